@@ -1,0 +1,13 @@
+// Shifts performance.now(), whose zero may differ by thread, onto the monotonic clock that all threads share.
+const ORIGIN = Number(process.hrtime.bigint()) / 1e6 - performance.now();
+
+/**
+ * This thread's coarse time in milliseconds. It is read from the system once per socket read or timer, not once per
+ * request, so all the requests of one read see the same instant.
+ */
+export const clock = {
+  now: ORIGIN + performance.now(),
+  update(): number {
+    return (this.now = ORIGIN + performance.now());
+  },
+};

@@ -1,0 +1,128 @@
+import { Flaw, isLowerCaseToken, NameKind, type Field, type FieldName } from './field.ts';
+
+export interface HeadLimits {
+  /** Counted as HPACK does: each field's name and value, plus 32. */
+  readonly maxHeaderBytes: number;
+  readonly maxHeaderFields: number;
+}
+
+/** The value of a field that holds digits only, or -1. */
+export function numberIn(field: Field): number {
+  if (field.memo !== undefined) return field.memo as number;
+  const text = field.value;
+  let number = text.length === 0 || text.length > 15 ? -1 : 0;
+  for (let i = 0; i < text.length && number >= 0; i++) {
+    const digit = text.charCodeAt(i) - 48;
+    number = digit >= 0 && digit <= 9 ? number * 10 + digit : -1;
+  }
+  return (field.memo = number);
+}
+
+/** A received header list: of a request, a response or trailers. It checks RFC 9113 section 8 as fields arrive. */
+export class Head {
+  method: Field | null = null;
+  scheme: Field | null = null;
+  /** :authority, or Host where that stands in for it. */
+  authority: Field | null = null;
+  path: Field | null = null;
+  statusField: Field | null = null;
+  status = 0;
+  /** The regular fields, in order. */
+  readonly fields: Field[] = [];
+  contentLength = -1;
+  /** The list passed a limit; the fields past it were dropped. */
+  tooLarge = false;
+  private flaw = '';
+  private bytesLeft: number;
+  private fieldsLeft: number;
+
+  constructor(limits: HeadLimits) {
+    this.bytesLeft = limits.maxHeaderBytes;
+    this.fieldsLeft = limits.maxHeaderFields;
+  }
+
+  add(field: Field): void {
+    if (this.tooLarge || (this.bytesLeft -= field.size) < 0 || --this.fieldsLeft < 0) {
+      this.tooLarge = true;
+      return;
+    }
+    const kind = field.name.kind;
+    if (kind < NameKind.regular) return this.addPseudo(kind, field);
+    if (field.flaws & Flaw.illegal) this.flaw = 'illegal character in a header value';
+    if (kind !== NameKind.regular) this.checkSpecial(kind, field);
+    this.fields.push(field);
+  }
+
+  find(name: FieldName): Field | null {
+    const fields = this.fields;
+    for (let i = 0; i < fields.length; i++) if (fields[i].name === name) return fields[i];
+    return null;
+  }
+
+  /** Why this is not a well-formed request, or ''. */
+  requestFlaw(): string {
+    if (this.flaw !== '' || this.tooLarge) return this.flaw;
+    const { method, scheme, path } = this;
+    if (method === null || this.statusField !== null) return 'not a request';
+    if (!(method.memo ??= isLowerCaseToken(method.value.toLowerCase()))) return 'bad :method';
+    if (method.value === 'CONNECT') return scheme === null && path === null && this.authority ? '' : 'bad CONNECT';
+    if (scheme === null || path === null || scheme.value === '' || path.value === '') return 'no :scheme or :path';
+    const isAbsolute = path.value.charCodeAt(0) === 47;
+    return isAbsolute || (path.value === '*' && method.value === 'OPTIONS') ? '' : 'bad :path';
+  }
+
+  /** Why this is not a well-formed response, or ''. */
+  responseFlaw(): string {
+    if (this.tooLarge) return 'header list too large';
+    if (this.flaw !== '') return this.flaw;
+    if (this.statusField === null || this.hasRequestPseudo()) return 'not a response';
+    return this.statusField.value.length !== 3 || this.status < 100 || this.status === 101 ? 'bad :status' : '';
+  }
+
+  /** Why these are not well-formed trailers, or ''. */
+  trailersFlaw(): string {
+    if (this.tooLarge) return 'header list too large';
+    return this.statusField !== null || this.hasRequestPseudo() ? 'pseudo-header in trailers' : this.flaw;
+  }
+
+  private hasRequestPseudo(): boolean {
+    const hasAuthority = this.authority !== null && this.authority.name.kind === NameKind.authority;
+    return hasAuthority || this.method !== null || this.scheme !== null || this.path !== null;
+  }
+
+  private addPseudo(kind: number, field: Field): void {
+    let earlier: Field | null;
+    if (kind === NameKind.status) {
+      earlier = this.statusField;
+      this.statusField = field;
+      this.status = numberIn(field);
+    } else if (kind === NameKind.method) {
+      earlier = this.method;
+      this.method = field;
+    } else if (kind === NameKind.scheme) {
+      earlier = this.scheme;
+      this.scheme = field;
+    } else if (kind === NameKind.authority) {
+      earlier = this.authority;
+      this.authority = field;
+    } else {
+      earlier = this.path;
+      this.path = field;
+    }
+    if (earlier !== null || this.fields.length > 0) this.flaw = 'pseudo-header repeated or out of place';
+    if (field.flaws !== 0) this.flaw = 'illegal character in a pseudo-header';
+  }
+
+  private checkSpecial(kind: number, field: Field): void {
+    if (kind === NameKind.contentLength) {
+      const length = numberIn(field);
+      if (length < 0 || (this.contentLength >= 0 && this.contentLength !== length)) this.flaw = 'bad content-length';
+      this.contentLength = length;
+    } else if (kind === NameKind.host) {
+      this.authority ??= field;
+      if (this.authority.value.toLowerCase() !== field.value.toLowerCase()) this.flaw = 'host differs from :authority';
+    } else if (kind !== NameKind.te || field.value.toLowerCase() !== 'trailers') {
+      this.flaw = 'forbidden header name';
+    }
+  }
+}

@@ -1,0 +1,101 @@
+import { peerFieldName, SIGHTINGS_TO_INDEX, type Field } from '../field.ts';
+import { ConnectionError, ErrorCode } from '../protocol.ts';
+import { DynamicTable } from './dynamic-table.ts';
+import { decodeHuffman, maxDecodedLength } from './huffman.ts';
+import { internField } from './intern.ts';
+import { DEFAULT_TABLE_BYTES, FIRST_DYNAMIC_INDEX, STATIC_TABLE } from './static-table.ts';
+
+export interface FieldSink {
+  add(field: Field): void;
+}
+
+const corrupt = (reason: string): ConnectionError => new ConnectionError(ErrorCode.compression, reason);
+
+// Huffman strings are decoded into this, by every decoder of the thread in turn.
+let scratch: Buffer = Buffer.allocUnsafeSlow(4096);
+
+/** Decodes the header blocks of one direction of a connection (RFC 7541 section 6). */
+export class HpackDecoder {
+  private readonly table = new DynamicTable();
+  private at = 0;
+  // Where readString left its result.
+  private textStart = 0;
+  private textEnd = 0;
+
+  /**
+   * Hands each field of the whole block to `sink`. A reference to a table entry copies nothing, so a small block that
+   * expands enormously costs neither memory nor time; the sink enforces the limits.
+   */
+  decode(block: Buffer, start: number, end: number, sink: FieldSink): void {
+    this.at = start;
+    while (this.at < end && (block[this.at] & 0xe0) === 0x20) {
+      const capacity = this.readInteger(block, end, 0x1f);
+      if (capacity > DEFAULT_TABLE_BYTES) throw corrupt('table size too large');
+      this.table.resize(capacity);
+    }
+    while (this.at < end) {
+      const first = block[this.at];
+      if (first >= 0x80) {
+        const field = this.lookUp(this.readInteger(block, end, 0x7f));
+        if (field.sightings < SIGHTINGS_TO_INDEX) field.sightings++;
+        sink.add(field);
+      } else if (first >= 0x40) {
+        const field = this.readLiteral(block, end, 0x3f, false);
+        this.table.insert(field);
+        sink.add(field);
+      } else if (first >= 0x20) {
+        throw corrupt('table size update after a field');
+      } else {
+        sink.add(this.readLiteral(block, end, 0x0f, first >= 0x10));
+      }
+    }
+  }
+
+  private lookUp(index: number): Field {
+    if (index > 0 && index < FIRST_DYNAMIC_INDEX) return STATIC_TABLE[index - 1];
+    const field = index === 0 ? null : this.table.get(index - FIRST_DYNAMIC_INDEX);
+    if (field === null) throw corrupt('no such table entry');
+    return field;
+  }
+
+  private readLiteral(block: Buffer, end: number, prefixMask: number, neverIndex: boolean): Field {
+    const nameIndex = this.readInteger(block, end, prefixMask);
+    const name =
+      nameIndex === 0
+        ? peerFieldName(this.readString(block, end).latin1Slice(this.textStart, this.textEnd))
+        : this.lookUp(nameIndex).name;
+    const text = this.readString(block, end);
+    return internField(name, text, this.textStart, this.textEnd, neverIndex);
+  }
+
+  /** Returns the buffer that holds the string, at [textStart, textEnd). */
+  private readString(block: Buffer, end: number): Buffer {
+    if (this.at >= end) throw corrupt('header block cut short');
+    const isHuffman = block[this.at] >= 0x80;
+    const length = this.readInteger(block, end, 0x7f);
+    const start = this.at;
+    if (length > end - start) throw corrupt('header block cut short');
+    this.at = start + length;
+    if (!isHuffman) {
+      this.textStart = start;
+      this.textEnd = start + length;
+      return block;
+    }
+    if (length * 2 > scratch.length) scratch = Buffer.allocUnsafeSlow(maxDecodedLength(length) * 2);
+    this.textStart = 0;
+    this.textEnd = decodeHuffman(block, start, start + length, scratch);
+    return scratch;
+  }
+
+  private readInteger(block: Buffer, end: number, prefixMask: number): number {
+    let value = block[this.at++] & prefixMask;
+    if (value < prefixMask) return value;
+    for (let shift = 0; shift < 28; shift += 7) {
+      if (this.at >= end) throw corrupt('header block cut short');
+      const byte = block[this.at++];
+      value += (byte & 0x7f) << shift;
+      if (byte < 0x80) return value;
+    }
+    throw corrupt('integer too large');
+  }
+}

@@ -1,0 +1,92 @@
+import { SIGHTINGS_TO_INDEX, type Field } from '../field.ts';
+import { DynamicTable } from './dynamic-table.ts';
+import { DEFAULT_TABLE_BYTES, FIRST_DYNAMIC_INDEX } from './static-table.ts';
+
+const SLOTS = 512;
+let lastSlot = 0;
+
+function writeInteger(target: Buffer, at: number, pattern: number, prefixMask: number, value: number): number {
+  if (value < prefixMask) {
+    target[at] = pattern | value;
+    return at + 1;
+  }
+  target[at++] = pattern | prefixMask;
+  for (value -= prefixMask; value >= 0x80; value >>= 7) target[at++] = 0x80 | value;
+  target[at] = value;
+  return at + 1;
+}
+
+// Strings go out as they are. Huffman coding would save a quarter of the bytes of the few fields that are not in the
+// table, and cost both us and the peer more than sending them does.
+function writeString(target: Buffer, at: number, text: string): number {
+  const length = text.length;
+  at = writeInteger(target, at, 0, 0x7f, length);
+  if (length > 96) return at + target.write(text, at, length, 'latin1');
+  for (let i = 0; i < length; i++) target[at + i] = text.charCodeAt(i);
+  return at + length;
+}
+
+function writeLiteral(target: Buffer, at: number, pattern: number, prefixMask: number, field: Field): number {
+  const name = field.name;
+  at = writeInteger(target, at, pattern, prefixMask, name.staticIndex);
+  if (name.staticIndex === 0) at = writeString(target, at, name.text);
+  return writeString(target, at, field.value);
+}
+
+/** Encodes the header blocks of one direction of a connection. A field never takes more than `field.size` bytes. */
+export class HpackEncoder {
+  private readonly table = new DynamicTable();
+  /** From `field.slot` to the ring position where that field may be: finding a field takes no hashing. */
+  private readonly positions = new Uint8Array(SLOTS);
+  private peerLimit = DEFAULT_TABLE_BYTES;
+  /** The smallest limit since the last block, or -1 if the limit has not changed. */
+  private smallestLimit = -1;
+
+  /** Takes the peer's SETTINGS_HEADER_TABLE_SIZE. */
+  limitTable(bytes: number): void {
+    const limit = Math.min(bytes, DEFAULT_TABLE_BYTES);
+    if (limit === this.peerLimit) return;
+    this.peerLimit = limit;
+    this.smallestLimit = this.smallestLimit < 0 ? limit : Math.min(limit, this.smallestLimit);
+  }
+
+  /** Opens a block with the size updates that are due, the smallest first (RFC 7541 section 4.2): 6 bytes at most. */
+  beginBlock(target: Buffer, at: number): number {
+    if (this.smallestLimit < 0) return at;
+    for (const capacity of new Set([this.smallestLimit, this.peerLimit])) {
+      this.table.resize(capacity);
+      at = writeInteger(target, at, 0x20, 0x1f, capacity);
+    }
+    this.smallestLimit = -1;
+    return at;
+  }
+
+  /** Writes a field at `at`, and returns where it ends. */
+  encode(target: Buffer, at: number, field: Field): number {
+    if (field.staticIndex !== 0) {
+      target[at] = 0x80 | field.staticIndex;
+      return at + 1;
+    }
+    const position = this.positions[field.slot];
+    if (this.table.ring[position] === field) {
+      return writeInteger(target, at, 0x80, 0x7f, FIRST_DYNAMIC_INDEX + this.table.ageAt(position));
+    }
+    if (field.neverIndex) return writeLiteral(target, at, 0x10, 0x0f, field);
+    if (field.sightings < SIGHTINGS_TO_INDEX || field.size * 4 > this.table.capacity) {
+      return writeLiteral(target, at, 0x00, 0x0f, field);
+    }
+    this.remember(field);
+    return writeLiteral(target, at, 0x40, 0x3f, field);
+  }
+
+  private remember(field: Field): void {
+    // Two busy fields in one slot would displace each other for ever, so the newcomer moves on. Other encoders then
+    // miss it once.
+    const resident = this.table.ring[this.positions[field.slot]];
+    if (field.slot === 0 || (resident !== null && resident.slot === field.slot)) {
+      field.slot = lastSlot = (lastSlot % (SLOTS - 1)) + 1;
+    }
+    this.table.insert(field);
+    this.positions[field.slot] = this.table.newest;
+  }
+}

@@ -1,0 +1,86 @@
+import { ConnectionError, ErrorCode } from '../protocol.ts';
+
+// The length in bits of each symbol's code (RFC 7541 appendix B); the last symbol is EOS. The code is canonical, so the
+// lengths determine it: codes count upwards in order of length, then of symbol.
+// prettier-ignore
+const CODE_LENGTHS = [
+  13, 23, 28, 28, 28, 28, 28, 28, 28, 24, 30, 28, 28, 30, 28, 28, 28, 28, 28, 28, 28, 28, 30, 28, 28, 28, 28, 28, 28, 28, 28, 28,
+  6, 10, 10, 12, 13, 6, 8, 11, 10, 10, 8, 11, 8, 6, 6, 6, 5, 5, 5, 6, 6, 6, 6, 6, 6, 6, 7, 8, 15, 6, 12, 10,
+  13, 6, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 8, 7, 8, 13, 19, 13, 14, 6,
+  15, 5, 6, 5, 6, 5, 6, 6, 6, 5, 7, 7, 6, 6, 6, 5, 6, 7, 6, 5, 5, 6, 7, 7, 7, 7, 7, 15, 11, 14, 13, 28,
+  20, 22, 20, 20, 22, 22, 22, 23, 22, 23, 23, 23, 23, 23, 24, 23, 24, 24, 22, 23, 24, 23, 23, 23, 23, 21, 22, 23, 22, 23, 23, 24,
+  22, 21, 20, 22, 22, 23, 23, 21, 23, 22, 22, 24, 21, 22, 23, 23, 21, 21, 22, 21, 23, 22, 23, 23, 20, 22, 22, 22, 23, 22, 22, 23,
+  26, 26, 20, 19, 22, 23, 22, 25, 26, 26, 26, 27, 27, 26, 24, 25, 19, 21, 26, 27, 27, 26, 27, 24, 21, 21, 26, 26, 28, 27, 27, 27,
+  20, 24, 20, 21, 22, 21, 21, 23, 22, 22, 25, 25, 24, 24, 26, 23, 26, 27, 26, 26, 27, 27, 27, 27, 27, 28, 27, 27, 27, 27, 27, 26,
+  30,
+];
+const EOS = 256;
+const LONGEST = 30;
+
+const symbolsInCodeOrder = Uint16Array.from(CODE_LENGTHS.keys()).sort(
+  (a, b) => CODE_LENGTHS[a] - CODE_LENGTHS[b] || a - b,
+);
+const codesOfLength = new Int32Array(LONGEST + 1);
+for (const length of CODE_LENGTHS) codesOfLength[length]++;
+
+/** Decodes one symbol bit by bit. Returns symbol | length << 16, or -1 if the bits end first. */
+function decodeOne(source: Uint8Array, bit: number, endBit: number): number {
+  let rank = 0; // of the bits read so far, among the codes of that length
+  let shorterCodes = 0;
+  for (let length = 1; bit < endBit; length++, bit++) {
+    rank = (rank << 1) | ((source[bit >> 3] >> (7 - (bit & 7))) & 1);
+    if (rank < codesOfLength[length]) return symbolsInCodeOrder[shorterCodes + rank] | (length << 16);
+    rank -= codesOfLength[length];
+    shorterCodes += codesOfLength[length];
+  }
+  return -1;
+}
+
+// For each run of 12 bits, the one or two symbols that it starts with:
+//   first symbol | second symbol << 8 | bits of the first << 16 | bits of both << 24
+// Letters and digits take 5 to 8 bits, so most look-ups yield two, and at 16 KiB the table stays in the L1 cache.
+const PEEK = 12;
+const PAIRS = Int32Array.from({ length: 1 << PEEK }, (_, bits) => {
+  const bytes = Uint8Array.of(bits >> 4, bits << 4);
+  const first = decodeOne(bytes, 0, PEEK);
+  if (first < 0) return 0;
+  const second = decodeOne(bytes, first >> 16, PEEK);
+  return second < 0 ? first : first | ((second & 0xff) << 8) | (((first >> 16) + (second >> 16)) << 24);
+});
+
+/** The most bytes that a Huffman string of this length can decode to. */
+export const maxDecodedLength = (encodedLength: number): number => Math.ceil((encodedLength * 8) / 5);
+
+/** Decodes source[start, end) to the start of `target`, which has room for it. Returns the decoded length. */
+export function decodeHuffman(source: Uint8Array, start: number, end: number, target: Uint8Array): number {
+  const endBit = end << 3;
+  let bit = start << 3;
+  let length = 0;
+  while (bit < endBit) {
+    const at = bit >> 3;
+    const bytes =
+      (source[at] << 16) | ((at + 1 < end ? source[at + 1] : 255) << 8) | (at + 2 < end ? source[at + 2] : 255);
+    const peeked = (bytes >> (24 - PEEK - (bit & 7))) & ((1 << PEEK) - 1);
+    const pair = PAIRS[peeked];
+    const bitsLeft = endBit - bit;
+    const bitsOfBoth = pair >> 24;
+    const bitsOfFirst = (pair >> 16) & 0xff;
+    if (bitsOfBoth !== 0 && bitsOfBoth <= bitsLeft) {
+      target[length++] = pair;
+      target[length++] = pair >> 8;
+      bit += bitsOfBoth;
+    } else if (bitsOfFirst !== 0 && bitsOfFirst <= bitsLeft) {
+      target[length++] = pair;
+      bit += bitsOfFirst;
+    } else if (bitsLeft < 8 && peeked === (1 << PEEK) - 1) {
+      break; // the padding
+    } else {
+      const decoded = decodeOne(source, bit, endBit);
+      if (decoded < 0 || (decoded & 0xffff) === EOS)
+        throw new ConnectionError(ErrorCode.compression, 'bad Huffman code');
+      target[length++] = decoded;
+      bit += decoded >> 16;
+    }
+  }
+  return length;
+}

@@ -1,0 +1,52 @@
+import { Field, Flaw, NameKind, SIGHTINGS_TO_INDEX, type FieldName } from '../field.ts';
+
+declare global {
+  interface Buffer {
+    /** What toString('latin1') calls after checking its arguments. */
+    latin1Slice(start: number, end: number): string;
+  }
+}
+
+const FLAWS = Uint8Array.from({ length: 256 }, (_, byte) => {
+  if (byte === 0 || byte === 10 || byte === 13) return Flaw.illegal | Flaw.spaced;
+  return byte <= 32 || byte === 127 ? Flaw.spaced : 0;
+});
+const isBlank = (byte: number): boolean => byte === 32 || byte === 9;
+
+// A direct-mapped cache of the fields seen lately on any connection of this thread. A colliding field replaces the
+// resident, so peers can make it miss but cannot make it grow or slow down.
+const CACHE_SIZE = 2048;
+const MAX_CACHED_LENGTH = 1024;
+const cache = new Array<Field | null>(CACHE_SIZE).fill(null);
+
+function equals(text: string, bytes: Buffer, start: number, end: number): boolean {
+  if (text.length !== end - start) return false;
+  for (let at = end - 1; at >= start; at--) if (text.charCodeAt(at - start) !== bytes[at]) return false;
+  return true;
+}
+
+/** Validates a literal value and returns its Field: the same object as last time, if it is a repeat. */
+export function internField(name: FieldName, bytes: Buffer, start: number, end: number, neverIndex: boolean): Field {
+  let flaws = end > start && (isBlank(bytes[start]) || isBlank(bytes[end - 1])) ? Flaw.illegal : 0;
+  let hash = name.serial;
+  for (let at = start; at < end; at++) {
+    const byte = bytes[at];
+    flaws |= FLAWS[byte];
+    hash = ((hash << 5) - hash + byte) | 0;
+  }
+
+  // Paths name subscribers, so they hardly repeat and would only push out what does.
+  if (neverIndex || name.secret || name.kind === NameKind.path || end - start > MAX_CACHED_LENGTH) {
+    const field = new Field(name, bytes.latin1Slice(start, end), flaws);
+    field.neverIndex = neverIndex || name.secret;
+    return field;
+  }
+
+  const slot = Math.imul(hash, 0x9e3779b1) >>> 21;
+  const cached = cache[slot];
+  if (cached !== null && cached.name === name && equals(cached.value, bytes, start, end)) {
+    if (cached.sightings < SIGHTINGS_TO_INDEX) cached.sightings++;
+    return cached;
+  }
+  return (cache[slot] = new Field(name, bytes.latin1Slice(start, end), flaws));
+}

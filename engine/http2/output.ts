@@ -1,0 +1,129 @@
+import type { Duplex } from 'node:stream';
+import { NO_BYTES } from './byte-queue.ts';
+import { clock } from './clock.ts';
+
+export const CHUNK_BYTES = 64 * 1024;
+const MAX_SPARE_CHUNKS = 128;
+/** With this much unsent, we write without waiting for the end of the turn, and DATA waits in its stream. */
+const HIGH_WATER_BYTES = 256 * 1024;
+
+// Chunks are borrowed for one write, so an idle connection holds none.
+const spareChunks: Buffer[] = [];
+
+// The outputs that have something to write at the end of this loop turn. One system call then carries the frames of
+// every request that the turn touched, which is most of what makes a request cheap.
+const due: Output[] = [];
+
+function flushDue(): void {
+  // A flush can free room and so make more outputs due; the loop takes those too.
+  for (let i = 0; i < due.length; i++) {
+    due[i].isDue = false;
+    due[i].flush();
+  }
+  due.length = 0;
+}
+
+/** One socket's outgoing bytes. Frames are built in place, at `chunk[at]`, after `reserve`. */
+export class Output {
+  chunk = NO_BYTES;
+  at = 0;
+  isDue = false;
+  /** When the write that the kernel has not taken whole began, or 0. */
+  blockedSince = 0;
+  private readonly socket: Duplex;
+  private readonly onRoom: () => void;
+  /** Filled chunks, each followed by the view of its used part. */
+  private filled: Buffer[] = [];
+  private filledBytes = 0;
+  /** The same for the write in progress. */
+  private writing: Buffer[] = [];
+  private writingBytes = 0;
+  private ending = false;
+
+  constructor(socket: Duplex, onRoom: () => void) {
+    this.socket = socket;
+    this.onRoom = onRoom;
+  }
+
+  get unsentBytes(): number {
+    return this.at + this.filledBytes + this.writingBytes;
+  }
+
+  /** Whether more DATA is welcome. If not, `onRoom` will be called. */
+  hasRoom(): boolean {
+    if (this.unsentBytes < HIGH_WATER_BYTES) return true;
+    this.flush();
+    return this.unsentBytes < HIGH_WATER_BYTES;
+  }
+
+  /** Makes sure that `bytes`, at most CHUNK_BYTES, fit at `chunk[at]`. */
+  reserve(bytes: number): void {
+    if (this.at + bytes <= this.chunk.length) return;
+    this.seal();
+    this.chunk = spareChunks.pop() ?? Buffer.allocUnsafeSlow(CHUNK_BYTES);
+    if (this.isDue) return;
+    this.isDue = true;
+    if (due.push(this) === 1) setImmediate(flushDue);
+  }
+
+  /** Closes our side of the socket after what has been written so far. */
+  end(): void {
+    this.ending = true;
+    this.flush();
+  }
+
+  flush(): void {
+    if (this.blockedSince !== 0) return;
+    const socket = this.socket;
+    this.seal();
+    const batch = this.filled;
+    if (batch.length > 0) {
+      this.filled = this.writing;
+      this.writing = batch;
+      this.writingBytes = this.filledBytes;
+      this.filledBytes = 0;
+      if (socket.writable) this.write(batch);
+      if (socket.writableLength === 0 || !socket.writable) this.recycle();
+      else this.blockedSince = clock.now;
+    }
+    if (this.ending && socket.writable) socket.end();
+  }
+
+  private write(batch: Buffer[]): void {
+    const socket = this.socket;
+    if (batch.length === 2) return void socket.write(batch[1], this.onWritten);
+    socket.cork();
+    for (let i = 1; i < batch.length - 1; i += 2) socket.write(batch[i]);
+    socket.write(batch[batch.length - 1], this.onWritten);
+    socket.uncork();
+  }
+
+  private readonly onWritten = (error?: Error | null): void => {
+    if (error || this.blockedSince === 0 || this.socket.writableLength > 0) return;
+    clock.update();
+    this.blockedSince = 0;
+    this.recycle();
+    this.flush();
+    this.onRoom();
+  };
+
+  private seal(): void {
+    if (this.chunk === NO_BYTES) return;
+    this.filled.push(this.chunk, this.chunk.subarray(0, this.at));
+    this.filledBytes += this.at;
+    this.chunk = NO_BYTES;
+    this.at = 0;
+  }
+
+  private recycle(): void {
+    const batch = this.writing;
+    // A socket that failed may still point at its chunks; the collector gets those.
+    const reusable = this.socket.writableLength === 0;
+    while (batch.length > 0) {
+      batch.pop();
+      const chunk = batch.pop()!;
+      if (reusable && spareChunks.length < MAX_SPARE_CHUNKS) spareChunks.push(chunk);
+    }
+    this.writingBytes = 0;
+  }
+}
