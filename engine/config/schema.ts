@@ -16,8 +16,18 @@ const KiB = 1024;
 const MiB = 1024 * KiB;
 
 const thresholds = (onset: number, abatement: number) => ({
-  onsetPercent: Type.Number({ minimum: 0, maximum: 100, default: onset, description: '100 switches the check off' }),
-  abatementPercent: Type.Number({ minimum: 0, maximum: 100, default: abatement }),
+  onsetPercent: Type.Number({
+    minimum: 0,
+    maximum: 100,
+    default: onset,
+    description: 'Overload begins at this usage; 100 switches the check off',
+  }),
+  abatementPercent: Type.Number({
+    minimum: 0,
+    maximum: 100,
+    default: abatement,
+    description: 'Overload ends below this usage',
+  }),
 });
 
 export const OverloadSchema = section({
@@ -26,8 +36,16 @@ export const OverloadSchema = section({
     ...thresholds(90, 80),
     minLoopDelayMs: milliseconds(0, 20, 'Event loop delay that must come with the usage; 0: usage alone decides'),
   }),
-  memory: section({ ...thresholds(85, 75), limitBytes: Type.Optional(Type.Integer({ minimum: 1 })) }),
-  fileDescriptors: section({ ...thresholds(90, 80), limit: Type.Optional(Type.Integer({ minimum: 1 })) }),
+  memory: section({
+    ...thresholds(85, 75),
+    limitBytes: Type.Optional(
+      Type.Integer({ minimum: 1, description: "Default: the cgroup's limit or the host's memory" }),
+    ),
+  }),
+  fileDescriptors: section({
+    ...thresholds(90, 80),
+    limit: Type.Optional(Type.Integer({ minimum: 1, description: 'Default: the open files rlimit' })),
+  }),
 });
 
 export const ConfigSchema = section({
@@ -65,7 +83,21 @@ export const ConfigSchema = section({
     allow: list('Further addresses, CIDR ranges, host names or *.domain patterns that requests may be sent to'),
     deny: list('Addresses or CIDR ranges that are refused, whatever allows them'),
   }),
-  admin: section({ host: host(), port: port(8081) }),
+  admin: section({
+    host: host(),
+    port: port(8081),
+    token: Type.Optional(
+      Type.String({ minLength: 1, description: 'Bearer token for everything but the probes and /metrics' }),
+    ),
+    allowUnauthenticated: Type.Boolean({ default: false, description: 'Listen beyond loopback without a token' }),
+    allowedHosts: list('Further host names by which the admin port is reached when there is no token'),
+  }),
+  log: section({
+    level: Type.Enum(['debug', 'info', 'warn', 'error', 'silent'], {
+      default: 'info',
+      description: 'Least severe level that is logged',
+    }),
+  }),
   workers: Type.Integer({ minimum: 1, maximum: 256, description: 'Default: the cores that the cgroup allows' }),
   hungWorkerMs: milliseconds(200, 5000, 'A worker whose event loop stands still this long is replaced'),
   overload: OverloadSchema,
