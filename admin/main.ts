@@ -1,0 +1,25 @@
+import { SetupError } from '../engine/config/errors.ts';
+import { loadConfig } from '../engine/config/load.ts';
+import { misspeltVariables } from '../engine/config/settings.ts';
+import { parseCommandLine } from './command-line.ts';
+
+const complain = (message: string): void => console.error(message.replace(/^/gm, 'scp5g: '));
+
+try {
+  const { file, check, overrides } = parseCommandLine();
+  const config = loadConfig(file, overrides);
+  const warnings = misspeltVariables(process.env);
+  if (check) {
+    warnings.forEach(complain);
+    console.log(`${file ?? 'The configuration'} is valid`);
+  } else {
+    // Loaded late, so that --help, --check and a refusal need not wait for the server's libraries.
+    const { serve } = await import('./serve.ts');
+    await serve(config, warnings);
+    process.exit(0);
+  }
+} catch (error) {
+  if (!(error instanceof SetupError)) throw error;
+  complain(error.message);
+  process.exit(1);
+}

@@ -1,0 +1,35 @@
+import Fastify, { type FastifyError, type FastifyInstance } from 'fastify';
+import type { Config } from '../../engine/config/schema.ts';
+import type { Primary } from '../../engine/primary/primary.ts';
+import type { Logger } from '../../engine/telemetry/logger.ts';
+import { guard } from './guard.ts';
+import { sendProblem } from './problem.ts';
+
+const REQUEST_TIMEOUT_MS = 30_000;
+const OPEN = { config: { open: true } };
+
+/** The admin port's routes, ready for `server` to be bound. */
+export async function createAdminServer(config: Config, primary: Primary, logger: Logger): Promise<FastifyInstance> {
+  const app = Fastify({ requestTimeout: REQUEST_TIMEOUT_MS, routerOptions: { ignoreTrailingSlash: true } });
+  app.addHook('onRequest', guard(config));
+
+  app.get('/healthz', OPEN, () => ({ status: 'ok' }));
+  app.get('/readyz', OPEN, (_, reply) => {
+    const status = primary.readiness;
+    return reply.code(status === 'ready' ? 200 : 503).send({ status });
+  });
+  app.get('/metrics', OPEN, async (_, reply) => {
+    return reply.type(primary.metrics.contentType).send(await primary.metrics.render());
+  });
+
+  app.setNotFoundHandler(({ method, url }, reply) =>
+    sendProblem(reply, 404, `The admin port has no ${method} ${url}; try GET /healthz, /readyz or /metrics`),
+  );
+  app.setErrorHandler((err: FastifyError, _, reply) => {
+    const status = err.statusCode ?? 500;
+    if (status >= 500) logger.error({ err }, 'admin request failed');
+    return sendProblem(reply, status, err.message);
+  });
+  await app.ready();
+  return app;
+}
