@@ -1,0 +1,116 @@
+import { spawn } from 'node:child_process';
+import { dirname } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { tempFile } from './files.js';
+import { until } from './wait.js';
+
+const MAIN = fileURLToPath(new URL('../../admin/main.ts', import.meta.url));
+const TETHER = new URL('./tether.js', import.meta.url).href;
+
+// On a busy machine neither a late event loop nor a silent worker is the proxy's fault.
+const DEFAULTS = {
+  scp: { fqdn: 'scp.test' },
+  signalling: { port: 0 },
+  admin: { port: 0 },
+  workers: 1,
+  hungWorkerMs: 60_000,
+  overload: { cpu: { onsetPercent: 100 } },
+};
+
+function merge(base, extra) {
+  if (base?.constructor !== Object || extra?.constructor !== Object) return extra;
+  return {
+    ...base,
+    ...Object.fromEntries(Object.entries(extra).map(([key, value]) => [key, merge(base[key], value)])),
+  };
+}
+
+/** Runs the command. `preload` is the URL of a module to import in every thread. */
+export function spawnCommand(args, { env = {}, preload, cwd } = {}) {
+  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('SCP_'));
+  const imports = [TETHER, preload].filter(Boolean).map((url) => `--import=${url}`);
+  const child = spawn(process.execPath, [...imports, MAIN, ...args], {
+    cwd,
+    env: { ...Object.fromEntries(inherited), ...env },
+  });
+  const command = { child, pid: child.pid, stdout: '', stderr: '', exit: undefined };
+  for (const name of ['stdout', 'stderr'])
+    child[name].setEncoding('utf8').on('data', (text) => (command[name] += text));
+  command.exited = new Promise((resolve) =>
+    child.on('close', (code, signal) => resolve((command.exit = { code, signal }))),
+  );
+  return command;
+}
+
+/** Runs the command to its end: { code, stdout, stderr }. */
+export async function runCommand(args, options) {
+  const command = spawnCommand(args, options);
+  try {
+    const { code } = await until(() => command.exit, { what: 'the command to end' });
+    return { code, stdout: command.stdout, stderr: command.stderr };
+  } finally {
+    command.child.kill('SIGKILL');
+  }
+}
+
+/** A scrape. `sum(name, labels)` adds up the series that have those labels; `values` lists them. */
+function parseMetrics(text) {
+  const samples = [...text.matchAll(/^(\w+)(?:\{(.*)\})? (\S+)$/gm)].map(([, name, labels = '', value]) => ({
+    name,
+    labels: Object.fromEntries([...labels.matchAll(/(\w+)="((?:[^"\\]|\\.)*)"/g)].map((match) => match.slice(1))),
+    value: Number(value),
+  }));
+  const values = (name, labels = {}) =>
+    samples
+      .filter((sample) => sample.name === name)
+      .filter((sample) => Object.entries(labels).every(([label, value]) => sample.labels[label] === String(value)))
+      .map((sample) => sample.value);
+  return { text, samples, values, sum: (name, labels) => values(name, labels).reduce((a, b) => a + b, 0) };
+}
+
+/**
+ * Starts a real proxy on free ports, with `config` laid over DEFAULTS, and resolves when it is ready.
+ * Options: `args`, `env` and `preload`. It cannot outlive the test process.
+ */
+export async function startProxy(config = {}, { args = [], ...options } = {}) {
+  const file = tempFile('config.json', JSON.stringify(merge(DEFAULTS, config)));
+  const command = spawnCommand(['--config', file, ...args], { cwd: dirname(file), ...options });
+  const addresses = () => /signalling +(http:\S+).*\n +admin +(http:\S+)/.exec(command.stdout);
+  try {
+    await until(() => addresses() || command.exit, { what: 'the proxy to start', timeoutMs: 60_000 });
+  } finally {
+    if (!addresses()) command.child.kill('SIGKILL');
+  }
+  if (!addresses()) throw new Error(`The proxy did not start:\n${command.stderr}`);
+  const [, url, adminUrl] = addresses();
+  const metrics = async () => parseMetrics(await (await fetch(`${adminUrl}/metrics`)).text());
+
+  return {
+    url,
+    adminUrl,
+    port: Number(new URL(url).port),
+    adminPort: Number(new URL(adminUrl).port),
+    pid: command.pid,
+    /** Resolves with { code, signal }. */
+    exited: command.exited,
+    get stdout() {
+      return command.stdout;
+    },
+    get stderr() {
+      return command.stderr;
+    },
+    /** The log lines so far, parsed. */
+    get logs() {
+      return (command.stderr.match(/^\{.*\}(?=\n)/gm) ?? []).map((line) => JSON.parse(line));
+    },
+    metrics,
+    /** One figure from a fresh scrape. */
+    metric: async (name, labels) => (await metrics()).sum(name, labels),
+    signal: (name) => command.child.kill(name),
+    /** Ends it at once. To see it drain, use `signal('SIGTERM')` and `exited`. */
+    stop() {
+      command.child.kill('SIGKILL');
+      return command.exited;
+    },
+  };
+}
