@@ -24,7 +24,12 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const current = fingerprint();
 if (!existsSync(FINGERPRINT) || readFileSync(FINGERPRINT, 'utf8') !== current) {
   if (!existsSync(COMPILER)) {
-    console.error('Cannot build dist/: TypeScript is not installed. Run `npm ci --include=dev` first.');
+    // npm lets --global leak into the install that prepares a git dependency, which then gets no compiler.
+    const remedy =
+      process.env.npm_config_global === 'true'
+        ? 'npm cannot build during a global install. Pack first: npm install --global "$(npm pack --silent SOURCE)"'
+        : 'Run `npm ci --include=dev` first.';
+    console.error(`Cannot build dist/: TypeScript is not installed. ${remedy}`);
     process.exit(1);
   }
   rmSync('dist', { recursive: true, force: true });

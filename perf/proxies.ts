@@ -52,7 +52,7 @@ const haproxy: Proxy = {
   prepare({ folder, port, producerPort, workload }) {
     const file = join(folder, 'haproxy.cfg');
     // Larger buffers pay only for answers that fill them.
-    const bufferBytes = workload.answerBytes > 16_384 ? 262_144 : 16_384;
+    const bufferBytes = workload.answerBytes > 16_384 ? 65_536 : 16_384;
     writeFileSync(
       file,
       `global
