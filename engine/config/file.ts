@@ -20,8 +20,16 @@ function decode(bytes: Buffer): string {
   return text;
 }
 
+/** Undoes what editors and web pages do to a file: other line endings, no-break spaces, `//` comment lines in JSON. */
+const tidy = (text: string): string =>
+  text
+    .replace(/\r\n?/g, '\n')
+    .replaceAll('\u00A0', ' ')
+    .replace(/^([ \t]*)\/\//gm, '$1#');
+
 function parse(text: string): unknown {
-  const values = parseAllDocuments(text.replace(/\r\n?/g, '\n'), { merge: true, logLevel: 'silent' })
+  if (/^```/m.test(text)) throw new Error('holds a Markdown code fence; remove the lines that begin with ```');
+  const values = parseAllDocuments(tidy(text), { merge: true, logLevel: 'silent' })
     .map((document) => {
       const [fault] = [...document.errors, ...document.warnings];
       // The rest of the message quotes the file, which may hold a token.
