@@ -1,0 +1,94 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { constants } from 'node:http2';
+import { connect as connectTcp } from 'node:net';
+import { connect, request } from '../support/client.js';
+import { answerOk } from '../support/producer.js';
+import { until } from '../support/wait.js';
+import { proxySuite } from './faulty-proxy.js';
+
+const test = proxySuite('drain');
+const CLEAN_EXIT = { code: 0, signal: null };
+
+/** Leaves a request unanswered at the producer. */
+async function holdRequest(proxy, producer) {
+  producer.handler = () => {};
+  const session = await connect(proxy.url);
+  const response = request(session, producer.target);
+  await until(() => producer.requests.length > 0);
+  return { session, response };
+}
+
+test('a request in flight is finished, while the SCP says that it is leaving', async ({ start, producer }) => {
+  const proxy = await start();
+  const { session, response } = await holdRequest(proxy, producer);
+  const goaway = once(session, 'goaway');
+  proxy.signal('SIGINT');
+  assert.equal((await goaway)[0], constants.NGHTTP2_NO_ERROR);
+  assert.deepEqual([await proxy.probe('/healthz'), await proxy.probe('/readyz')], [200, 503]);
+  await assert.rejects(connect(proxy.url), { code: 'ECONNREFUSED' });
+  answerOk(producer.requests[0]);
+  assert.equal((await response).text, '{"ok":true}');
+  assert.deepEqual(await proxy.exited, CLEAN_EXIT);
+});
+
+test('SIGTERM under load loses no request', async ({ start, producer }) => {
+  const proxy = await start({ workers: 2 });
+  producer.handler = (received) => setTimeout(() => answerOk(received), 5);
+  const responses = [];
+  const sendUntilGoaway = async (session) => {
+    while (!session.closed && !session.destroyed && responses.length < 100_000) {
+      responses.push(await request(session, producer.target));
+    }
+  };
+  const sessions = await Promise.all(Array.from({ length: 4 }, () => connect(proxy.url)));
+  const load = sessions.flatMap((session) => Array.from({ length: 16 }, () => sendUntilGoaway(session)));
+  await until(() => responses.length > 500);
+  proxy.signal('SIGTERM');
+  await Promise.all(load);
+
+  // The client itself refuses what it had queued, but not sent, when GOAWAY came.
+  const sent = responses.filter(({ rstCode }) => rstCode !== constants.NGHTTP2_REFUSED_STREAM);
+  assert.deepEqual(
+    sent.filter(({ text }) => text !== '{"ok":true}'),
+    [],
+  );
+  assert.equal(sent.length, producer.requests.length);
+  assert.deepEqual(await proxy.exited, CLEAN_EXIT);
+});
+
+test('connections that the kernel had completed are served, not reset', async ({ start }) => {
+  const proxy = await start();
+  proxy.signal('SIGSTOP');
+  const sockets = Array.from({ length: 20 }, () => connectTcp(proxy.port, '127.0.0.1'));
+  await Promise.all(sockets.map((socket) => once(socket, 'connect')));
+  const preface = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0', 'latin1');
+  for (const socket of sockets) socket.write(preface);
+  proxy.signal('SIGTERM');
+  proxy.signal('SIGCONT');
+  const greetings = await Promise.all(sockets.map((socket) => once(socket, 'data')));
+  assert.deepEqual(
+    greetings.map(([bytes]) => bytes[3]),
+    Array(20).fill(4),
+    'each begins with SETTINGS',
+  );
+  for (const socket of sockets) socket.destroy();
+  assert.deepEqual(await proxy.exited, CLEAN_EXIT);
+});
+
+test('a second signal ends the process at once', async ({ start, producer }) => {
+  const proxy = await start({ signalling: { drainTimeoutMs: 600_000 } });
+  await holdRequest(proxy, producer);
+  const repeat = setInterval(() => proxy.signal('SIGTERM'), 100);
+  assert.deepEqual(await proxy.exited.finally(() => clearInterval(repeat)), { code: 143, signal: null });
+});
+
+test('a hung worker cannot hold up shutdown', async ({ start }) => {
+  const proxy = await start({ signalling: { drainTimeoutMs: 0 } });
+  await proxy.inject('hang');
+  proxy.signal('SIGTERM');
+  assert.deepEqual(await proxy.exited, CLEAN_EXIT);
+  assert.match(proxy.stderr, /outstayed signalling.drainTimeoutMs/);
+});
+
+test.run();
