@@ -16,10 +16,22 @@ export interface Invocation {
   overrides: Override[];
 }
 
-const COMMON_KEYS = ['signalling.host', 'signalling.port', 'admin.host', 'admin.port', 'workers', 'log.level'];
+/** --help describes these, and only lists the rest. */
+const COMMON: Record<string, string> = {
+  'signalling.host': 'Address for signalling',
+  'signalling.port': 'Port for signalling; 0 picks a free one',
+  'admin.host': 'Address for the probes and metrics',
+  'admin.port': 'Port for the probes and metrics',
+  'log.level': 'debug, info, warn, error or silent',
+  workers: 'Forwarding threads (default: one per allowed core)',
+};
 const PLACEHOLDERS: Record<string, string> = { integer: '<n>', number: '<n>', array: '<a,b>', boolean: '[true|false]' };
 
+const furtherFlags = SETTINGS.filter(({ key }) => !(key in COMMON)).map(({ flags }) => `  ${flags[0]}\n`);
+
 const EPILOGUE = `
+Further settings:
+${furtherFlags.join('')}
 Each flag has a variable: --admin-port is SCP_ADMIN_PORT. Flags outrank
 variables, which outrank the file. See docs/configuration.md.`;
 
@@ -27,12 +39,10 @@ function version(): string {
   return (JSON.parse(readFileSync(findPackageJSON(import.meta.url)!, 'utf8')) as { version: string }).version;
 }
 
-function optionFor({ key, shape }: Setting, flag: string): Option {
-  const fallback = String(shape.default ?? '');
-  const help = `${shape.description ?? key}${fallback && ` (default: ${fallback})`}`;
-  return new Option(`${flag} ${PLACEHOLDERS[shape.type ?? ''] ?? '<text>'}`, help).helpGroup(
-    COMMON_KEYS.includes(key) ? 'Common settings:' : 'Further settings:',
-  );
+function optionFor({ key, shape, flags }: Setting, flag: string): Option {
+  const help = shape.default === undefined ? COMMON[key] : `${COMMON[key]} (default: ${String(shape.default)})`;
+  const option = new Option(`${flag} ${PLACEHOLDERS[shape.type ?? ''] ?? '<text>'}`, help);
+  return option.hideHelp(!(key in COMMON) || flag !== flags[0]);
 }
 
 /** Exits for --help, --version and a flag that is not known. */
@@ -47,11 +57,10 @@ export function parseCommandLine(): Invocation {
     .showHelpAfterError('Run scp5g --help for the options.')
     .addHelpText('after', EPILOGUE);
 
-  const isCommon = ({ key }: Setting) => Number(COMMON_KEYS.includes(key));
-  for (const setting of SETTINGS.toSorted((a, b) => isCommon(b) - isCommon(a))) {
+  for (const setting of SETTINGS) {
     const { key, shape, flags } = setting;
     for (const source of flags) {
-      const option = optionFor(setting, source).hideHelp(source !== flags[0]);
+      const option = optionFor(setting, source);
       command.addOption(option).on(`option:${option.name()}`, (text: string | null) => {
         // A list's flag may be repeated.
         const earlier = overrides.findLast((override) => shape.type === 'array' && override.source === source);
