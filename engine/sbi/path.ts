@@ -1,0 +1,21 @@
+// These run for every request, so they scan characters and return the same string when nothing changes.
+
+const SLASH = 47;
+const QUESTION_MARK = 63;
+
+/** Takes `prefix` off the front of a path, if it is there as whole segments. */
+export function withoutPrefix(path: string, prefix: string): string {
+  if (prefix === '' || !path.startsWith(prefix)) return path;
+  const next = path.charCodeAt(prefix.length);
+  if (next === SLASH) return path.slice(prefix.length);
+  return next === QUESTION_MARK || path.length === prefix.length ? `/${path.slice(prefix.length)}` : path;
+}
+
+/** Removes `ck`, the cache key that is meant for the first SCP alone (TS 29.500 section 6.10.2.6). */
+export function withoutCacheKey(path: string): string {
+  const queryAt = path.indexOf('?') + 1;
+  if (queryAt === 0 || !path.includes('ck', queryAt)) return path;
+  const parameters = path.slice(queryAt).split('&');
+  const kept = parameters.filter((parameter) => parameter !== 'ck' && !parameter.startsWith('ck='));
+  return kept.length === 0 ? path.slice(0, queryAt - 1) : path.slice(0, queryAt) + kept.join('&');
+}

@@ -1,0 +1,34 @@
+import fastJson from 'fast-json-stringify';
+import { STATUS_CODES } from 'node:http';
+
+/** An error that the SCP itself answers with: the parts of TS 29.571's ProblemDetails that we use. */
+export interface Problem {
+  readonly status: number;
+  /** From TS 29.500 table 5.2.7.4-1. Some statuses, such as 413, have none. */
+  readonly cause?: string;
+  readonly detail: string;
+  readonly invalidParams?: readonly { readonly param: string; readonly reason: string }[];
+  /** Goes into Retry-After, not the body. */
+  readonly retryAfterSeconds?: number;
+}
+
+const text = { type: 'string' } as const;
+const stringify = fastJson({
+  type: 'object',
+  properties: {
+    title: text,
+    status: { type: 'integer' },
+    cause: text,
+    detail: text,
+    invalidParams: { type: 'array', items: { type: 'object', properties: { param: text, reason: text } } },
+  },
+});
+
+export function problemBody({ status, cause, detail, invalidParams }: Problem): Buffer {
+  return Buffer.from(stringify({ title: STATUS_CODES[status], status, cause, detail, invalidParams }));
+}
+
+/** A header that routing needs is missing or cannot be read. */
+export function badHeader(cause: 'MANDATORY_IE_MISSING' | 'MANDATORY_IE_INCORRECT', name: string, reason: string): Problem {
+  return { status: 400, cause, detail: `${name} ${reason}`, invalidParams: [{ param: `header ${name}`, reason }] };
+}
