@@ -25,7 +25,9 @@ const PRIVATE = rangeList(['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', '100
 /** ::ffff:a.b.c.d reaches a.b.c.d, so it is judged as that. */
 function unmapped(address: string): string {
   const [, high, low] = /^::ffff:([\da-f]{1,4}):([\da-f]{1,4})$/.exec(address) ?? [];
-  return high === undefined ? address : [high, low].flatMap((group) => [parseInt(group, 16) >> 8, parseInt(group, 16) & 255]).join('.');
+  return high === undefined
+    ? address
+    : [high, low].flatMap((group) => [parseInt(group, 16) >> 8, parseInt(group, 16) & 255]).join('.');
 }
 
 /** Which addresses the SCP may dial. It is asked after name resolution, so a name cannot be a way around it. */
@@ -46,12 +48,15 @@ export class EgressPolicy {
   refusal(host: string, resolved: string, port: number, configured: boolean): string {
     const address = unmapped(canonicalHost(resolved.split('%')[0]));
     const family = familyOf(address);
-    if (LINK_LOCAL.check(address, family)) return `${address} is link-local or a metadata service, which egress.allow cannot admit`;
-    if (NOT_A_HOST.check(address, family)) return `${address} is not one host's address, which egress.allow cannot admit`;
+    if (LINK_LOCAL.check(address, family))
+      return `${address} is link-local or a metadata service, which egress.allow cannot admit`;
+    if (NOT_A_HOST.check(address, family))
+      return `${address} is not one host's address, which egress.allow cannot admit`;
     if (this.own.isListener(address, port)) return `that is a listener of this SCP, which egress.allow cannot admit`;
     if (this.denied.check(address, family)) return `${address} is listed in egress.deny`;
     if (configured || PRIVATE.check(address, family) || this.allowedRanges.check(address, family)) return '';
-    if (this.allowedNames.some((name) => (name.startsWith('*.') ? host.endsWith(name.slice(1)) : host === name))) return '';
+    if (this.allowedNames.some((name) => (name.startsWith('*.') ? host.endsWith(name.slice(1)) : host === name)))
+      return '';
     if (!isLoopback(address)) return `${address} is neither private nor in an NF profile; list it in egress.allow`;
     if (this.own.signalling.every((listener) => isLoopback(listener.host))) return '';
     return `${address} is loopback, and signalling listens beyond loopback; list it in egress.allow`;

@@ -34,7 +34,8 @@ export class OwnAddresses {
   isNamedBy({ host, port, hasPort }: ApiRoot): boolean {
     const atOurPort = !hasPort || this.signalling.some((listener) => listener.port === port);
     const bareHost = host.endsWith('.') ? host.slice(0, -1) : host;
-    if (this.names.some((name) => name.host === bareHost && (name.hasPort ? name.port === port : atOurPort))) return true;
+    if (this.names.some((name) => name.host === bareHost && (name.hasPort ? name.port === port : atOurPort)))
+      return true;
     const addresses = bareHost === 'localhost' ? ['127.0.0.1', '::1'] : [host];
     return this.signalling.some((listener) => addresses.some((address) => this.reaches(listener, address, port)));
   }

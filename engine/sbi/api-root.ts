@@ -22,7 +22,8 @@ const API_ROOT = /^(https?):\/\/((?:\[([\da-f:.]+)\]|([\w.-]{1,254}))(?::(\d{0,5
 export const canonicalHost = (host: string): string =>
   isIPv6(host) && !host.includes('%') ? new URL(`http://[${host}]`).hostname.slice(1, -1) : host.toLowerCase();
 
-export const joinHostPort = (host: string, port: number): string => `${host.includes(':') ? `[${host}]` : host}:${port}`;
+export const joinHostPort = (host: string, port: number): string =>
+  `${host.includes(':') ? `[${host}]` : host}:${port}`;
 
 /** Gives `a/b/`, `/a/b` and `a/b` alike as `/a/b`. */
 export function normalPrefix(prefix: string): string {
@@ -38,7 +39,14 @@ export function parseApiRoot(text: string): ApiRoot | null {
   const scheme = schemeText.toLowerCase() as Scheme;
   const port = portText ? Number(portText) : DEFAULT_PORTS[scheme];
   if (port < 1 || port > 65535 || (ipv6 !== undefined && !isIPv6(ipv6))) return null;
-  return { scheme, host: canonicalHost(ipv6 ?? name), port, hasPort: !!portText, authority, prefix: normalPrefix(path) };
+  return {
+    scheme,
+    host: canonicalHost(ipv6 ?? name),
+    port,
+    hasPort: !!portText,
+    authority,
+    prefix: normalPrefix(path),
+  };
 }
 
 export const formatApiRoot = ({ scheme, authority, prefix }: ApiRoot): string => `${scheme}://${authority}${prefix}`;

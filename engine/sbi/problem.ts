@@ -29,6 +29,10 @@ export function problemBody({ status, cause, detail, invalidParams }: Problem): 
 }
 
 /** A header that routing needs is missing or cannot be read. */
-export function badHeader(cause: 'MANDATORY_IE_MISSING' | 'MANDATORY_IE_INCORRECT', name: string, reason: string): Problem {
+export function badHeader(
+  cause: 'MANDATORY_IE_MISSING' | 'MANDATORY_IE_INCORRECT',
+  name: string,
+  reason: string,
+): Problem {
   return { status: 400, cause, detail: `${name} ${reason}`, invalidParams: [{ param: `header ${name}`, reason }] };
 }

@@ -62,7 +62,9 @@ export class Dialer {
     const to = { host: address, port: origin.port, onread };
     const servername = isIP(origin.serverName) === 0 ? origin.serverName : undefined;
     const socket: Socket =
-      origin.scheme === 'http' ? connect(to) : connectTls({ ...to, servername, ALPNProtocols: ['h2'] } as ConnectionOptions);
+      origin.scheme === 'http'
+        ? connect(to)
+        : connectTls({ ...to, servername, ALPNProtocols: ['h2'] } as ConnectionOptions);
     socket.setNoDelay(true);
     const connection = new ClientConnection(socket, this.options, events);
     this.connections.add(connection);

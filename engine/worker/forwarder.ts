@@ -34,7 +34,11 @@ export class Forwarder {
     this.own = new OwnAddresses(config.scp, [signalling], admin, interfaces);
     this.vitals = new Vitals(vitals);
     this.reporter = new Reporter(new CounterSheet(counters), (message) => port.postMessage(message));
-    this.pools = new Pools(new Dialer(config, new EgressPolicy(config.egress, this.own)), config.upstream, this.reporter);
+    this.pools = new Pools(
+      new Dialer(config, new EgressPolicy(config.egress, this.own)),
+      config.upstream,
+      this.reporter,
+    );
     this.outgoing = new Outgoing(this.name);
     this.requestsCell = this.reporter.sheet.offsetOf(COUNTERS.requests.name, ['other']);
   }

@@ -98,7 +98,8 @@ export class Pool implements ClientEvents {
     const position = this.ready.indexOf(connection);
     if (position < 0) return;
     this.ready.splice(position, 1);
-    if (connection.budgets.finishedRequests === 0 && connection.streams.size === 0) this.pauseUntil = clock.now + REDIAL_MS;
+    if (connection.budgets.finishedRequests === 0 && connection.streams.size === 0)
+      this.pauseUntil = clock.now + REDIAL_MS;
     this.grow();
   }
 
@@ -107,7 +108,8 @@ export class Pool implements ClientEvents {
   }
 
   private grow(): void {
-    if (this.waiters.size === 0 || this.dial !== null || this.ready.length >= this.pools.settings.maxConnections) return;
+    if (this.waiters.size === 0 || this.dial !== null || this.ready.length >= this.pools.settings.maxConnections)
+      return;
     const pauseMs = Math.min(this.pauseUntil - clock.now, this.ready.length > 0 ? REGROW_MS : REDIAL_MS);
     const start = (): void => void this.resolve(dial);
     const dial: Dial = { untried: [], connection: null, timer: setTimeout(start, Math.max(0, pauseMs)) };
@@ -136,7 +138,10 @@ export class Pool implements ClientEvents {
     const address = dial.untried.shift();
     if (address === undefined) return this.giveUp(failure);
     const waitMs = this.pools.settings.connectTimeoutMs;
-    this.limit(dial, { kind: 'connection', detail: `no HTTP/2 connection within ${waitMs} ms (upstream.connectTimeoutMs)` });
+    this.limit(dial, {
+      kind: 'connection',
+      detail: `no HTTP/2 connection within ${waitMs} ms (upstream.connectTimeoutMs)`,
+    });
     dial.connection = this.pools.dialer.open(this.origin, address, this);
     this.addresses.set(dial.connection, address);
   }

@@ -8,7 +8,10 @@ export const HEAD_TOO_LARGE: Problem = {
   detail: 'The header list exceeds signalling.maxHeaderBytes or signalling.maxHeaderFields',
 };
 export const NO_TUNNELS: Problem = { status: 501, detail: 'CONNECT is not used on service-based interfaces' };
-export const UPLOAD_STALLED: Problem = { status: 408, detail: 'The request body stood still for signalling.stallTimeoutMs' };
+export const UPLOAD_STALLED: Problem = {
+  status: 408,
+  detail: 'The request body stood still for signalling.stallTimeoutMs',
+};
 export const BUFFERS_FULL: Problem = {
   status: 503,
   cause: 'NF_CONGESTION',
@@ -23,7 +26,12 @@ export const bodyTooLarge = (limit: number): Problem => ({
 
 export function overloaded(status: number, causes: number): Problem {
   const names = Object.entries(Overload).flatMap(([name, bit]) => (causes & bit ? [name] : []));
-  return { status, cause: 'NF_CONGESTION', detail: `The SCP is overloaded (${names.join(', ')})`, retryAfterSeconds: 1 };
+  return {
+    status,
+    cause: 'NF_CONGESTION',
+    detail: `The SCP is overloaded (${names.join(', ')})`,
+    retryAfterSeconds: 1,
+  };
 }
 
 /** `status` is the one for a producer that cannot be reached. */
@@ -31,7 +39,11 @@ export function attemptFailed({ kind, detail }: Failure, apiRoot: ApiRoot, statu
   const target = formatApiRoot(apiRoot);
   switch (kind) {
     case 'forbidden':
-      return { status: 403, cause: 'UNSPECIFIED_MSG_FAILURE', detail: `The egress policy refuses ${target}: ${detail}` };
+      return {
+        status: 403,
+        cause: 'UNSPECIFIED_MSG_FAILURE',
+        detail: `The egress policy refuses ${target}: ${detail}`,
+      };
     case 'malformed':
       return { status: 502, cause: 'UNSPECIFIED_NF_FAILURE', detail: `${target} sent a malformed response: ${detail}` };
     case 'exhausted':

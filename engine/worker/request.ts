@@ -11,13 +11,21 @@ import { Target } from './target.ts';
 
 const TARGET_API_ROOT = '3gpp-Sbi-Target-apiRoot';
 const BAD_TARGET = badHeader('MANDATORY_IE_INCORRECT', TARGET_API_ROOT, 'must be one http[s]://host[:port][/prefix]');
-const BAD_AUTHORITY = badHeader('MANDATORY_IE_INCORRECT', ':authority', 'must be host[:port], with :scheme http or https');
+const BAD_AUTHORITY = badHeader(
+  'MANDATORY_IE_INCORRECT',
+  ':authority',
+  'must be host[:port], with :scheme http or https',
+);
 const NO_TARGET = badHeader(
   'MANDATORY_IE_MISSING',
   TARGET_API_ROOT,
   'is missing, and nothing else names a producer: send that header, or put the producer in :authority',
 );
-const LOOP: Problem = { status: 400, cause: 'MSG_LOOP_DETECTED', detail: 'Via shows that this SCP has relayed the request before' };
+const LOOP: Problem = {
+  status: 400,
+  cause: 'MSG_LOOP_DETECTED',
+  detail: 'Via shows that this SCP has relayed the request before',
+};
 
 function targetOf(text: string, own: OwnAddresses): Target | null {
   const apiRoot = parseApiRoot(text);
@@ -73,7 +81,9 @@ export class Request {
     if (authority === null) return NO_TARGET;
     let target = authority.memo as Target | null | undefined;
     if (target?.apiRoot.scheme !== scheme!.value) {
-      target = authority.memo = authority.value.includes('/') ? null : targetOf(`${scheme!.value}://${authority.value}`, forwarder.own);
+      target = authority.memo = authority.value.includes('/')
+        ? null
+        : targetOf(`${scheme!.value}://${authority.value}`, forwarder.own);
     }
     if (!target) return BAD_AUTHORITY;
     if (target.isSelf) return NO_TARGET;

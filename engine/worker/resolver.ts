@@ -75,7 +75,8 @@ export class Resolver {
   }
 
   private async query(host: string): Promise<string[]> {
-    if (this.client === null) return (await lookup(host, { all: true, order: 'ipv4first' })).map(({ address }) => address);
+    if (this.client === null)
+      return (await lookup(host, { all: true, order: 'ipv4first' })).map(({ address }) => address);
     const [v4, v6] = await Promise.allSettled([this.client.resolve4(host), this.client.resolve6(host)]);
     const addresses = [v4, v6].flatMap((answer) => (answer.status === 'fulfilled' ? answer.value : []));
     if (addresses.length === 0) throw v4.status === 'rejected' ? v4.reason : new Error('no address');

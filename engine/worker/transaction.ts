@@ -169,13 +169,17 @@ export class Transaction implements StreamHandler, Timed {
     if (head.tooLarge) return problems.HEAD_TOO_LARGE;
     if (head.path === null) return problems.NO_TUNNELS;
     if (vitals.overload !== 0) return problems.overloaded(config.overload.status, vitals.overload);
-    return head.contentLength > config.signalling.maxBodyBytes ? problems.bodyTooLarge(config.signalling.maxBodyBytes) : null;
+    return head.contentLength > config.signalling.maxBodyBytes
+      ? problems.bodyTooLarge(config.signalling.maxBodyBytes)
+      : null;
   }
 
   private sendTo(target: Target): void {
     const pool = target.poolIn(this.forwarder.pools);
     if (pool === null) {
-      return this.answer(problems.attemptFailed({ kind: 'exhausted', detail: 'too many targets at once' }, target.apiRoot, 0));
+      return this.answer(
+        problems.attemptFailed({ kind: 'exhausted', detail: 'too many targets at once' }, target.apiRoot, 0),
+      );
     }
     this.attempt = new Attempt(this, target, pool);
     this.awaitResponse();
