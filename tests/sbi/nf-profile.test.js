@@ -1,0 +1,119 @@
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { ProfileError, readProfile } from '../../engine/sbi/nf-profile.ts';
+
+const SDM = { serviceInstanceId: 'sdm-1', serviceName: 'nudm-sdm' };
+const read = (fields) => readProfile({ nfInstanceId: 'UDM-1', nfType: 'UDM', nfStatus: 'REGISTERED', ...fields });
+const withService = (fields) => ({ nfServices: [{ ...SDM, ...fields }] });
+const withRange = (range) => ({ udmInfo: { supiRanges: [range] } });
+const service = (nf, own) => read({ ...nf, ...withService(own) }).services[0];
+
+test('a bare profile has no services and serves everyone', () => {
+  assert.equal(read({ nfServices: [], nfServiceList: {}, udmInfoList: {}, locality: null, plmnList: 7 }), {
+    nfInstanceId: 'udm-1',
+    nfType: 'UDM',
+    locality: undefined,
+    groupId: undefined,
+    nfSetIds: [],
+    services: [],
+    supi: null,
+    gpsi: null,
+    routingIndicator: null,
+  });
+});
+
+test('both service lists are read, without duplicates', () => {
+  const { services } = read({ nfServices: [SDM], nfServiceList: { 'sdm-1': SDM, key: { serviceName: 'namf-com' } } });
+  assert.equal(
+    services.map((one) => `${one.serviceInstanceId} ${one.serviceName}`),
+    ['sdm-1 nudm-sdm', 'key namf-comm'],
+  );
+});
+
+test("a service's values beat its NF's", () => {
+  const versions = [{ apiVersionInUri: 'v2', apiFullVersion: '2.1.0' }];
+  const own = { priority: 0, apiPrefix: 'east/', nfServiceSetIdList: ['SetA'], versions };
+  assert.equal(service({ priority: 5, capacity: 7, load: 9, fqdn: 'UDM.example' }, own), {
+    ...SDM,
+    scheme: 'http',
+    fqdn: 'udm.example',
+    apiPrefix: '/east',
+    versions: [{ major: 2, full: '2.1.0' }],
+    status: 'REGISTERED',
+    priority: 0,
+    capacity: 7,
+    load: 9,
+    serviceSetIds: ['seta'],
+    endpoints: [{ host: 'udm.example', port: undefined }],
+  });
+});
+
+test('statuses combine', () => {
+  assert.is(service({ nfStatus: 'UNDISCOVERABLE' }, { nfServiceStatus: 'REGISTERED' }).status, 'UNDISCOVERABLE');
+  assert.is(service({ nfStatus: 'CANARY_RELEASE' }, { nfServiceStatus: 'SUSPENDED' }).status, 'SUSPENDED');
+  assert.is(service({}, { nfServiceStatus: 'FUTURE' }).status, 'SUSPENDED');
+  assert.is(service({ canaryRelease: true }, {}).status, 'CANARY_RELEASE');
+});
+
+test('endpoints follow the address rules', () => {
+  const nf = { fqdn: 'nf.example', ipv4Addresses: ['10.0.0.1'], ipv6Addresses: ['FD00:0::1'] };
+  const dialled = (...fields) => service(...fields).endpoints.map(({ host, port = '-' }) => `${host} ${port}`);
+  const given = { ipv4Address: '10.0.0.2', port: 81 };
+  assert.equal(dialled(nf, { fqdn: 'own.example', ipEndPoints: [given, given] }), ['10.0.0.2 81']);
+  assert.equal(dialled(nf, { fqdn: 'own.example', ipEndPoints: [{ port: 82 }] }), ['own.example 82']);
+  assert.equal(dialled(nf, { ipEndPoints: [{ port: 82 }] }), ['10.0.0.1 82', 'fd00::1 82']);
+  assert.equal(dialled(nf, { scheme: 'https', ipEndPoints: [] }), ['nf.example -']);
+  assert.equal(dialled({}, { ipEndPoints: [{ port: 82 }] }), []);
+});
+
+test('info blocks add up, and one with no ranges of a kind serves all of it', () => {
+  const range = { start: '00100', end: '00199' };
+  const producer = read({
+    udmInfo: { groupId: 'north', supiRanges: [range], gpsiRanges: [range], routingIndicators: ['042'] },
+    udmInfoList: {
+      b: { supiRanges: [{ pattern: 'imsi-2\\d{4}' }, { pattern: 'nai-.*' }], suciInfos: [{ routingInds: ['7'] }] },
+    },
+    pcfInfo: {},
+  });
+  assert.is(producer.groupId, 'north');
+  assert.equal(producer.supi, { ranges: [100100, 100199, 120000, 129999], patterns: ['nai-.*'] });
+  assert.is(producer.gpsi, null);
+  assert.equal(producer.routingIndicator.ranges, [1042, 1042, 17, 17]);
+  assert.equal(read({ nfType: 'CHF', chfInfo: { gpsiRangeList: [range] } }).gpsi.ranges, [100100, 100199]);
+  assert.equal(read({ nfType: 'BSF', bsfInfoList: { a: { supiRanges: [range] } } }).supi.ranges, [100100, 100199]);
+});
+
+for (const [fields, pointer] of [
+  [{ nfInstanceId: undefined }, '/nfInstanceId'],
+  [{ nfInstanceId: 'a\n' }, '/nfInstanceId'],
+  [{ nfType: 7 }, '/nfType'],
+  [{ fqdn: 'a/b' }, '/fqdn'],
+  [{ load: 101 }, '/load'],
+  [{ nfSetIdList: ['a; nfinst=b'] }, '/nfSetIdList/0'],
+  [{ ipv4Addresses: '10.0.0.1' }, '/ipv4Addresses'],
+  [{ ipv6Addresses: ['fd00::1%eth0'] }, '/ipv6Addresses/0'],
+  [{ nfServiceList: { 'a/b': {} } }, '/nfServiceList/a~1b/serviceName'],
+  [{ nfServices: [null] }, '/nfServices/0'],
+  [withService({ scheme: 'ftp' }), '/nfServices/0/scheme'],
+  [withService({ apiPrefix: '/a?b' }), '/nfServices/0/apiPrefix'],
+  [withService({ ipEndPoints: [{ port: 65536 }] }), '/nfServices/0/ipEndPoints/0/port'],
+  [withService({ versions: [{ apiVersionInUri: 'x' }] }), '/nfServices/0/versions/0/apiVersionInUri'],
+  [{ udmInfo: { groupId: 'a"b' } }, '/udmInfo/groupId'],
+  [{ udmInfo: { routingIndicators: ['12345'] } }, '/udmInfo/routingIndicators/0'],
+  [withRange({ start: '2', end: '1' }), '/udmInfo/supiRanges/0'],
+  [withRange({ start: '1' }), '/udmInfo/supiRanges/0/end'],
+  [withRange({ pattern: '(?=a)b' }), '/udmInfo/supiRanges/0/pattern'],
+  [withRange({ pattern: 'imsi-[' }), '/udmInfo/supiRanges/0/pattern'],
+]) {
+  test(`a bad ${pointer} is named`, () => {
+    const names = (error) =>
+      error instanceof ProfileError && error.pointer === pointer && error.message.startsWith(`${pointer} `);
+    assert.throws(() => read(fields), names);
+  });
+}
+
+test('a profile must be an object', () => {
+  for (const profile of [null, [], 'UDM']) assert.throws(() => readProfile(profile), /the profile must be an object/);
+});
+
+test.run();

@@ -1,0 +1,49 @@
+// The profiles that Open5GS sends, and the paths in 3GPP's OpenAPI files, are all understood.
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { readProfile } from '../../engine/sbi/nf-profile.ts';
+import { apiOf } from '../../engine/sbi/operations.ts';
+
+const DATA = new URL('../../../shared/data/', import.meta.url);
+const present = existsSync(DATA);
+if (!present) console.log('Skipped: ../shared/data is absent.');
+const dataTest = present ? test : test.skip;
+
+const filesIn = (folder) =>
+  readdirSync(new URL(folder, DATA)).map((name) => [name, readFileSync(new URL(folder + name, DATA), 'utf8')]);
+
+function profilesIn(value) {
+  if (typeof value !== 'object' || value === null) return [];
+  return value.nfInstanceId && value.nfType ? [value] : Object.values(value).flatMap(profilesIn);
+}
+
+dataTest('every captured profile is read, with an address for each service', () => {
+  const profiles = filesIn('open5gs-captures/').flatMap(([, text]) => profilesIn(JSON.parse(text)));
+  assert.ok(profiles.length > 30, `${profiles.length} profiles`);
+  for (const profile of profiles) {
+    const { nfInstanceId, services } = readProfile(profile);
+    const sent = Object.values(profile.nfServiceList ?? profile.nfServices ?? []);
+    assert.is(nfInstanceId, profile.nfInstanceId);
+    assert.equal(
+      services.map((one) => one.serviceName),
+      sent.map((one) => one.serviceName),
+    );
+    for (const { endpoints } of services) assert.ok(endpoints.length > 0, nfInstanceId);
+  }
+});
+
+dataTest("every path of the APIs has a message type, apart from the UDR's rarer data sets", () => {
+  const paths = filesIn('3gpp-openapi/').flatMap(([, text]) => {
+    const service = /url: '?\{apiRoot\}\/([\w-]+)\/v/.exec(text)?.[1];
+    if (service === undefined || service === 'nudr-dr') return [];
+    return [...text.matchAll(/^ {2}'?(\/[^':]+)'?:/gm)].map(([, path]) => [service, path]);
+  });
+  assert.ok(paths.length > 130, `${paths.length} paths`);
+  assert.equal(
+    paths.filter(([service, path]) => apiOf(service).find('GET', path, 0).messageType === ''),
+    [],
+  );
+});
+
+test.run();
