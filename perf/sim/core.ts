@@ -1,0 +1,38 @@
+import { SimulatedNf, type NfOptions } from './nf.ts';
+import { SimulatedNrf } from './nrf.ts';
+import { SERVICES, type NfType } from './profile.ts';
+
+export interface CoreOptions extends Pick<NfOptions, 'delayMs'> {
+  sites?: readonly string[];
+  /** Producers of each type in each site. */
+  perSite?: number;
+}
+
+export interface Core {
+  nrf: SimulatedNrf;
+  /** Named like `udm-east-1`. */
+  nfs: SimulatedNf[];
+  stop(): void;
+}
+
+/** Starts an NRF and its registered producers, each on a free loopback port. */
+export async function startCore({ sites = ['east', 'west'], perSite = 1, delayMs }: CoreOptions = {}): Promise<Core> {
+  const nrf = new SimulatedNrf();
+  await nrf.start();
+  const nfs: SimulatedNf[] = [];
+  for (const nfType of Object.keys(SERVICES) as NfType[]) {
+    for (const site of sites) {
+      for (let number = 1; number <= perSite; number++) {
+        const nf = new SimulatedNf({ name: `${nfType.toLowerCase()}-${site}-${number}`, nfType, site, delayMs });
+        await nf.become('healthy');
+        await nrf.register(nf.profile);
+        nfs.push(nf);
+      }
+    }
+  }
+  const stop = (): void => {
+    nrf.stop();
+    for (const nf of nfs) void nf.become('down');
+  };
+  return { nrf, nfs, stop };
+}

@@ -1,0 +1,61 @@
+// The NF profiles (TS 29.510) of the simulated core.
+import { createHash } from 'node:crypto';
+import { LOOPBACK } from '../processes.ts';
+
+/** The major version of each service, by the NF type that offers it. */
+export const SERVICES = {
+  AUSF: { 'nausf-auth': 1 },
+  UDM: { 'nudm-ueau': 1, 'nudm-uecm': 1, 'nudm-sdm': 2 },
+  PCF: { 'npcf-am-policy-control': 1, 'npcf-smpolicycontrol': 1 },
+  CHF: { 'nchf-convergedcharging': 3 },
+} as const;
+export type NfType = keyof typeof SERVICES;
+
+/** Every simulated NF serves these, as `supiOf(0)` to `supiOf(SUBSCRIBERS - 1)`. */
+export const SUBSCRIBERS = 1_000_000;
+
+const imsiOf = (subscriber: number): string => `00101${String(subscriber).padStart(10, '0')}`;
+export const supiOf = (subscriber: number): string => `imsi-${imsiOf(subscriber)}`;
+
+export interface NfProfile {
+  nfInstanceId: string;
+  nfType: string;
+  nfStatus: string;
+  nfSetIdList?: string[];
+  nfServices?: { serviceName: string; [field: string]: unknown }[];
+  [field: string]: unknown;
+}
+
+/** A UUID that is the same in every run. */
+export function instanceIdOf(name: string): string {
+  const hex = createHash('sha256').update(name).digest('hex');
+  return [hex.slice(0, 8), hex.slice(8, 12), `4${hex.slice(12, 15)}`, `8${hex.slice(15, 18)}`, hex.slice(18, 30)].join(
+    '-',
+  );
+}
+
+export function profileOf(name: string, nfType: NfType, locality: string, port: number): NfProfile {
+  const kind = nfType.toLowerCase();
+  const ranges = [{ start: imsiOf(0), end: imsiOf(SUBSCRIBERS - 1) }];
+  return {
+    nfInstanceId: instanceIdOf(name),
+    nfInstanceName: name,
+    nfType,
+    nfStatus: 'REGISTERED',
+    plmnList: [{ mcc: '001', mnc: '01' }],
+    locality,
+    ipv4Addresses: [LOOPBACK],
+    priority: 1,
+    capacity: 100,
+    load: 0,
+    [`${kind}Info`]: nfType === 'CHF' ? { supiRangeList: ranges } : { supiRanges: ranges },
+    nfServices: Object.entries(SERVICES[nfType]).map(([serviceName, major]) => ({
+      serviceInstanceId: serviceName,
+      serviceName,
+      versions: [{ apiVersionInUri: `v${major}`, apiFullVersion: `${major}.0.0` }],
+      scheme: 'http',
+      nfServiceStatus: 'REGISTERED',
+      ipEndPoints: [{ ipv4Address: LOOPBACK, port }],
+    })),
+  };
+}
