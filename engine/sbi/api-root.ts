@@ -32,6 +32,11 @@ export function normalPrefix(prefix: string): string {
   return end === 0 || prefix.startsWith('/') ? prefix.slice(0, end) : `/${prefix.slice(0, end)}`;
 }
 
+const PREFIX = /^[\w\-.~%!$&'()*+,;=:@/]{0,1024}$/;
+
+/** The `normalPrefix`, or null if the text is no URI path. */
+export const parsePrefix = (text: string): string | null => (PREFIX.test(text) ? normalPrefix(text) : null);
+
 export function parseApiRoot(text: string): ApiRoot | null {
   const match = API_ROOT.exec(text);
   if (match === null) return null;

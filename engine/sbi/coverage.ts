@@ -1,9 +1,7 @@
-import { compilePattern, patternRanges } from './patterns.ts';
+import { checkedPattern, MAX_PATTERN_LENGTH, patternRanges } from './patterns.ts';
 import type { Coverage, Producer } from './producer.ts';
 import { fail, type Fields, list, mapValues, object, optional, required, text, token } from './profile-fields.ts';
 import { identityKey, routingKeyOf } from './subscriber.ts';
-
-const MAX_PATTERN_LENGTH = 1024;
 
 function boundary(value: unknown): number {
   const key = identityKey(text(value));
@@ -21,10 +19,9 @@ class Union {
     return this.#servesAll || this.#blocks === 0 ? null : { ranges: this.#ranges, patterns: this.#patterns };
   }
 
-  /** A CHF's lists are named `...RangeList`, the others' `...Ranges`. */
-  addIdentities(info: Fields, ranges: string, rangeList: string, prefix: string): void {
+  addIdentities(info: Fields, lists: readonly string[], prefix: string): void {
     const add = (range: unknown): void => this.#addRange(object(range), prefix);
-    this.#endBlock(list(info, ranges, add).length + list(info, rangeList, add).length);
+    this.#endBlock(lists.reduce((entries, key) => entries + list(info, key, add).length, 0));
   }
 
   addRoutingIndicators(info: Fields): void {
@@ -56,16 +53,16 @@ class Union {
   }
 
   #addPattern(source: string, prefix: string): number {
-    if (source.length > MAX_PATTERN_LENGTH) fail(`must be at most ${MAX_PATTERN_LENGTH} characters long`);
-    const ranges = patternRanges(source, prefix);
-    if (ranges !== null) return this.#ranges.push(...ranges);
-    try {
-      compilePattern(source);
-    } catch (error) {
-      fail(`must be a regular expression without look-around or back-references (${(error as Error).message})`);
-    }
-    return this.#patterns.push(source);
+    const ranges = source.length > MAX_PATTERN_LENGTH ? null : patternRanges(source, prefix);
+    return ranges === null ? this.#patterns.push(checkedPattern(source)) : this.#ranges.push(...ranges);
   }
+}
+
+/** The identities in one list of ranges. */
+export function readIdentityRanges(fields: Fields, key: string, prefix: string): Coverage {
+  const union = new Union();
+  union.addIdentities(fields, [key], prefix);
+  return union.coverage ?? { ranges: [], patterns: [] };
 }
 
 /** Whom an NF serves, from the `xxxInfo` and `xxxInfoList` of its own type. */
@@ -81,8 +78,9 @@ export function readCoverage(
     const info = object(value);
     const group = optional(info, 'groupId', token);
     groupId ??= group;
-    supi.addIdentities(info, 'supiRanges', 'supiRangeList', 'imsi-');
-    gpsi.addIdentities(info, 'gpsiRanges', 'gpsiRangeList', 'msisdn-');
+    // A CHF's lists are named `...RangeList`, the others' `...Ranges`.
+    supi.addIdentities(info, ['supiRanges', 'supiRangeList'], 'imsi-');
+    gpsi.addIdentities(info, ['gpsiRanges', 'gpsiRangeList'], 'msisdn-');
     routing.addRoutingIndicators(info);
   };
   const name = nfType.toLowerCase();

@@ -1,111 +1,25 @@
-import { isIPv4, isIPv6 } from 'node:net';
-import { canonicalHost, normalPrefix, type Scheme } from './api-root.ts';
 import { readCoverage } from './coverage.ts';
-import type { NfStatus, Producer, ProducerEndpoint, ProducerService } from './producer.ts';
-import { fail, integer, list, mapValues, matching, object, optional, required, text, token } from './profile-fields.ts';
-import type { Fields, Reader } from './profile-fields.ts';
-import { canonicalServiceName } from './services.ts';
+import { readInherited, readService } from './nf-service.ts';
+import { checkedPattern } from './patterns.ts';
+import type { ChfPartner, Producer, ProducerService, Reach } from './producer.ts';
+import { type Fields, list, mapValues, object, optional, required, text, token } from './profile-fields.ts';
+import { ipv4, lowerToken, plmnId } from './profile-values.ts';
+import { readCallbackServices, readHopServices } from './pseudo-services.ts';
 
 export { ProfileError } from './profile-fields.ts';
 
-const hostName = matching(/^[\w.-]{1,254}$/, 'a host name');
-const prefix = matching(/^[\w\-.~%!$&'()*+,;=:@/]{0,1024}$/, 'a URI path');
-const schemeName = matching(/^https?$/i, 'http or https');
-const versionInUri = matching(/^v\d{1,4}$/i, 'v and a number, such as v1');
-const weight = integer(0, 65535);
-const percent = integer(0, 100);
-const portNumber = integer(1, 65535);
-
-const lowerToken: Reader<string> = (value) => token(value).toLowerCase();
-const fqdn: Reader<string | undefined> = (value) => (value === '' ? undefined : hostName(value).toLowerCase());
-const ipv4: Reader<string> = (value) => (isIPv4(text(value)) ? text(value) : fail('must be an IPv4 address'));
-
-function ipv6(value: unknown): string {
-  const address = text(value);
-  return isIPv6(address) && !address.includes('%') ? canonicalHost(address) : fail('must be an IPv6 address');
-}
-
-/** A status that we do not know is not one to send traffic to. */
-function status(value: unknown): NfStatus {
-  const name = text(value);
-  return name === 'REGISTERED' || name === 'UNDISCOVERABLE' || name === 'CANARY_RELEASE' ? name : 'SUSPENDED';
-}
-
-function statusOf(fields: Fields, key: string): NfStatus {
-  const stated = optional(fields, key, status) ?? 'REGISTERED';
-  return stated === 'REGISTERED' && fields.canaryRelease === true ? 'CANARY_RELEASE' : stated;
-}
-
-function version(value: unknown): ProducerService['versions'][number] {
-  const fields = object(value);
-  const major = Number(required(fields, 'apiVersionInUri', versionInUri).slice(1));
-  return { major, full: optional(fields, 'apiFullVersion', text) ?? '' };
-}
-
-/** What a service takes from its NF unless it has its own. */
-interface Inherited extends Pick<ProducerService, 'fqdn' | 'status' | 'priority' | 'capacity' | 'load'> {
-  readonly addresses: readonly string[];
-}
-
-/** The hosts to dial where `ipEndPoints` gives no address. */
-function defaultHosts(ownFqdn: string | undefined, scheme: Scheme, nf: Inherited): readonly string[] {
-  if (ownFqdn !== undefined) return [ownFqdn];
-  return nf.fqdn === undefined || (scheme === 'http' && nf.addresses.length > 0) ? nf.addresses : [nf.fqdn];
-}
-
-/** Bounds the product of a profile's addresses and a service's ports. */
-const MAX_ENDPOINTS = 1024;
-
-function readEndpoints(service: Fields, hosts: readonly string[]): ProducerEndpoint[] {
-  const endpoints: ProducerEndpoint[] = [];
-  const add = (host: string | undefined, port: number | undefined): void => {
-    if (host === undefined || endpoints.some((known) => known.host === host && known.port === port)) return;
-    if (endpoints.push({ host, port }) > MAX_ENDPOINTS) fail(`must not give a service over ${MAX_ENDPOINTS} endpoints`);
+function readServices(profile: Fields, nfType: string): ProducerService[] {
+  const nf = readInherited(profile);
+  const withCallbacks = (value: unknown, mapKey?: string): ProducerService[] => {
+    const service = readService(object(value), nf, mapKey);
+    return [service, ...readCallbackServices(object(value), nf, service)];
   };
-  const entries = list(service, 'ipEndPoints', (value) => {
-    const entry = object(value);
-    const port = optional(entry, 'port', portNumber);
-    const v4 = optional(entry, 'ipv4Address', ipv4);
-    const v6 = optional(entry, 'ipv6Address', ipv6);
-    for (const host of v4 === undefined && v6 === undefined ? hosts : [v4, v6]) add(host, port);
-  });
-  if (entries.length === 0) for (const host of hosts) add(host, undefined);
-  return endpoints;
-}
-
-function readService(service: Fields, nf: Inherited, mapKey?: string): ProducerService {
-  const scheme = (optional(service, 'scheme', schemeName)?.toLowerCase() ?? 'http') as Scheme;
-  const ownFqdn = optional(service, 'fqdn', fqdn);
-  const ownStatus = statusOf(service, 'nfServiceStatus');
-  return {
-    serviceInstanceId: required({ serviceInstanceId: service.serviceInstanceId ?? mapKey }, 'serviceInstanceId', token),
-    serviceName: canonicalServiceName(required(service, 'serviceName', token)),
-    scheme,
-    fqdn: ownFqdn ?? nf.fqdn,
-    apiPrefix: normalPrefix(optional(service, 'apiPrefix', prefix) ?? ''),
-    versions: list(service, 'versions', version),
-    // A service that is out of action stays so, whatever its NF says.
-    status: nf.status === 'REGISTERED' || ownStatus === 'SUSPENDED' ? ownStatus : nf.status,
-    priority: optional(service, 'priority', weight) ?? nf.priority,
-    capacity: optional(service, 'capacity', weight) ?? nf.capacity,
-    load: optional(service, 'load', percent) ?? nf.load,
-    serviceSetIds: list(service, 'nfServiceSetIdList', lowerToken),
-    endpoints: readEndpoints(service, defaultHosts(ownFqdn, scheme, nf)),
-  };
-}
-
-function readServices(profile: Fields): ProducerService[] {
-  const nf: Inherited = {
-    fqdn: optional(profile, 'fqdn', fqdn),
-    status: statusOf(profile, 'nfStatus'),
-    priority: optional(profile, 'priority', weight),
-    capacity: optional(profile, 'capacity', weight),
-    load: optional(profile, 'load', percent),
-    addresses: list(profile, 'ipv4Addresses', ipv4).concat(list(profile, 'ipv6Addresses', ipv6)),
-  };
-  const mapped = mapValues(profile, 'nfServiceList', (value, key) => readService(object(value), nf, key));
-  const listed = list(profile, 'nfServices', (value) => readService(object(value), nf));
-  const services = mapped.concat(listed);
+  const services = [
+    ...mapValues(profile, 'nfServiceList', withCallbacks),
+    ...list(profile, 'nfServices', (value) => withCallbacks(value)),
+    readHopServices(profile, nfType, nf),
+    readCallbackServices(profile, nf),
+  ].flat();
   if (services.length < 2) return services;
   // Some NFs number each kind of service from the same start, so the id alone does not tell a duplicate.
   const seen = new Set<string>();
@@ -113,6 +27,37 @@ function readServices(profile: Fields): ProducerService[] {
     const key = `${serviceName} ${serviceInstanceId}`;
     return !seen.has(key) && seen.add(key);
   });
+}
+
+function chfPartner(value: unknown): ChfPartner | undefined {
+  const secondary = optional(object(value), 'secondaryChfInstance', lowerToken);
+  if (secondary !== undefined) return { nfInstanceId: secondary, role: 'secondary' };
+  const primary = optional(object(value), 'primaryChfInstance', lowerToken);
+  return primary === undefined ? undefined : { nfInstanceId: primary, role: 'primary' };
+}
+
+const readChfPartner = (profile: Fields): ChfPartner | null =>
+  optional(profile, 'chfInfo', chfPartner) ?? mapValues(profile, 'chfInfoList', chfPartner).find(Boolean) ?? null;
+
+function scpReach(value: unknown): Reach {
+  const info = object(value);
+  const domains = list(info, 'addressDomains', (source) => checkedPattern(text(source)));
+  const addresses = list(info, 'ipv4Addresses', (address) => ipv4(address).replaceAll('.', '\\.'));
+  return {
+    addressPatterns: domains.concat(addresses),
+    nfSetIds: list(info, 'servedNfSetIdList', lowerToken),
+    plmns: list(info, 'remotePlmnList', plmnId),
+  };
+}
+
+function seppReach(value: unknown): Reach {
+  const plmns = list(object(value), 'remotePlmnList', plmnId);
+  return { addressPatterns: [], nfSetIds: [], plmns: plmns.length > 0 ? plmns : null };
+}
+
+function readReach(profile: Fields, nfType: string): Reach | null {
+  if (nfType === 'SCP') return optional(profile, 'scpInfo', scpReach) ?? scpReach({});
+  return nfType === 'SEPP' ? (optional(profile, 'seppInfo', seppReach) ?? seppReach({})) : null;
 }
 
 /** Reduces an NFProfile (TS 29.510) to what routing needs, and checks only that. Throws a ProfileError. */
@@ -127,9 +72,13 @@ export function readProfile(profile: unknown): Producer {
     locality: optional(fields, 'locality', text) || undefined,
     groupId,
     nfSetIds: list(fields, 'nfSetIdList', lowerToken),
-    services: readServices(fields),
+    services: readServices(fields, nfType),
     supi,
     gpsi,
     routingIndicator,
+    scpDomains: list(fields, 'scpDomains', text),
+    plmns: list(fields, 'plmnList', plmnId),
+    chfPartner: readChfPartner(fields),
+    reach: readReach(fields, nfType),
   };
 }

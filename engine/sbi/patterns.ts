@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { fail } from './profile-fields.ts';
 import { MAX_IDENTITY_DIGITS, MIN_IDENTITY_DIGITS } from './subscriber.ts';
 
 /**
@@ -9,6 +10,19 @@ export function compilePattern(source: string): (identity: string) => boolean {
   const { RE2JS } = createRequire(import.meta.url)('re2js') as typeof import('re2js');
   const pattern = RE2JS.compile(RE2JS.translateRegExp(source));
   return (identity) => pattern.testExact(identity);
+}
+
+export const MAX_PATTERN_LENGTH = 1024;
+
+/** Returns a profile's pattern if `compilePattern` can run it, and throws a ProfileError if not. */
+export function checkedPattern(source: string): string {
+  if (source.length > MAX_PATTERN_LENGTH) fail(`must be at most ${MAX_PATTERN_LENGTH} characters long`);
+  try {
+    compilePattern(source);
+  } catch (error) {
+    fail(`must be a regular expression without look-around or back-references (${(error as Error).message})`);
+  }
+  return source;
 }
 
 /** From `min` to `max` digits, each one of those whose bit is set in `digits`. */

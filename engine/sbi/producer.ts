@@ -32,10 +32,40 @@ export interface ProducerService {
   readonly priority: number | undefined;
   readonly capacity: number | undefined;
   readonly load: number | undefined;
+  /** When `load` was measured, in epoch milliseconds, or 0. */
+  readonly loadAt: number;
+  /** Null if any type of NF may call it. */
+  readonly allowedNfTypes: readonly string[] | null;
+  /** Access is limited by PLMN, domain, slice or rule set too. */
+  readonly restricted: boolean;
+  /** Its resources outlive it: the NF's other instances of the service can take them over. */
+  readonly persistent: boolean;
+  /** For `compileConditions`: JSON text, or ''. */
+  readonly canaryConditions: string;
+  /** While the conditions hold, only canaries may be chosen. */
+  readonly exclusiveCanary: boolean;
+  /** What its callback URIs start with, as `normalPrefix` gives it. */
+  readonly callbackPrefix: string;
   /** Lower case. */
   readonly serviceSetIds: readonly string[];
   /** Empty if the profile gives no address: such a service is never chosen. */
   readonly endpoints: readonly ProducerEndpoint[];
+}
+
+export interface ChfPartner {
+  readonly nfInstanceId: string;
+  /** The partner's. */
+  readonly role: 'primary' | 'secondary';
+}
+
+/** What can be reached through an SCP or a SEPP. */
+export interface Reach {
+  /** For `compilePattern`, to test a host name or an IPv4 address. */
+  readonly addressPatterns: readonly string[];
+  /** Lower case. */
+  readonly nfSetIds: readonly string[];
+  /** As `plmnKey` gives them. Null for a SEPP that reaches every PLMN. */
+  readonly plmns: readonly string[] | null;
 }
 
 /** An NF profile (TS 29.510), reduced to what routing needs. */
@@ -47,9 +77,16 @@ export interface Producer {
   readonly groupId: string | undefined;
   /** Lower case. */
   readonly nfSetIds: readonly string[];
+  /** With those of pseudo-services.ts. */
   readonly services: readonly ProducerService[];
   // Null where the NF serves every identity of that kind.
   readonly supi: Coverage | null;
   readonly gpsi: Coverage | null;
   readonly routingIndicator: Coverage | null;
+  readonly scpDomains: readonly string[];
+  /** As `plmnKey` gives them. */
+  readonly plmns: readonly string[];
+  readonly chfPartner: ChfPartner | null;
+  /** Null unless the NF is an SCP or a SEPP. */
+  readonly reach: Reach | null;
 }

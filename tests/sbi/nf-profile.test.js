@@ -9,7 +9,7 @@ const withRange = (range) => ({ udmInfo: { supiRanges: [range] } });
 const service = (nf, own) => read({ ...nf, ...withService(own) }).services[0];
 
 test('a bare profile has no services and serves everyone', () => {
-  assert.equal(read({ nfServices: [], nfServiceList: {}, udmInfoList: {}, locality: null, plmnList: 7 }), {
+  assert.equal(read({ nfServices: [], nfServiceList: {}, udmInfoList: {}, locality: null, sNssais: 7 }), {
     nfInstanceId: 'udm-1',
     nfType: 'UDM',
     locality: undefined,
@@ -19,6 +19,10 @@ test('a bare profile has no services and serves everyone', () => {
     supi: null,
     gpsi: null,
     routingIndicator: null,
+    scpDomains: [],
+    plmns: [],
+    chfPartner: null,
+    reach: null,
   });
 });
 
@@ -43,6 +47,13 @@ test("a service's values beat its NF's", () => {
     priority: 0,
     capacity: 7,
     load: 9,
+    loadAt: 0,
+    allowedNfTypes: null,
+    restricted: false,
+    persistent: false,
+    canaryConditions: '',
+    exclusiveCanary: false,
+    callbackPrefix: '',
     serviceSetIds: ['seta'],
     endpoints: [{ host: 'udm.example', port: undefined }],
   });
