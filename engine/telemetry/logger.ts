@@ -1,14 +1,38 @@
-import { destination, pino, stdTimeFunctions, type Logger } from 'pino';
+import { ecsFormat } from '@elastic/ecs-pino-format';
+import { levels, pino, type DestinationStream, type Logger } from 'pino';
 import type { Config } from '../config/schema.ts';
+import { inNamespace, SERVICE_NAME } from './ecs.ts';
+import { logOutput } from './log-output.ts';
+import { StormFilter } from './storm-filter.ts';
 
 export type { Logger };
 
-const MAX_BACKLOG_BYTES = 4 << 20;
+type Fields = Record<string, unknown>;
 
-/** JSON lines on standard error. A reader that falls behind loses lines; it does not hold up the SCP. */
-export function createLogger({ level }: Config['log']): Logger {
-  return pino(
-    { level, base: null, timestamp: stdTimeFunctions.isoTime, formatters: { level: (label) => ({ level: label }) } },
-    destination({ dest: 2, sync: false, maxLength: MAX_BACKLOG_BYTES }),
+const LINES_PER_SECOND = 10;
+
+/** JSON lines in Elastic Common Schema. Warnings and errors that repeat are summarised. */
+export function createLogger({ level }: Pick<Config['log'], 'level'>, output: DestinationStream = logOutput()): Logger {
+  const { formatters, ...ecs } = ecsFormat({ serviceName: SERVICE_NAME, apmIntegration: false });
+  const storms = new StormFilter<{ level: 'warn' | 'error'; fields: Fields }>(
+    LINES_PER_SECOND,
+    (message, last, suppressed) => logger[last.level]({ ...last.fields, suppressed }, message),
   );
+  const logger: Logger = pino(
+    {
+      ...ecs,
+      level,
+      formatters: { ...formatters, log: (fields) => formatters!.log!(inNamespace(fields)) },
+      hooks: {
+        logMethod(args, write, severity) {
+          const [fields, message] = (typeof args[0] === 'string' ? [{}, args[0]] : args) as [Fields, string];
+          const mayStorm = severity >= levels.values.warn && fields.suppressed === undefined;
+          const line = { level: severity === levels.values.warn ? 'warn' : 'error', fields } as const;
+          if (!mayStorm || storms.admits(message, line)) write.apply(this, args);
+        },
+      },
+    },
+    output,
+  );
+  return logger;
 }

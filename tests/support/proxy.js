@@ -99,9 +99,12 @@ export async function startProxy(config = {}, { args = [], ...options } = {}) {
     get stderr() {
       return command.stderr;
     },
-    /** The log lines so far, parsed. */
+    /** The log lines so far, parsed, with the SCP's own fields and `level`, `msg` and `err` at the top. */
     get logs() {
-      return (command.stderr.match(/^\{.*\}(?=\n)/gm) ?? []).map((line) => JSON.parse(line));
+      return (command.stderr.match(/^\{.*\}(?=\n)/gm) ?? []).map((text) => {
+        const line = JSON.parse(text);
+        return { ...line, ...line.scp, level: line['log.level'], msg: line.message, err: line.error };
+      });
     },
     metrics,
     /** One figure from a fresh scrape. */
