@@ -1,6 +1,6 @@
 import { authorityOf } from '../engine/config/addresses.ts';
 import type { Config } from '../engine/config/schema.ts';
-import type { Listener } from '../engine/worker/messages.ts';
+import type { Listener } from '../engine/worker/messages/link.ts';
 
 const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 

@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { Configuration } from '../engine/config/configuration.ts';
 import type { Config } from '../engine/config/schema.ts';
 import { listen } from '../engine/primary/listen.ts';
 import { Primary } from '../engine/primary/primary.ts';
@@ -29,8 +30,9 @@ export async function serve(config: Config, warnings: readonly string[]): Promis
   const logger = createLogger(config.log);
   for (const warning of warnings) logger.warn(warning);
 
-  const primary = new Primary(config, logger);
-  const { server } = await createAdminServer(config, primary, logger);
+  const configuration = await Configuration.open(config, logger);
+  const primary = new Primary(config, configuration, logger);
+  const { server } = await createAdminServer(primary);
   const admin = await listen(server, 'admin', config.admin);
   server.on('error', (err) => logger.warn({ err }, 'accept failed on the admin port'));
   const signalling = await primary.start(admin);
@@ -39,5 +41,6 @@ export async function serve(config: Config, warnings: readonly string[]): Promis
 
   logger.info({ signal: await stopping }, 'draining; signal again to stop at once');
   await primary.drain();
+  await configuration.close();
   logger.info('stopped');
 }

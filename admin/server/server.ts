@@ -1,15 +1,15 @@
 import Fastify, { type FastifyError, type FastifyInstance } from 'fastify';
-import type { Config } from '../../engine/config/schema.ts';
 import type { Primary } from '../../engine/primary/primary.ts';
-import type { Logger } from '../../engine/telemetry/logger.ts';
 import { guard } from './guard.ts';
 import { sendProblem } from './problem.ts';
 
 const REQUEST_TIMEOUT_MS = 30_000;
+const ROUTES: ((app: FastifyInstance, primary: Primary) => void | Promise<void>)[] = [];
 const OPEN = { config: { open: true } };
 
 /** The admin port's routes, ready for `server` to be bound. */
-export async function createAdminServer(config: Config, primary: Primary, logger: Logger): Promise<FastifyInstance> {
+export async function createAdminServer(primary: Primary): Promise<FastifyInstance> {
+  const { config, logger, metrics } = primary.context;
   const app = Fastify({ requestTimeout: REQUEST_TIMEOUT_MS, routerOptions: { ignoreTrailingSlash: true } });
   app.addHook('onRequest', guard(config));
 
@@ -19,8 +19,10 @@ export async function createAdminServer(config: Config, primary: Primary, logger
     return reply.code(status === 'ready' ? 200 : 503).send({ status });
   });
   app.get('/metrics', OPEN, async (_, reply) => {
-    return reply.type(primary.metrics.contentType).send(await primary.metrics.render());
+    return reply.type(metrics.contentType).send(await metrics.render());
   });
+
+  for (const addRoutes of ROUTES) await addRoutes(app, primary);
 
   app.setNotFoundHandler(({ method, url }, reply) =>
     sendProblem(reply, 404, `The admin port has no ${method} ${url}; try GET /healthz, /readyz or /metrics`),

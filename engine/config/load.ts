@@ -4,8 +4,9 @@ import { allowedCores } from './cgroup.ts';
 import { faultsOf, isRecord, withDefaults } from './conform.ts';
 import { SetupError, type Fault } from './errors.ts';
 import { readConfigFile } from './file.ts';
-import { OVERLOAD_CHECKS, ruleFaults } from './rules.ts';
-import { ConfigSchema, OverloadSchema, type Config, type OverloadConfig } from './schema.ts';
+import { ruleFaults } from './rules.ts';
+import { ConfigSchema, type Config } from './schema.ts';
+import { OVERLOAD_CHECKS, OverloadSchema, type OverloadConfig } from './sections/overload.ts';
 import type { Override } from './settings.ts';
 
 const valueAt = (document: unknown, key: string): unknown =>

@@ -2,32 +2,21 @@
 import { isIP } from 'node:net';
 import { hostOf, isAddressOrRange, isHost, isHostName, isLoopback } from './addresses.ts';
 import type { Fault } from './errors.ts';
-import type { Config, OverloadConfig } from './schema.ts';
-
-export const OVERLOAD_CHECKS = ['cpu', 'memory', 'fileDescriptors'] as const;
-
-const faultIf = (broken: boolean, key: string, reason: string): Fault[] => (broken ? [{ key, reason }] : []);
-
-function form(key: string, value: string | string[], fits: (text: string) => boolean, wanted: string): Fault[] {
-  if (Array.isArray(value)) return value.flatMap((item, at) => form(`${key}.${at}`, item, fits, wanted));
-  return faultIf(!fits(value), key, `must be ${wanted}, not ${JSON.stringify(value)}`);
-}
+import type { Config } from './schema.ts';
+import { nrfFaults } from './sections/nrf.ts';
+import { observabilityFaults } from './sections/observability.ts';
+import { overloadFaults } from './sections/overload.ts';
+import { routingFaults } from './sections/routing.ts';
+import { storeFaults } from './sections/store.ts';
+import { tlsFaults } from './sections/tls.ts';
+import { faultIf, form } from './sections/parts.ts';
 
 const isPathPrefix = (text: string): boolean => /^(\/(?!\.\.?(\/|$))([\w.~!$&'()*+,;=@-]|%[\da-f]{2})+)*$/i.test(text);
+const isUuid = (text: string): boolean => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text);
 const isDestination = (text: string): boolean => isAddressOrRange(text) || isHostName(text.replace(/^\*\./, ''));
 
-function overloadFaults(overload: OverloadConfig): Fault[] {
-  return OVERLOAD_CHECKS.flatMap((check) => {
-    const { onsetPercent, abatementPercent } = overload[check];
-    const key = `overload.${check}.abatementPercent`;
-    return [
-      ...faultIf(abatementPercent > onsetPercent, key, `must not be above onsetPercent (${onsetPercent})`),
-      ...faultIf(abatementPercent === 0 && onsetPercent > 0, key, 'must be above 0, or overload would never end'),
-    ];
-  });
-}
-
-export function ruleFaults({ scp, signalling, admin, dns, egress, overload }: Config): Fault[] {
+export function ruleFaults(config: Config): Fault[] {
+  const { scp, signalling, admin, dns, egress } = config;
   const hostAlone = 'an IP address or a host name, with no scheme or port';
   return [
     ...form(
@@ -38,6 +27,7 @@ export function ruleFaults({ scp, signalling, admin, dns, egress, overload }: Co
     ),
     ...form('scp.aliases', scp.aliases, (text) => hostOf(text) !== '', 'host or host:port'),
     ...form('scp.apiPrefix', scp.apiPrefix, isPathPrefix, 'a URL path such as /scp'),
+    ...form('scp.nfInstanceId', scp.nfInstanceId ?? [], isUuid, 'a UUID'),
     ...form('signalling.host', signalling.host, isHost, hostAlone),
     ...form('admin.host', admin.host, isHost, hostAlone),
     ...form('admin.allowedHosts', admin.allowedHosts, isHost, hostAlone),
@@ -55,6 +45,8 @@ export function ruleFaults({ scp, signalling, admin, dns, egress, overload }: Co
       'admin.port',
       `must differ from signalling.port (${signalling.port})`,
     ),
-    ...overloadFaults(overload),
+    ...[routingFaults, nrfFaults, tlsFaults, storeFaults, overloadFaults, observabilityFaults].flatMap((faultsIn) =>
+      faultsIn(config),
+    ),
   ];
 }

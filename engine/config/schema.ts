@@ -1,58 +1,22 @@
-import Type, { type Static, type TObject, type TProperties } from 'typebox';
-
-/** A group of keys that may be left out whole, and that refuses keys it does not know. */
-export const section = <P extends TProperties>(properties: P): TObject<P> =>
-  Type.Object(properties, { additionalProperties: false, default: {} });
-
-const integer = (minimum: number, maximum: number, fallback: number, description: string) =>
-  Type.Integer({ minimum, maximum, default: fallback, description });
-const milliseconds = (minimum: number, fallback: number, description: string) =>
-  integer(minimum, 2 ** 31 - 1, fallback, description);
-const list = (description: string) => Type.Array(Type.String({ minLength: 1 }), { default: [], description });
-const host = () => Type.String({ minLength: 1, default: '127.0.0.1', description: 'Address to listen on' });
-const port = (fallback: number) => integer(0, 65535, fallback, 'Port to listen on; 0 picks a free one');
-
-const KiB = 1024;
-const MiB = 1024 * KiB;
-
-const thresholds = (onset: number, abatement: number) => ({
-  onsetPercent: Type.Number({
-    minimum: 0,
-    maximum: 100,
-    default: onset,
-    description: 'Overload begins at this usage; 100 switches the check off',
-  }),
-  abatementPercent: Type.Number({
-    minimum: 0,
-    maximum: 100,
-    default: abatement,
-    description: 'Overload ends below this usage',
-  }),
-});
-
-export const OverloadSchema = section({
-  status: integer(400, 599, 503, 'Status of the answer to a shed request'),
-  cpu: section({
-    ...thresholds(90, 80),
-    minLoopDelayMs: milliseconds(0, 20, 'Event loop delay that must come with the usage; 0: usage alone decides'),
-  }),
-  memory: section({
-    ...thresholds(85, 75),
-    limitBytes: Type.Optional(
-      Type.Integer({ minimum: 1, description: "Default: the cgroup's limit or the host's memory" }),
-    ),
-  }),
-  fileDescriptors: section({
-    ...thresholds(90, 80),
-    limit: Type.Optional(Type.Integer({ minimum: 1, description: 'Default: the open files rlimit' })),
-  }),
-});
+import Type, { type Static } from 'typebox';
+import { nrfKeys } from './sections/nrf.ts';
+import { observabilityKeys } from './sections/observability.ts';
+import { overloadKeys } from './sections/overload.ts';
+import { routingKeys } from './sections/routing.ts';
+import { storeKeys } from './sections/store.ts';
+import { tlsKeys } from './sections/tls.ts';
+import { host, integer, KiB, list, MiB, milliseconds, port, section } from './sections/parts.ts';
 
 export const ConfigSchema = section({
   scp: section({
     fqdn: Type.String({ minLength: 1, description: 'Our name in Via and Server; default: the host name' }),
     aliases: list('Other host or host:port values by which consumers address this SCP'),
     apiPrefix: Type.String({ default: '', description: 'Path prefix of our own apiRoot' }),
+    locality: Type.Optional(
+      Type.String({ minLength: 1, description: 'Our site; a profile with no locality is in it' }),
+    ),
+    nfInstanceId: Type.Optional(Type.String({ minLength: 1, description: 'A UUID; default: generated once and kept' })),
+    domains: list('The SCP domains that this SCP belongs to'),
   }),
   signalling: section({
     host: host(),
@@ -92,17 +56,15 @@ export const ConfigSchema = section({
     allowUnauthenticated: Type.Boolean({ default: false, description: 'Listen beyond loopback without a token' }),
     allowedHosts: list('Further host names by which the admin port is reached when there is no token'),
   }),
-  log: section({
-    level: Type.Enum(['debug', 'info', 'warn', 'error', 'silent'], {
-      default: 'info',
-      description: 'Least severe level that is logged',
-    }),
-  }),
   workers: Type.Integer({ minimum: 1, maximum: 256, description: 'Default: the cores that the cgroup allows' }),
   hungWorkerMs: milliseconds(200, 5000, 'A worker whose event loop stands still this long is replaced'),
-  overload: OverloadSchema,
+  ...routingKeys,
+  ...nrfKeys,
+  ...tlsKeys,
+  ...storeKeys,
+  ...overloadKeys,
+  ...observabilityKeys,
 });
 
 /** The configuration with every default filled in. */
 export type Config = Static<typeof ConfigSchema>;
-export type OverloadConfig = Static<typeof OverloadSchema>;

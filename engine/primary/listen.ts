@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
 import { authorityOf } from '../config/addresses.ts';
 import { SetupError } from '../config/errors.ts';
-import type { Listener } from '../worker/messages.ts';
+import type { Listener } from '../worker/messages/link.ts';
 
 /** A whole core may reconnect at once. The kernel caps this at its own limit. */
 const BACKLOG = 8192;

@@ -2,7 +2,7 @@
 // allocator keeps much of what is freed. So under pressure the threads are asked what they hold, and what is resident
 // beyond that counts as free for reuse.
 import { allowedMemoryBytes } from '../config/cgroup.ts';
-import type { OverloadConfig } from '../config/schema.ts';
+import type { OverloadConfig } from '../config/sections/overload.ts';
 import heldMemory from './held-memory.ts';
 import type { Slot } from './supervisor.ts';
 

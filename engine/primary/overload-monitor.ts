@@ -1,6 +1,6 @@
 import type { Counter } from 'prom-client';
-import { OVERLOAD_CHECKS } from '../config/rules.ts';
-import type { OverloadConfig } from '../config/schema.ts';
+import { OVERLOAD_CHECKS } from '../config/sections/overload.ts';
+import type { OverloadConfig } from '../config/sections/overload.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import type { Vitals } from '../telemetry/vitals.ts';

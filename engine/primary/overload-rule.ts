@@ -1,6 +1,6 @@
 // When overload begins and ends. Pure: readings in, causes out.
-import { OVERLOAD_CHECKS } from '../config/rules.ts';
-import type { OverloadConfig } from '../config/schema.ts';
+import { OVERLOAD_CHECKS } from '../config/sections/overload.ts';
+import type { OverloadConfig } from '../config/sections/overload.ts';
 import { Overload } from '../telemetry/vitals.ts';
 
 export type Resource = keyof typeof Overload;

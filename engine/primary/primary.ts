@@ -1,36 +1,46 @@
 import type { Server } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Configuration } from '../config/configuration.ts';
 import type { Config } from '../config/schema.ts';
 import { CounterSheet } from '../telemetry/counter-sheet.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import { Metrics } from '../telemetry/metrics.ts';
 import { Vitals } from '../telemetry/vitals.ts';
-import type { Listener } from '../worker/messages.ts';
+import type { Listener } from '../worker/messages/link.ts';
 import { Acceptor } from './acceptor.ts';
+import type { PrimaryContext } from './context.ts';
+import { Credentials } from './credentials.ts';
 import { listen } from './listen.ts';
+import { NrfService } from './nrf-service.ts';
+import { Observability } from './observability.ts';
 import { OverloadMonitor } from './overload-monitor.ts';
 import { Supervisor } from './supervisor.ts';
+import { Topology } from './topology.ts';
+import { WorkersLink } from './workers-link.ts';
 
 export type Readiness = 'starting' | 'ready' | 'no worker' | 'draining';
 
 /** The main thread's part of the SCP: it accepts, supervises and measures, and never carries signalling. */
 export class Primary {
-  readonly metrics: Metrics;
-  private readonly config: Config;
-  private readonly vitals: Vitals;
-  private readonly supervisor: Supervisor;
-  private readonly monitor: OverloadMonitor;
+  readonly context: PrimaryContext;
+  readonly nrf: NrfService;
+  readonly observability: Observability;
+  readonly supervisor: Supervisor;
+  readonly monitor: OverloadMonitor;
   private readonly server: Server;
   private phase: Readiness = 'starting';
 
-  constructor(config: Config, logger: Logger) {
+  constructor(config: Config, configuration: Configuration, logger: Logger) {
     const sheets = Array.from({ length: config.workers }, () => new CounterSheet());
-    this.config = config;
-    this.vitals = Vitals.create(config.workers);
-    this.metrics = new Metrics(this.vitals, sheets);
-    this.supervisor = new Supervisor(this.vitals, sheets, this.metrics, logger);
-    this.monitor = new OverloadMonitor(config.overload, this.vitals, this.metrics, logger);
-    this.server = new Acceptor(this.supervisor.slots, this.vitals, this.metrics, logger).createServer();
+    const vitals = Vitals.create(config.workers);
+    const metrics = new Metrics(vitals, sheets);
+    const basics = { config, configuration, logger, vitals, metrics, workers: new WorkersLink() };
+    this.context = { ...basics, topology: new Topology(basics), credentials: new Credentials(basics) };
+    this.observability = new Observability(this.context);
+    this.nrf = new NrfService(this.context);
+    this.supervisor = new Supervisor(vitals, sheets, metrics, logger);
+    this.monitor = new OverloadMonitor(config.overload, vitals, metrics, logger);
+    this.server = new Acceptor(this.supervisor.slots, vitals, metrics, logger).createServer();
   }
 
   /** An overloaded SCP stays ready: taking it out of service would pass its whole load to the other replicas. */
@@ -40,19 +50,23 @@ export class Primary {
 
   /** Resolves with the signalling address once every worker serves. */
   async start(admin: Listener): Promise<Listener> {
-    const signalling = await listen(this.server, 'signalling', this.config.signalling);
-    await this.supervisor.start({ config: this.config, signalling, admin, vitals: this.vitals.buffer });
+    const { config, vitals, workers } = this.context;
+    const signalling = await listen(this.server, 'signalling', config.signalling);
+    await this.supervisor.start({ config, signalling, admin, vitals: vitals.buffer }, workers);
     await this.monitor.start(this.supervisor);
     this.phase = 'ready';
+    this.nrf.start(signalling);
     return signalling;
   }
 
   /** Stops accepting, and resolves when the requests in flight have ended. */
   async drain(): Promise<void> {
     this.phase = 'draining';
+    await this.nrf.stop();
     await this.emptyAcceptQueue();
     this.server.close();
-    await this.supervisor.drain(this.config.signalling.drainTimeoutMs);
+    await this.supervisor.drain(this.context.config.signalling.drainTimeoutMs);
+    await this.observability.stop();
   }
 
   /** Closing the listener would reset the connections that the kernel has completed, and whose peers have sent on. */

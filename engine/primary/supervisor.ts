@@ -3,8 +3,9 @@ import type { CounterSheet } from '../telemetry/counter-sheet.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import { Gauge, type Vitals } from '../telemetry/vitals.ts';
-import type { WorkerTask } from '../worker/messages.ts';
+import type { WorkerTask } from '../worker/messages/link.ts';
 import { WorkerThread } from './worker-thread.ts';
+import type { WorkersLink } from './workers-link.ts';
 
 /** What every worker is told. */
 export type SharedTask = Omit<WorkerTask, 'index' | 'port' | 'counters'>;
@@ -57,9 +58,9 @@ export class Supervisor {
   }
 
   /** Resolves when every worker serves. One that cannot start now would not start later, so that is an error. */
-  async start(task: SharedTask): Promise<void> {
+  async start(task: SharedTask, link: WorkersLink): Promise<void> {
     for (const [index, sheet] of this.sheets.entries()) {
-      const spawn = () => new WorkerThread({ ...task, index, counters: sheet.buffer }, this.logger);
+      const spawn = () => new WorkerThread({ ...task, index, counters: sheet.buffer }, link, this.logger);
       const slot = { index, thread: spawn(), silentMs: 0, heartbeat: 0 };
       this.slots.push(slot);
       this.restarts.labels(`${index}`).inc(0);

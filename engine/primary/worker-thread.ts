@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MessageChannel, type MessagePort, type Transferable } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import type { Logger } from '../telemetry/logger.ts';
-import type { FromWorker, ToWorker, WorkerTask } from '../worker/messages.ts';
+import type { FromWorker, ToWorker, WorkerTask } from '../worker/messages/link.ts';
+import type { WorkersLink } from './workers-link.ts';
 
 /** Ends in .ts in a checkout and in .js once compiled. */
 const moduleUrl = (path: string): string => new URL(path + extname(import.meta.url), import.meta.url).href;
@@ -34,12 +35,15 @@ export class WorkerThread {
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
   });
 
-  constructor(task: Omit<WorkerTask, 'port'>, logger: Logger) {
+  constructor(task: Omit<WorkerTask, 'port'>, link: WorkersLink, logger: Logger) {
     const { port1, port2 } = new MessageChannel();
     const started = Promise.withResolvers<boolean>();
     this.port = port1;
+    const channel = link.connect((message) => this.send(message));
     this.port.on('message', (message: FromWorker) => {
-      if (message.type === 'log') {
+      if (message.type === 'call' || message.type === 'reply') {
+        channel.receive(message);
+      } else if (message.type === 'log') {
         logger[message.level]({ worker: task.index, ...message.fields }, message.message);
       } else if (message.type === 'ready' && this.state === 'starting') {
         this.state = 'serving';
@@ -54,6 +58,7 @@ export class WorkerThread {
     this.ended = this.outcome.promise.then(async (reason) => {
       this.state = 'ended';
       started.resolve(false);
+      link.disconnect(channel);
       // Closing the channel closes the sockets that are still in it. The far end goes with the thread, if it got there.
       port2.close();
       await Promise.race([this.pool.destroy(), sleep(TERMINATION_MS, undefined, { ref: false })]);

@@ -6,34 +6,45 @@ import { scpName } from '../sbi/via.ts';
 import { CounterSheet } from '../telemetry/counter-sheet.ts';
 import { COUNTERS } from '../telemetry/families.ts';
 import { Vitals } from '../telemetry/vitals.ts';
+import { Admission } from './admission/admission.ts';
+import type { WorkerContext } from './context.ts';
 import { Deadlines } from './deadlines.ts';
 import { Dialer } from './dialer.ts';
-import type { WorkerTask } from './messages.ts';
+import type { WorkerTask } from './messages/link.ts';
+import { Observer } from './observer/observer.ts';
 import { Outgoing } from './outgoing.ts';
 import { Pools } from './pools.ts';
+import { PrimaryLink } from './primary-link.ts';
 import { Reporter } from './reporter.ts';
 
 /** What the transactions of one worker share. */
-export class Forwarder {
+export class Forwarder implements WorkerContext {
+  readonly index: number;
   readonly config: Config;
-  /** Ours, in Via and Server. */
   readonly name: string;
   readonly own: OwnAddresses;
   readonly vitals: Vitals;
   readonly reporter: Reporter;
+  readonly primary: PrimaryLink;
+  readonly admission: Admission;
+  readonly observer: Observer;
   readonly pools: Pools;
   readonly outgoing: Outgoing;
   readonly deadlines = new Deadlines();
   private readonly requestsCell: number;
   private readonly responseCells: number[] = [];
 
-  constructor({ config, signalling, admin, vitals, counters, port }: WorkerTask) {
+  constructor({ index, config, signalling, admin, vitals, counters, port }: WorkerTask) {
     const interfaces = Object.values(networkInterfaces()).flatMap((list) => list?.map(({ address }) => address) ?? []);
+    this.index = index;
     this.config = config;
+    this.primary = new PrimaryLink(port);
     this.name = scpName(config.scp.fqdn);
     this.own = new OwnAddresses(config.scp, [signalling], admin, interfaces);
     this.vitals = new Vitals(vitals);
     this.reporter = new Reporter(new CounterSheet(counters), (message) => port.postMessage(message));
+    this.admission = new Admission(this);
+    this.observer = new Observer(this);
     this.pools = new Pools(
       new Dialer(config, new EgressPolicy(config.egress, this.own)),
       config.upstream,

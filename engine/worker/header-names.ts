@@ -10,9 +10,11 @@ export const Role = {
   requestId: 4,
   forwardedFor: 5,
   forwardedProto: 6,
+  /** Trace context, which the observer passes on or replaces. */
+  trace: 7,
 } as const;
 
-function named(text: string, role: number = Role.none): FieldName {
+export function named(text: string, role: number = Role.none): FieldName {
   const name = fieldName(text);
   name.role = role;
   return name;

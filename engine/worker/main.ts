@@ -4,7 +4,7 @@ import { Gauge } from '../telemetry/vitals.ts';
 import { Consumers } from './consumers.ts';
 import { Forwarder } from './forwarder.ts';
 import { startHeartbeat } from './heartbeat.ts';
-import type { FromWorker, ToWorker, WorkerTask } from './messages.ts';
+import type { FromWorker, ToWorker, WorkerTask } from './messages/link.ts';
 
 /** Connection time-outs are this coarse. */
 const SWEEP_MS = 250;
@@ -32,6 +32,9 @@ export default async function forward(task: WorkerTask): Promise<void> {
     switch (message.type) {
       case 'connection':
         return consumers.accept(message.socket);
+      case 'call':
+      case 'reply':
+        return forwarder.primary.channel.receive(message);
       case 'drain':
         drainTimer ??= setTimeout(() => consumers.destroy(), config.signalling.drainTimeoutMs);
         consumers.drain();

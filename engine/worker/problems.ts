@@ -1,6 +1,5 @@
 import { formatApiRoot, type ApiRoot } from '../sbi/api-root.ts';
 import type { Problem } from '../sbi/problem.ts';
-import { Overload } from '../telemetry/vitals.ts';
 import type { Failure } from './failure.ts';
 
 export const HEAD_TOO_LARGE: Problem = {
@@ -23,16 +22,6 @@ export const bodyTooLarge = (limit: number): Problem => ({
   status: 413,
   detail: `The body exceeds ${limit} bytes (signalling.maxBodyBytes)`,
 });
-
-export function overloaded(status: number, causes: number): Problem {
-  const names = Object.entries(Overload).flatMap(([name, bit]) => (causes & bit ? [name] : []));
-  return {
-    status,
-    cause: 'NF_CONGESTION',
-    detail: `The SCP is overloaded (${names.join(', ')})`,
-    retryAfterSeconds: 1,
-  };
-}
 
 /** `status` is the one for a producer that cannot be reached. */
 export function attemptFailed({ kind, detail }: Failure, apiRoot: ApiRoot, status: number): Problem {

@@ -2,7 +2,7 @@ import { clock } from '../http2/clock.ts';
 import type { ConnectionError } from '../http2/protocol.ts';
 import type { CounterSheet } from '../telemetry/counter-sheet.ts';
 import { COUNTERS } from '../telemetry/families.ts';
-import type { FromWorker, LogLevel } from './messages.ts';
+import type { FromWorker, LogLevel } from './messages/link.ts';
 
 const LOG_INTERVAL_MS = 1000;
 

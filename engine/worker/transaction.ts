@@ -164,11 +164,12 @@ export class Transaction implements StreamHandler, Timed {
   // The steps.
 
   private admit(): Problem | null {
-    const { vitals, config } = this.forwarder;
+    const { config } = this.forwarder;
     const { head } = this.request;
     if (head.tooLarge) return problems.HEAD_TOO_LARGE;
     if (head.path === null) return problems.NO_TUNNELS;
-    if (vitals.overload !== 0) return problems.overloaded(config.overload.status, vitals.overload);
+    const refusal = this.forwarder.admission.admit(this as never);
+    if (refusal !== null) return refusal;
     return head.contentLength > config.signalling.maxBodyBytes
       ? problems.bodyTooLarge(config.signalling.maxBodyBytes)
       : null;

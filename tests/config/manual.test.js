@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { test } from 'uvu';
 import { loadConfig } from '../../engine/config/load.ts';
 import { SETTINGS } from '../../engine/config/settings.ts';
@@ -8,7 +8,13 @@ import { tempFile } from '../support/files.js';
 
 const page = (name) => readFileSync(new URL(`../../docs/${name}.md`, import.meta.url), 'utf8');
 const manual = page('configuration');
-const rows = [...manual.matchAll(/^\| `([a-z][\w.]*)` +\|(.*)/gm)].map(([, key, rest]) => [key, rest.split('|')]);
+const everyPage = readdirSync(new URL('../../docs/', import.meta.url))
+  .flatMap((file) => (file.endsWith('.md') ? page(file.slice(0, -3)) : []))
+  .join('\n');
+const rows = [...everyPage.matchAll(/^\| `([a-z][\w.]*)` +\|(.*`SCP_\w+` *\|)$/gm)].map(([, key, rest]) => [
+  key,
+  rest.split('|'),
+]);
 
 test('the manual has the keys of the schema, and no others', () => {
   assert.deepEqual(rows.map(([key]) => key).toSorted(), SETTINGS.map(({ key }) => key).toSorted());
@@ -33,10 +39,9 @@ test('the example loads', () => {
   assert.equal(loadConfig(tempFile('scp.yaml', example)).scp.fqdn, 'scp.example.org');
 });
 
-test('every counter is in the operations page', () => {
-  const operations = page('operations');
+test('every counter is in the manual', () => {
   assert.deepEqual(
-    Object.values(COUNTERS).filter(({ name }) => !operations.includes(`\`${name}\``)),
+    Object.values(COUNTERS).filter(({ name }) => !everyPage.includes(`\`${name}\``)),
     [],
   );
 });

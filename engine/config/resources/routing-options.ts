@@ -1,6 +1,6 @@
 import Type, { type Static } from 'typebox';
 import { REROUTABLE_STATUSES, REROUTE_NAMES, type RerouteName } from '../reroute-codes.ts';
-import { section } from '../schema.ts';
+import { section } from '../sections/parts.ts';
 import { count, duration, errorStatus, name, percent, strict } from './parts.ts';
 
 const exception = (fallback: 'Abandon' | 'Send_Answer') =>

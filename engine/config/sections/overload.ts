@@ -1,0 +1,54 @@
+import Type, { type Static } from 'typebox';
+import type { Fault } from '../errors.ts';
+import type { Config } from '../schema.ts';
+import { faultIf, integer, milliseconds, section } from './parts.ts';
+
+export const OVERLOAD_CHECKS = ['cpu', 'memory', 'fileDescriptors'] as const;
+
+const thresholds = (onset: number, abatement: number) => ({
+  onsetPercent: Type.Number({
+    minimum: 0,
+    maximum: 100,
+    default: onset,
+    description: 'Overload begins at this usage; 100 switches the check off',
+  }),
+  abatementPercent: Type.Number({
+    minimum: 0,
+    maximum: 100,
+    default: abatement,
+    description: 'Overload ends below this usage',
+  }),
+});
+
+export const OverloadSchema = section({
+  status: integer(400, 599, 503, 'Status of the answer to a shed request'),
+  cpu: section({
+    ...thresholds(90, 80),
+    minLoopDelayMs: milliseconds(0, 20, 'Event loop delay that must come with the usage; 0: usage alone decides'),
+  }),
+  memory: section({
+    ...thresholds(85, 75),
+    limitBytes: Type.Optional(
+      Type.Integer({ minimum: 1, description: "Default: the cgroup's limit or the host's memory" }),
+    ),
+  }),
+  fileDescriptors: section({
+    ...thresholds(90, 80),
+    limit: Type.Optional(Type.Integer({ minimum: 1, description: 'Default: the open files rlimit' })),
+  }),
+});
+
+export type OverloadConfig = Static<typeof OverloadSchema>;
+
+export const overloadKeys = { overload: OverloadSchema, rateLimits: section({}) };
+
+export function overloadFaults({ overload }: Pick<Config, 'overload'>): Fault[] {
+  return OVERLOAD_CHECKS.flatMap((check) => {
+    const { onsetPercent, abatementPercent } = overload[check];
+    const key = `overload.${check}.abatementPercent`;
+    return [
+      ...faultIf(abatementPercent > onsetPercent, key, `must not be above onsetPercent (${onsetPercent})`),
+      ...faultIf(abatementPercent === 0 && onsetPercent > 0, key, 'must be above 0, or overload would never end'),
+    ];
+  });
+}

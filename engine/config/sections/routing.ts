@@ -1,0 +1,9 @@
+import type { Fault } from '../errors.ts';
+import type { Config } from '../schema.ts';
+import { section } from './parts.ts';
+
+export const routingKeys = {
+  routing: section({}),
+};
+
+export const routingFaults = (_config: Config): Fault[] => [];
