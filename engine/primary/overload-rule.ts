@@ -1,52 +1,29 @@
-// When overload begins and ends. Pure: readings in, causes out.
-import { OVERLOAD_CHECKS } from '../config/sections/overload.ts';
-import type { OverloadConfig } from '../config/sections/overload.ts';
-import { Overload } from '../telemetry/vitals.ts';
-
-export type Resource = keyof typeof Overload;
-
-/** The use of each resource in percent of its limit, and the workers' event loop delay. */
-export type Reading = Record<Resource | 'loopDelayMs', number>;
+// When memory or descriptor overload begins and ends. Each worker judges CPU for itself: see cpu-regulator.ts.
 
 export const SAMPLE_MS = 200;
 
-/** Readings in a row that it takes. CPU takes longest, to ride out compilation at start-up and bursts. */
-const TO_BEGIN: Record<Resource, number> = { cpu: 10, memory: 2, fileDescriptors: 1 };
-const TO_END = 3;
-
-function begins(resource: Resource, reading: Reading, config: OverloadConfig): boolean {
-  if (reading[resource] < config[resource].onsetPercent) return false;
-  return resource !== 'cpu' || reading.loopDelayMs >= config.cpu.minLoopDelayMs;
-}
-
-function ends(resource: Resource, reading: Reading, config: OverloadConfig): boolean {
-  if (reading[resource] < config[resource].abatementPercent) return true;
-  // Busy but keeping up is healthy.
-  return resource === 'cpu' && reading.loopDelayMs < config.cpu.minLoopDelayMs / 2;
-}
+const SAMPLES_TO_END = 3;
 
 export class OverloadRule {
-  /** Bits of `Overload`. */
-  causes = 0;
-  private readonly streaks: Record<Resource, number> = { cpu: 0, memory: 0, fileDescriptors: 0 };
+  holds = false;
+  private readonly samplesToBegin: number;
+  private streak = 0;
 
-  holds(resource: Resource): boolean {
-    return (this.causes & Overload[resource]) !== 0;
+  constructor(samplesToBegin: number) {
+    this.samplesToBegin = samplesToBegin;
   }
 
-  /** Takes the next reading, and returns the resources whose state it changed. */
-  judge(reading: Reading, config: OverloadConfig): Resource[] {
-    const changed = OVERLOAD_CHECKS.filter((resource) => {
-      const held = this.holds(resource);
-      const isOff = config[resource].onsetPercent >= 100;
-      const leansAway = held ? isOff || ends(resource, reading, config) : !isOff && begins(resource, reading, config);
-      this.streaks[resource] = leansAway ? this.streaks[resource] + 1 : 0;
-      return this.streaks[resource] >= (held ? TO_END : TO_BEGIN[resource]);
-    });
-    for (const resource of changed) {
-      this.causes ^= Overload[resource];
-      this.streaks[resource] = 0;
+  /** Takes the next sample, and says whether the resource is overloaded now. */
+  judge(percent: number, thresholds: { onsetPercent: number; abatementPercent: number }): boolean {
+    const leansAway = this.holds ? percent < thresholds.abatementPercent : percent >= thresholds.onsetPercent;
+    const isOff = thresholds.onsetPercent >= 100;
+    this.streak = leansAway && !isOff ? this.streak + 1 : 0;
+    if (isOff) {
+      this.holds = false;
+    } else if (this.streak >= (this.holds ? SAMPLES_TO_END : this.samplesToBegin)) {
+      this.holds = !this.holds;
+      this.streak = 0;
     }
-    return changed;
+    return this.holds;
   }
 }

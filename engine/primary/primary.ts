@@ -39,7 +39,7 @@ export class Primary {
     this.observability = new Observability(this.context);
     this.nrf = new NrfService(this.context);
     this.supervisor = new Supervisor(vitals, sheets, metrics, logger);
-    this.monitor = new OverloadMonitor(config.overload, vitals, metrics, logger);
+    this.monitor = new OverloadMonitor(this.context);
     this.server = new Acceptor(this.supervisor.slots, vitals, metrics, logger).createServer();
   }
 

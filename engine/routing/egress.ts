@@ -7,7 +7,7 @@ import type { OwnAddresses } from './own-addresses.ts';
 const familyOf = (address: string): 'ipv4' | 'ipv6' => (isIP(address) === 6 ? 'ipv6' : 'ipv4');
 const isRange = (entry: string): boolean => isIP(entry.split('/')[0]) !== 0;
 
-function rangeList(entries: readonly string[]): BlockList {
+export function rangeList(entries: readonly string[]): BlockList {
   const list = new BlockList();
   for (const entry of entries) {
     const [address, bits] = entry.split('/');

@@ -10,6 +10,8 @@ export interface Problem {
   readonly invalidParams?: readonly { readonly param: string; readonly reason: string }[];
   /** Goes into Retry-After, not the body. */
   readonly retryAfterSeconds?: number;
+  /** Set by `constantProblem`. */
+  readonly body?: Buffer;
 }
 
 const text = { type: 'string' } as const;
@@ -24,9 +26,12 @@ const stringify = fastJson({
   },
 });
 
-export function problemBody({ status, cause, detail, invalidParams }: Problem): Buffer {
-  return Buffer.from(stringify({ title: STATUS_CODES[status], status, cause, detail, invalidParams }));
+export function problemBody({ status, cause, detail, invalidParams, body }: Problem): Buffer {
+  return body ?? Buffer.from(stringify({ title: STATUS_CODES[status], status, cause, detail, invalidParams }));
 }
+
+/** A problem whose body is made once, for an answer that has to cost less than serving the request would. */
+export const constantProblem = (problem: Problem): Problem => ({ ...problem, body: problemBody(problem) });
 
 /** A header that routing needs is missing or cannot be read. */
 export function badHeader(

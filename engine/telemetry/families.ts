@@ -24,4 +24,10 @@ export const COUNTERS = {
     help: 'HTTP/2 connections that the SCP ended over a protocol error or a limit',
     labels: ['peer', 'reason'],
   },
+  shed: { name: 'scp_shed_requests_total', help: 'Requests refused for overload', labels: ['resource', 'priority'] },
+  rateLimited: {
+    name: 'scp_rate_limited_total',
+    help: 'Requests and attempts that a rate limit turned away',
+    labels: ['kind', 'limit'],
+  },
 } as const satisfies Record<string, CounterFamily>;

@@ -13,6 +13,12 @@ export const Gauge = {
   loopDelayMicros: 5,
   /** The share of the last heartbeat interval that the event loop was busy. */
   busyPermille: 6,
+  /** 1 while the worker is short of CPU. */
+  cpuOverloaded: 7,
+  /** The share of its requests that it sheds for that reason. */
+  shedPermille: 8,
+  /** Requests that reach it, shed or not. */
+  demandPerSecond: 9,
 } as const;
 export type Gauge = (typeof Gauge)[keyof typeof Gauge];
 
@@ -21,6 +27,8 @@ export const HEARTBEAT_MS = 100;
 // A column fills a cache line, so that workers do not contend. Column 0 is the primary's.
 const COLUMN = 16;
 const OVERLOAD = 0;
+const REFUSES_CONNECTIONS = 1;
+const CORES_PERMILLE = 2;
 
 /** What the primary and the workers tell each other without messages. */
 export class Vitals {
@@ -43,6 +51,23 @@ export class Vitals {
 
   set overload(causes: number) {
     Atomics.store(this.cells, OVERLOAD, causes);
+  }
+
+  get refusesConnections(): boolean {
+    return Atomics.load(this.cells, REFUSES_CONNECTIONS) !== 0;
+  }
+
+  set refusesConnections(refuses: boolean) {
+    Atomics.store(this.cells, REFUSES_CONNECTIONS, Number(refuses));
+  }
+
+  /** The share of its allowed cores that the whole process uses. */
+  get coresPermille(): number {
+    return Atomics.load(this.cells, CORES_PERMILLE);
+  }
+
+  set coresPermille(permille: number) {
+    Atomics.store(this.cells, CORES_PERMILLE, permille);
   }
 
   get(worker: number, gauge: Gauge): number {

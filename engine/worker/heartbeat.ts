@@ -4,11 +4,12 @@ import { Gauge, HEARTBEAT_MS } from '../telemetry/vitals.ts';
 import type { Forwarder } from './forwarder.ts';
 
 /** Shows the primary that this worker's event loop turns, and how it fares. */
-export function startHeartbeat(index: number, { vitals, deadlines, pools }: Forwarder): NodeJS.Timeout {
+export function startHeartbeat(index: number, { vitals, deadlines, pools, admission }: Forwarder): NodeJS.Timeout {
   let beatAt = clock.update();
   let usage = performance.eventLoopUtilization();
   return setInterval(() => {
-    const lateMs = Math.max(0, clock.update() - beatAt - HEARTBEAT_MS);
+    const elapsedMs = clock.update() - beatAt;
+    const lateMs = Math.max(0, elapsedMs - HEARTBEAT_MS);
     const earlierUsage = usage;
     beatAt = clock.now;
     usage = performance.eventLoopUtilization();
@@ -18,5 +19,6 @@ export function startHeartbeat(index: number, { vitals, deadlines, pools }: Forw
     vitals.set(index, Gauge.requestsInFlight, deadlines.size);
     vitals.set(index, Gauge.producerConnections, pools.dialer.connections.size);
     vitals.set(index, Gauge.bufferedKiB, Math.ceil(ByteQueue.heldBytes / 1024));
+    admission.shedder.regulate(elapsedMs);
   }, HEARTBEAT_MS);
 }

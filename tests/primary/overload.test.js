@@ -11,9 +11,14 @@ async function shedsAndRecovers({ proxy, producer, resource, cause, relieve }) {
 
   await cause();
   await proxy.reaches('scp_overload', { resource }, 1);
-  const shed = await request(session, producer.target);
+  // CPU overload sheds a share that grows.
+  const shed = await until(async () => {
+    const response = await request(session, producer.target);
+    return response.status !== 200 && response;
+  });
   assert.deepEqual([shed.status, shed.json.cause], [503, 'NF_CONGESTION']);
   assert.match(shed.headers['retry-after'], /^\d+$/);
+  assert.equal((await request(session, { ...producer.target, '3gpp-sbi-message-priority': '3' })).status, 200);
   await assert.rejects(connect(proxy.url));
   assert.deepEqual([await proxy.probe('/healthz'), await proxy.probe('/readyz')], [200, 200]);
   assert.ok((await proxy.metric('scp_connections_refused_total', { reason: 'overload' })) > 0);

@@ -2,6 +2,7 @@ import Type, { type Static } from 'typebox';
 import type { Fault } from '../errors.ts';
 import type { Config } from '../schema.ts';
 import { faultIf, integer, milliseconds, section } from './parts.ts';
+import { rateLimitFaults, RateLimitsSchema } from './rate-limits.ts';
 
 export const OVERLOAD_CHECKS = ['cpu', 'memory', 'fileDescriptors'] as const;
 
@@ -20,11 +21,23 @@ const thresholds = (onset: number, abatement: number) => ({
   }),
 });
 
+const action = (description: string) => Type.Boolean({ default: true, description });
+
 export const OverloadSchema = section({
   status: integer(400, 599, 503, 'Status of the answer to a shed request'),
+  protectedPriorities: Type.Array(Type.Integer({ minimum: 0, maximum: 31 }), {
+    default: [0, 1, 2, 3],
+    description: 'Message priorities that are never shed',
+  }),
+  actions: section({
+    refuseConnections: action('Close new signalling connections unread'),
+    rejectRequests: action('Answer requests with the status'),
+    sendOci: action('Ask consumers to send less, with 3gpp-Sbi-Oci'),
+  }),
   cpu: section({
     ...thresholds(90, 80),
     minLoopDelayMs: milliseconds(0, 20, 'Event loop delay that must come with the usage; 0: usage alone decides'),
+    keepPercent: integer(0, 100, 50, "Shedding leaves at least this share of a worker's capacity to useful work"),
   }),
   memory: section({
     ...thresholds(85, 75),
@@ -40,9 +53,9 @@ export const OverloadSchema = section({
 
 export type OverloadConfig = Static<typeof OverloadSchema>;
 
-export const overloadKeys = { overload: OverloadSchema, rateLimits: section({}) };
+export const overloadKeys = { overload: OverloadSchema, rateLimits: RateLimitsSchema };
 
-export function overloadFaults({ overload }: Pick<Config, 'overload'>): Fault[] {
+export function thresholdFaults({ overload }: Pick<Config, 'overload'>): Fault[] {
   return OVERLOAD_CHECKS.flatMap((check) => {
     const { onsetPercent, abatementPercent } = overload[check];
     const key = `overload.${check}.abatementPercent`;
@@ -52,3 +65,8 @@ export function overloadFaults({ overload }: Pick<Config, 'overload'>): Fault[] 
     ];
   });
 }
+
+export const overloadFaults = (config: Pick<Config, 'overload' | 'rateLimits'>): Fault[] => [
+  ...thresholdFaults(config),
+  ...rateLimitFaults(config),
+];

@@ -1,38 +1,49 @@
 import type { FieldList } from '../../http2/field-list.ts';
+import { constantField, type Field, fieldName } from '../../http2/field.ts';
 import type { Problem } from '../../sbi/problem.ts';
-import { Overload } from '../../telemetry/vitals.ts';
 import type { WorkerContext } from '../context.ts';
+import { OWN_OCI, RATE_LIMITS } from '../messages/overload.ts';
 import type { ObservedDestination, ObservedTransaction } from '../observed.ts';
+import { Allowances } from './allowances.ts';
+import { RateLimiter } from './rate-limiter.ts';
+import { Shedder } from './shedder.ts';
 
-function overloaded(status: number, causes: number): Problem {
-  const names = Object.entries(Overload).flatMap(([name, bit]) => (causes & bit ? [name] : []));
-  return {
-    status,
-    cause: 'NF_CONGESTION',
-    detail: `The SCP is overloaded (${names.join(', ')})`,
-    retryAfterSeconds: 1,
-  };
-}
+const OCI = fieldName('3gpp-sbi-oci');
 
 /** Decides which requests the SCP takes on. */
 export class Admission {
-  private readonly context: WorkerContext;
+  readonly shedder: Shedder;
+  /** Null while there are no limits. */
+  private limiter: RateLimiter | null = null;
+  private oci: Field | null = null;
 
   constructor(context: WorkerContext) {
-    this.context = context;
+    this.shedder = new Shedder(context);
+    context.primary.subscribe(OWN_OCI, (value) => (this.oci = value === '' ? null : constantField(OCI, value)));
+    context.primary.subscribe(RATE_LIMITS, ({ limits, allowances }) => {
+      const any = Object.values(limits).some((list) => list.length > 0);
+      this.limiter = any ? new RateLimiter(limits, new Allowances(allowances), context.reporter.sheet) : null;
+    });
   }
 
-  /** Once per request, when its head has been read. */
-  admit(_transaction: ObservedTransaction): Problem | null {
-    const { vitals, config } = this.context;
-    return vitals.overload === 0 ? null : overloaded(config.overload.status, vitals.overload);
+  /**
+   * Once per request, when its head has been read. In this order, what a consumer sends beyond its limit causes nobody
+   * else to be shed, and what is shed uses up no service's limit.
+   */
+  admit(transaction: ObservedTransaction): Problem | null {
+    const { limiter, shedder } = this;
+    const { request } = transaction;
+    if (limiter === null) return shedder.admit(request.urgency);
+    return limiter.admitFrom(transaction) ?? shedder.admit(request.urgency) ?? limiter.admitFor(request);
   }
 
   /** Before each attempt. On a refusal the next producer is tried; if there is none, the refusal is the answer. */
-  admitTo(_transaction: ObservedTransaction, _destination: ObservedDestination): Problem | null {
-    return null;
+  admitTo({ request }: ObservedTransaction, destination: ObservedDestination): Problem | null {
+    return this.limiter === null ? null : this.limiter.admitTo(request, destination);
   }
 
   /** Completes the header list of every final response, relayed or our own. */
-  addResponseFields(_list: FieldList): void {}
+  addResponseFields(list: FieldList): void {
+    if (this.oci !== null) list.add(this.oci);
+  }
 }

@@ -1,0 +1,79 @@
+// Rate limiting by the generic cell rate algorithm, in memory that all workers share. The whole state of an allowance
+// is one word: the time at which it will be whole again. One compare-and-swap spends from it, so a limit is exact
+// across workers, and a worker that dies leaves nothing locked.
+//
+//   row 0 to RESERVED_ROWS   one per limit, for the subjects that find no row of their own
+//   the other rows           a hash table of [key, time]; a row whose time has passed is free for another key
+import { hash } from 'node:crypto';
+import { MAX_RATE_LIMITS, RATE_LIMIT_KINDS } from '../../config/sections/rate-limits.ts';
+
+const RESERVED_ROWS = MAX_RATE_LIMITS * RATE_LIMIT_KINDS.length;
+/** The rows in which a key may be. */
+const WINDOW = 16;
+
+/** In nanoseconds. */
+export interface Pace {
+  /** What one request adds to the time. */
+  readonly interval: bigint;
+  /** How far ahead of now the time may run. */
+  readonly tolerance: bigint;
+  /** Its row among the reserved ones. */
+  readonly reservedRow: number;
+}
+
+/** Finds one subject's allowance under one limit. It costs a hash to make, so keep it. */
+export interface Account {
+  readonly key: bigint;
+  readonly firstRow: number;
+}
+
+export function paceOf(requestsPerSecond: number, burst: number, reservedRow: number): Pace {
+  const interval = BigInt(Math.round(1e9 / requestsPerSecond));
+  return { interval, tolerance: interval * BigInt(burst), reservedRow };
+}
+
+export class Allowances {
+  private readonly words: BigInt64Array;
+  private nowMs = -1;
+  private now = 0n;
+
+  constructor(buffer: SharedArrayBuffer) {
+    this.words = new BigInt64Array(buffer);
+  }
+
+  accountOf(identity: string): Account {
+    const digest = hash('sha256', identity, 'buffer');
+    const rows = this.words.length / 2 - RESERVED_ROWS - WINDOW + 1;
+    return { key: digest.readBigInt64LE(0), firstRow: RESERVED_ROWS + (digest.readUInt32LE(8) % rows) };
+  }
+
+  /** Takes one request from the allowance, if it has one. `nowMs` is on the clock that all threads share. */
+  spend(account: Account, pace: Pace, nowMs: number): boolean {
+    if (nowMs !== this.nowMs) {
+      this.nowMs = nowMs;
+      this.now = BigInt(Math.round(nowMs * 1e6));
+    }
+    const { words, now } = this;
+    const at = 2 * this.rowOf(account, pace) + 1;
+    for (;;) {
+      const wholeAt = words[at];
+      const next = (wholeAt > now ? wholeAt : now) + pace.interval;
+      if (next - now > pace.tolerance) return false;
+      if (Atomics.compareExchange(words, at, wholeAt, next) === wholeAt) return true;
+    }
+  }
+
+  private rowOf({ key, firstRow }: Account, { reservedRow }: Pace): number {
+    const { words, now } = this;
+    for (let row = firstRow; row < firstRow + WINDOW; row++) if (words[2 * row] === key) return row;
+    for (let row = firstRow; row < firstRow + WINDOW; row++) {
+      const holder = Atomics.load(words, 2 * row);
+      if (holder === key) return row;
+      if (Atomics.load(words, 2 * row + 1) > now) continue;
+      // Another worker may be claiming the row for the same key.
+      const found = Atomics.compareExchange(words, 2 * row, holder, key);
+      if (found === holder || found === key) return row;
+    }
+    return reservedRow;
+  }
+}

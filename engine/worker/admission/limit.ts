@@ -1,0 +1,52 @@
+import { MAX_RATE_LIMITS, nameOfLimit, RATE_LIMIT_KINDS } from '../../config/sections/rate-limits.ts';
+import type { RateLimit, RateLimitKind } from '../../config/sections/rate-limits.ts';
+import { clock } from '../../http2/clock.ts';
+import { constantProblem, type Problem } from '../../sbi/problem.ts';
+import type { CounterSheet } from '../../telemetry/counter-sheet.ts';
+import { COUNTERS } from '../../telemetry/families.ts';
+import { type Account, type Allowances, type Pace, paceOf } from './allowances.ts';
+
+/** One entry of `rateLimits`, ready to be applied. */
+export class Limit<Rule extends RateLimit = RateLimit> {
+  readonly rule: Rule;
+  private readonly allowances: Allowances;
+  private readonly identity: string;
+  private readonly pace: Pace;
+  private readonly problem: Problem;
+  private readonly counts: Float64Array;
+  private readonly refusedCell: number;
+
+  constructor(kind: RateLimitKind, rule: Rule, position: number, allowances: Allowances, sheet: CounterSheet) {
+    const { requestsPerSecond, burst = Math.ceil(requestsPerSecond) } = rule;
+    const name = nameOfLimit(kind, rule, position);
+    this.rule = rule;
+    this.allowances = allowances;
+    // Made of its content, so that a limit keeps its state when others change around it.
+    this.identity = JSON.stringify([kind, Object.entries(rule).toSorted()]);
+    this.pace = paceOf(requestsPerSecond, burst, RATE_LIMIT_KINDS.indexOf(kind) * MAX_RATE_LIMITS + position);
+    this.problem = constantProblem({
+      status: 429,
+      cause: 'NF_CONGESTION_RISK',
+      detail: `The limit "${name}" in rateLimits.${kind} allows ${requestsPerSecond} requests a second`,
+      retryAfterSeconds: Math.ceil(1 / requestsPerSecond),
+    });
+    this.counts = sheet.cells;
+    this.refusedCell = sheet.offsetOf(COUNTERS.rateLimited.name, [kind, name]);
+  }
+
+  quotaOf(subject: string): Quota {
+    return { limit: this, account: this.allowances.accountOf(this.identity + subject) };
+  }
+
+  charge(account: Account): Problem | null {
+    if (this.allowances.spend(account, this.pace, clock.now)) return null;
+    this.counts[this.refusedCell]++;
+    return this.problem;
+  }
+}
+
+/** What one consumer, service or producer is held to. */
+export interface Quota {
+  readonly limit: Limit;
+  readonly account: Account;
+}
