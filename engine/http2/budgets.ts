@@ -44,11 +44,11 @@ class Budget {
   }
 
   /** Earnings are worked out here, when they matter, so that an honest request pays for one increment only. */
-  spend(requests: number, bonus: number): void {
+  spend(cost: number, requests: number, bonus: number): void {
     const { burst, perSecond, perRequest, ceiling } = this.allowance;
     const byTime = Math.min(burst, this.balance + ((clock.now - this.refilledAt) * perSecond) / 1000);
     const earned = (requests - this.requestsCredited) * perRequest + bonus;
-    this.balance = Math.min(ceiling, Math.max(this.balance, byTime) + earned) - 1;
+    this.balance = Math.min(ceiling, Math.max(this.balance, byTime) + earned) - cost;
     this.refilledAt = clock.now;
     this.requestsCredited = requests;
     if (this.balance < 0) throw new ConnectionError(ErrorCode.enhanceYourCalm, this.reason);
@@ -75,16 +75,16 @@ export class Budgets {
   }
 
   spendReset(): void {
-    this.resets.spend(this.finishedRequests, 0);
+    this.resets.spend(1, this.finishedRequests, 0);
   }
 
   spendFault(): void {
-    this.faults.spend(this.finishedRequests, 0);
+    this.faults.spend(1, this.finishedRequests, 0);
   }
 
-  spendOverhead(): void {
+  spendOverhead(cost = 1): void {
     const bonus = this.dataCredit;
     this.dataCredit = 0;
-    this.overhead.spend(this.finishedRequests, bonus);
+    this.overhead.spend(cost, this.finishedRequests, bonus);
   }
 }

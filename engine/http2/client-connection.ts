@@ -68,8 +68,8 @@ export class ClientConnection extends Connection {
     stream.awaitsResponse = true;
     this.streams.add(stream);
     stream.sendHeaders(list, last);
+    this.nextStreamId += 2;
     if (stream.id >= this.lastUsableId) this.retire('no stream ids left');
-    else this.nextStreamId += 2;
     return stream;
   }
 
@@ -148,7 +148,7 @@ export class ClientConnection extends Connection {
   onDataAfterClose(): void {}
 
   isIdle(id: number): boolean {
-    return (id & 1) === 0 || id > this.nextStreamId || (id === this.nextStreamId && id < this.lastUsableId);
+    return (id & 1) === 0 || id >= this.nextStreamId;
   }
 
   override sendReset(id: number, code: number): void {

@@ -1,10 +1,11 @@
 import type { Duplex } from 'node:stream';
 import { Budgets, DEFAULT_ALLOWANCES, type Allowances } from './budgets.ts';
+import { ByteQueue } from './byte-queue.ts';
 import { clock } from './clock.ts';
 import { FrameDispatcher } from './frame-dispatcher.ts';
 import { FrameWriter } from './frame-writer.ts';
 import type { Head, HeadLimits } from './head.ts';
-import { ConnectionError, DEFAULT_WINDOW, ErrorCode, MAX_WINDOW, Setting } from './protocol.ts';
+import { ConnectionError, DEFAULT_WINDOW, ErrorCode, MAX_WINDOW, Setting, windowOverflow } from './protocol.ts';
 import { StreamTable } from './stream-table.ts';
 import type { Stream } from './stream.ts';
 
@@ -12,8 +13,10 @@ export interface ConnectionOptions extends HeadLimits {
   readonly initialWindowSize: number;
   /** With no stream open for this long, the connection is closed. */
   readonly idleTimeoutMs: number;
-  /** How long a preface, SETTINGS acknowledgement, header block, queued body or socket write may stand still. */
+  /** How long a preface, SETTINGS acknowledgement, frame, header block, queued body or socket write may stand still. */
   readonly stallTimeoutMs: number;
+  /** While the thread holds more than this, queued bodies have only PRESSED_STALL_MS to go out. */
+  readonly maxBufferedBytes?: number;
   readonly allowances?: Allowances;
 }
 
@@ -22,6 +25,9 @@ export interface ConnectionOptions extends HeadLimits {
 const CONNECTION_WINDOW = 2 ** 30;
 /** After our last byte, how long we wait for the peer to close. Closing first could make its kernel drop our data. */
 const LINGER_MS = 1000;
+const PRESSED_STALL_MS = 1000;
+/** A new initial window touches every stream, so it costs one control frame more for this many. */
+const STREAMS_PER_OVERHEAD = 16;
 
 /**
  * What both ends of an HTTP/2 connection do alike: settings, flow control, time-outs and closing. Whoever owns the
@@ -94,8 +100,8 @@ export abstract class Connection {
     if (this.unacknowledgedSettings > 0 && now - this.settingsSentAt > stallTimeoutMs) {
       return this.fail(new ConnectionError(ErrorCode.settingsTimeout, 'SETTINGS not acknowledged'));
     }
-    if (now - this.dispatcher.headerBlockStartedAt > stallTimeoutMs) {
-      return this.fail(new ConnectionError(ErrorCode.enhanceYourCalm, 'header block not finished'));
+    if (now - this.dispatcher.unfinishedSince > stallTimeoutMs && !this.socket.isPaused()) {
+      return this.fail(new ConnectionError(ErrorCode.enhanceYourCalm, 'frame or header block not finished'));
     }
     if (this.streams.size > 0 || this.budgets.finishedRequests !== this.requestsAtLastSweep) {
       this.busyAt = now;
@@ -167,13 +173,12 @@ export abstract class Connection {
   }
 
   changePeerInitialWindow(window: number): void {
-    if (window > MAX_WINDOW) throw new ConnectionError(ErrorCode.flowControl, 'window too large');
     const change = window - this.peerInitialWindow;
     if (change === 0) return;
+    this.budgets.spendOverhead(this.streams.size / STREAMS_PER_OVERHEAD);
     this.peerInitialWindow = window;
     for (const stream of this.streams.list()) {
-      if ((stream.sendWindow += change) > MAX_WINDOW)
-        throw new ConnectionError(ErrorCode.flowControl, 'window too large');
+      if ((stream.sendWindow += change) > MAX_WINDOW) throw windowOverflow();
       if (stream.isBackedUp) this.awaitRoom(stream);
     }
   }
@@ -220,7 +225,12 @@ export abstract class Connection {
   }
 
   protected sweepStream(stream: Stream): void {
-    if (stream.isBackedUp && clock.now - stream.activeAt > this.options.stallTimeoutMs) {
+    const { queue } = stream;
+    if (queue === null) return;
+    const { stallTimeoutMs, maxBufferedBytes = Infinity } = this.options;
+    // Memory that slow readers hold would otherwise be missing for everyone else's bodies.
+    const isInTheWay = ByteQueue.heldBytes > maxBufferedBytes && clock.now - queue.since > PRESSED_STALL_MS;
+    if (isInTheWay || clock.now - stream.activeAt > stallTimeoutMs) {
       stream.fail(ErrorCode.cancel, 'stalled', 'the peer stopped taking the body');
     }
   }

@@ -84,9 +84,9 @@ export function peerFieldName(text: string): FieldName {
 
 /** What a value's bytes rule out, as bits. */
 export const Flaw = {
-  /** NUL, CR or LF, or white space at either end. */
+  /** A control character other than tab, or white space at either end. */
   illegal: 1,
-  /** White space or a control character, which a pseudo-header may not hold. */
+  /** White space, which a pseudo-header may not hold. */
   spaced: 2,
 } as const;
 

@@ -13,6 +13,7 @@ import {
   MAX_WINDOW,
   readUint31,
   Setting,
+  windowOverflow,
 } from './protocol.ts';
 import type { Stream } from './stream.ts';
 
@@ -44,8 +45,9 @@ export class FrameDispatcher implements FrameSink {
     this.reader = new FrameReader(this, isServer);
   }
 
-  get headerBlockStartedAt(): number {
-    return this.openBlock?.startedAt ?? Infinity;
+  /** When the frame or header block that is still arriving began, or Infinity. */
+  get unfinishedSince(): number {
+    return this.openBlock?.startedAt ?? this.reader.partialSince;
   }
 
   release(): void {
@@ -190,7 +192,7 @@ export class FrameDispatcher implements FrameSink {
     if (id === 0) {
       if (increment === 0) throw protocolError('window increment of 0');
       connection.sendWindow += increment;
-      if (connection.sendWindow > MAX_WINDOW) throw new ConnectionError(ErrorCode.flowControl, 'window too large');
+      if (connection.sendWindow > MAX_WINDOW) throw windowOverflow();
     } else {
       const stream = this.streamOf(id);
       if (stream === null) return;
@@ -212,6 +214,7 @@ export class FrameDispatcher implements FrameSink {
     if ((end - start) % 6 !== 0) throw sizeError();
     if (end - start > MAX_SETTINGS_PER_FRAME * 6)
       throw new ConnectionError(ErrorCode.enhanceYourCalm, 'too many settings');
+    let initialWindow = connection.peerInitialWindow;
     for (let at = start; at < end; at += 6) {
       const id = bytes.readUInt16BE(at);
       const value = bytes.readUInt32BE(at + 2);
@@ -219,10 +222,12 @@ export class FrameDispatcher implements FrameSink {
       if (id === Setting.maxFrameSize && (value < MAX_PAYLOAD_BYTES || value >= 2 ** 24)) {
         throw protocolError('bad MAX_FRAME_SIZE');
       }
+      if (id === Setting.initialWindowSize && value > MAX_WINDOW) throw windowOverflow();
       if (id === Setting.headerTableSize) connection.writer.encoder.limitTable(value);
-      else if (id === Setting.initialWindowSize) connection.changePeerInitialWindow(value);
+      else if (id === Setting.initialWindowSize) initialWindow = value;
       else connection.onPeerSetting(id, value);
     }
+    connection.changePeerInitialWindow(initialWindow);
     connection.writer.frame(Frame.settings, Flag.ack, 0, NO_BYTES, 0, 0);
     connection.onPeerSettings();
   }

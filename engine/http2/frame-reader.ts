@@ -1,3 +1,4 @@
+import { clock } from './clock.ts';
 import { ConnectionError, ErrorCode, FRAME_HEADER_BYTES, MAX_PAYLOAD_BYTES, PREFACE, readUint31 } from './protocol.ts';
 
 export interface FrameSink {
@@ -13,6 +14,8 @@ function frameLength(bytes: Buffer, at: number): number {
 
 /** Cuts a byte stream into frames. They are read where they lie; only a frame that spans two reads is copied. */
 export class FrameReader {
+  /** When the first bytes of an incomplete frame came, or Infinity. */
+  partialSince = Infinity;
   private readonly sink: FrameSink;
   private prefaceLeft: number;
   private partial: Buffer | null = null;
@@ -21,10 +24,6 @@ export class FrameReader {
   constructor(sink: FrameSink, expectPreface: boolean) {
     this.sink = sink;
     this.prefaceLeft = expectPreface ? PREFACE.length : 0;
-  }
-
-  get isMidFrame(): boolean {
-    return this.partialLength > 0;
   }
 
   read(bytes: Buffer, length: number): void {
@@ -43,6 +42,7 @@ export class FrameReader {
     if (at < length) {
       this.partial ??= Buffer.allocUnsafeSlow(FRAME_HEADER_BYTES + MAX_PAYLOAD_BYTES);
       this.partialLength = bytes.copy(this.partial, 0, at, length);
+      this.partialSince = clock.now;
     }
   }
 
@@ -57,6 +57,7 @@ export class FrameReader {
       const wanted = this.partialLength < FRAME_HEADER_BYTES ? FRAME_HEADER_BYTES : frameLength(partial, 0);
       if (this.partialLength === wanted) {
         this.partialLength = 0;
+        this.partialSince = Infinity;
         this.emit(partial, 0, wanted);
         return at;
       }

@@ -49,8 +49,7 @@ export class Head {
     const kind = field.name.kind;
     if (kind < NameKind.regular) return this.addPseudo(kind, field);
     if (field.flaws & Flaw.illegal) this.flaw = 'illegal character in a header value';
-    if (kind !== NameKind.regular) this.checkSpecial(kind, field);
-    this.fields.push(field);
+    if (kind === NameKind.regular || this.checkSpecial(kind, field)) this.fields.push(field);
   }
 
   find(name: FieldName): Field | null {
@@ -113,16 +112,21 @@ export class Head {
     if (field.flaws !== 0) this.flaw = 'illegal character in a pseudo-header';
   }
 
-  private checkSpecial(kind: number, field: Field): void {
+  /** Returns whether to keep the field. */
+  private checkSpecial(kind: number, field: Field): boolean {
     if (kind === NameKind.contentLength) {
       const length = numberIn(field);
-      if (length < 0 || (this.contentLength >= 0 && this.contentLength !== length)) this.flaw = 'bad content-length';
+      const isRepeat = this.contentLength >= 0;
+      if (length < 0 || (isRepeat && this.contentLength !== length)) this.flaw = 'bad content-length';
       this.contentLength = length;
+      // nghttp2 refuses a message that has it twice, even with one value, or where RFC 9110 section 8.6 forbids it.
+      if (isRepeat || this.status === 204 || (this.status > 0 && this.status < 200)) return false;
     } else if (kind === NameKind.host) {
       this.authority ??= field;
       if (this.authority.value.toLowerCase() !== field.value.toLowerCase()) this.flaw = 'host differs from :authority';
     } else if (kind !== NameKind.te || field.value.toLowerCase() !== 'trailers') {
       this.flaw = 'forbidden header name';
     }
+    return true;
   }
 }

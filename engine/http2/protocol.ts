@@ -56,6 +56,8 @@ export class ConnectionError extends Error {
   }
 }
 
+export const windowOverflow = (): ConnectionError => new ConnectionError(ErrorCode.flowControl, 'window too large');
+
 /** Reads a stream id or window increment: 32 bits less the reserved one. */
 export function readUint31(bytes: Buffer, at: number): number {
   return ((bytes[at] & 0x7f) << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];

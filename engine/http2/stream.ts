@@ -41,6 +41,13 @@ const WIDE_WINDOW_BYTES = 1024 * 1024;
 const MAX_WIDE_STREAMS = 32;
 let wideStreams = 0;
 
+/** DATA that is waiting for window or socket, and what follows it. */
+class SendQueue extends ByteQueue {
+  readonly since = clock.now;
+  endsStream = false;
+  trailers: readonly Field[] | null = null;
+}
+
 /**
  *             ┌─ END_STREAM sent ──▶ sentEnd ─── END_STREAM received ─┐
  *     open ───┤                                                       ├──▶ closed
@@ -70,12 +77,9 @@ export class Stream implements Exchange {
   unreturnedBytes = 0;
   /** Granted on top of the initial window. */
   extraWindow = 0;
+  queue: SendQueue | null = null;
   /** The part of unreturnedBytes that the handler is done with. */
   private consumedBytes = 0;
-  /** DATA that is waiting for window or socket. */
-  private queue: ByteQueue | null = null;
-  private queuedEnd = false;
-  private queuedTrailers: readonly Field[] | null = null;
 
   constructor(connection: Connection, id: number) {
     this.connection = connection;
@@ -101,18 +105,18 @@ export class Stream implements Exchange {
       if (start === end && last) this.connection.writer.frame(Frame.data, Flag.endStream, this.id, NO_BYTES, 0, 0);
       start = this.writeData(bytes, start, end, last);
       if (start === end) return last ? this.endSent() : undefined;
-      this.queue = new ByteQueue();
+      this.queue = new SendQueue();
       this.activeAt = clock.now;
       this.connection.awaitRoom(this);
     }
     this.queue.append(bytes, start, end);
-    this.queuedEnd = last;
+    this.queue.endsStream = last;
   }
 
   sendTrailers(fields: readonly Field[]): void {
     if (fields.length === 0) this.sendData(NO_BYTES, 0, 0, true);
     else if (this.queue === null) this.sendHeaders(FieldList.of(fields), true);
-    else this.queuedTrailers = fields;
+    else this.queue.trailers = fields;
   }
 
   /** Says that all the DATA received so far has been dealt with, so that the peer may send more. */
@@ -152,14 +156,14 @@ export class Stream implements Exchange {
   sendQueued(): boolean {
     const queue = this.queue!;
     const end = Math.min(queue.end, queue.start + MAX_PAYLOAD_BYTES);
-    const reached = this.writeData(queue.buffer, queue.start, end, this.queuedEnd && end === queue.end);
+    const reached = this.writeData(queue.buffer, queue.start, end, queue.endsStream && end === queue.end);
     if (reached > queue.start) this.activeAt = clock.now;
     queue.start = reached;
     if (queue.length > 0) return this.sendWindow > 0;
     queue.release();
     this.queue = null;
-    if (this.queuedEnd) this.endSent();
-    else if (this.queuedTrailers !== null) this.sendTrailers(this.queuedTrailers);
+    if (queue.endsStream) this.endSent();
+    else if (queue.trailers !== null) this.sendTrailers(queue.trailers);
     else this.handler.onDrain();
     return false;
   }

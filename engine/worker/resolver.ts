@@ -6,8 +6,8 @@ import { clock } from '../http2/clock.ts';
 const MAX_NAMES = 4096;
 /** How long a failed look-up stands before it is tried again. */
 const RETRY_AFTER_MS = 1000;
-/** The system's resolver blocks a thread of a small pool that the whole process shares. */
-const MAX_PENDING = 64;
+/** The system's resolver blocks a thread of a small pool that the whole process shares. Further names wait their turn. */
+const MAX_RUNNING = 64;
 
 interface Entry {
   addresses: readonly string[];
@@ -21,7 +21,8 @@ export class Resolver {
   private readonly entries = new Map<string, Entry>();
   private readonly client: DnsClient | null = null;
   private readonly ttlMs: number;
-  private pendingCount = 0;
+  private readonly turns: (() => void)[] = [];
+  private running = 0;
 
   constructor({ servers, ttlMs }: Config['dns']) {
     this.ttlMs = ttlMs;
@@ -55,14 +56,15 @@ export class Resolver {
     this.entries.delete(host);
     this.entries.set(host, entry);
     if (this.entries.size > MAX_NAMES) this.entries.delete(this.entries.keys().next().value!);
-    if (entry.pending === null && clock.now >= entry.staleAt && this.pendingCount < MAX_PENDING) {
+    if (entry.pending === null && clock.now >= entry.staleAt && this.turns.length < MAX_NAMES) {
       entry.pending = this.update(host, entry);
     }
     return entry;
   }
 
   private async update(host: string, entry: Entry): Promise<void> {
-    this.pendingCount++;
+    if (this.running < MAX_RUNNING) this.running++;
+    else await new Promise<void>((start) => this.turns.push(start));
     try {
       entry.addresses = await this.query(host);
       entry.staleAt = clock.update() + this.ttlMs;
@@ -71,7 +73,9 @@ export class Resolver {
       entry.staleAt = clock.update() + Math.min(this.ttlMs, RETRY_AFTER_MS);
     }
     entry.pending = null;
-    this.pendingCount--;
+    const next = this.turns.shift();
+    if (next === undefined) this.running--;
+    else next();
   }
 
   private async query(host: string): Promise<string[]> {

@@ -50,10 +50,13 @@ export function connectionSuite(name) {
 export const list = (fields) =>
   FieldList.of(Object.entries(fields).map(([name, value]) => commonField(name, String(value))));
 
-export function plain(head) {
-  const fields = [head.method, head.scheme, head.authority, head.path, head.statusField, ...head.fields];
-  return Object.fromEntries(fields.filter(Boolean).map((field) => [field.name.text, field.value]));
+function pairsOf(head) {
+  const pseudo = [head.method, head.scheme, head.authority, head.path, head.statusField];
+  const fields = [...pseudo.filter((field) => field?.name.text.startsWith(':')), ...head.fields];
+  return fields.map((field) => [field.name.text, field.value]);
 }
+
+const plain = (head) => Object.fromEntries(pairsOf(head));
 
 /** A stream handler. It gives window back at once unless `holds` is set. */
 export class Recorder {
@@ -68,8 +71,14 @@ export class Recorder {
     return Buffer.concat(this.chunks);
   }
 
-  onResponse(head, last) {
+  /** `fields` are those of the final head, as pairs. */
+  noteHead(head) {
     this.heads.push(plain(head));
+    if (head.status === 0 || head.status >= 200) this.fields = pairsOf(head);
+  }
+
+  onResponse(head, last) {
+    this.noteHead(head);
     if (last) this.end();
   }
 
@@ -116,7 +125,7 @@ export const echo = (request) => request.answer(request.body);
 export const serverEvents = (end, onEnd) => ({
   onRequest(stream, head, last) {
     const request = Object.assign(new Recorder(), { stream, head, onEnd, holds: end.holds });
-    request.heads.push(plain(head));
+    request.noteHead(head);
     end.requests.push((stream.handler = request));
     if (last) request.end();
   },

@@ -7,11 +7,11 @@ declare global {
   }
 }
 
-const FLAWS = Uint8Array.from({ length: 256 }, (_, byte) => {
-  if (byte === 0 || byte === 10 || byte === 13) return Flaw.illegal | Flaw.spaced;
-  return byte <= 32 || byte === 127 ? Flaw.spaced : 0;
-});
 const isBlank = (byte: number): boolean => byte === 32 || byte === 9;
+const FLAWS = Uint8Array.from({ length: 256 }, (_, byte) => {
+  if (isBlank(byte)) return Flaw.spaced;
+  return byte < 32 || byte === 127 ? Flaw.illegal : 0;
+});
 
 // A direct-mapped cache of the fields seen lately on any connection of this thread. A colliding field replaces the
 // resident, so peers can make it miss but cannot make it grow or slow down.
