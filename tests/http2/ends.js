@@ -27,6 +27,7 @@ export const OPTIONS = {
 };
 
 // Time stands still unless a test moves it, so a busy machine changes no outcome.
+clock.now = 1_000_000;
 clock.update = () => clock.now;
 
 export function elapse(ms, connection) {

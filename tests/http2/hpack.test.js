@@ -1,0 +1,69 @@
+import hpack from 'hpack.js';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { HpackDecoder } from '../../engine/http2/hpack/decoder.ts';
+import { HpackEncoder } from '../../engine/http2/hpack/encoder.ts';
+import { integer, literal } from '../support/raw-h2-frames.js';
+
+function decode(parts, decoder = new HpackDecoder()) {
+  const bytes = Buffer.concat(parts.map((part) => Buffer.from(part)));
+  const fields = [];
+  decoder.decode(bytes, 0, bytes.length, { add: (field) => fields.push(field) });
+  return fields;
+}
+
+/** The first byte of each encoding when a line is received and relayed six times. */
+function relayed(line) {
+  const [encoder, target] = [new HpackEncoder(), Buffer.alloc(4096)];
+  return Array.from({ length: 6 }, () => (encoder.encode(target, 0, decode([line])[0]), target[0] & 0xf0));
+}
+
+test('every pair of bytes survives Huffman coding', () => {
+  for (let first = 0; first < 256; first++) {
+    const text = Array.from({ length: 512 }, (_, i) => (i % 2 ? i >> 1 : first));
+    const encoder = hpack.encoder.create();
+    encoder.encodeStr(text, true);
+    const [{ value }] = decode([[0x0f, 0x04], ...encoder.render()]);
+    assert.ok(Buffer.from(value, 'latin1').equals(Buffer.from(text)));
+  }
+});
+
+for (const [fault, parts] of Object.entries({
+  'index 0': [[0x80]],
+  'an evicted entry': [literal('a', 'b'.repeat(3000), 0x40), literal('a', 'c'.repeat(3000), 0x40), [0x80 + 63]],
+  'an entry after one too large for the table': [literal('a', 'b', 0x40), literal('a', 'c'.repeat(5000), 0x40), [0xbe]],
+  'a table larger than we offered': [integer(0x20, 5, 4097)],
+  'a size update after a field': [[0x82, 0x20]],
+  'an endless integer': [[0xff, 0x80, 0x80, 0x80, 0x80, 0x80, 0]],
+  'a string longer than the block': [[0x01, 0x05, 0x61]],
+  'a name with no value': [[0x01]],
+  'Huffman padding of zeros': [[0x01, 0x81, 0x18]],
+  'a whole byte of Huffman padding': [[0x01, 0x82, 0x1f, 0xff]],
+  'the Huffman end symbol': [[0x01, 0x84, 0xff, 0xff, 0xff, 0xff]],
+})) {
+  test(`${fault} is a compression error`, () => {
+    assert.throws(
+      () => decode(parts),
+      (error) => error.code === 9,
+    );
+  });
+}
+
+test('the table holds 128 of the smallest entries', () => {
+  const decoder = new HpackDecoder();
+  decode(Array(300).fill(literal('', '', 0x40)), decoder);
+  assert.is(decode([integer(0x80, 7, 61 + 128)], decoder).length, 1);
+  assert.throws(() => decode([integer(0x80, 7, 61 + 129)], decoder), /no such table entry/);
+});
+
+test('a field enters our table once it has repeated', () => {
+  assert.equal(relayed(literal('x-often', 'same')), [0, 0, 0, 0x40, 0xb0, 0xb0]);
+});
+
+test('credentials, and fields that the sender marked so, are never indexed', () => {
+  for (const line of [literal('authorization', 'Bearer a', 0x40), literal('x-private', 'b', 0x10)]) {
+    assert.equal(relayed(line), Array(6).fill(0x10));
+  }
+});
+
+test.run();
