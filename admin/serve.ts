@@ -3,6 +3,7 @@ import { Configuration } from '../engine/config/configuration.ts';
 import type { Config } from '../engine/config/schema.ts';
 import { listen } from '../engine/primary/listen.ts';
 import { Primary } from '../engine/primary/primary.ts';
+import { logOutput } from '../engine/telemetry/log-output.ts';
 import { createLogger } from '../engine/telemetry/logger.ts';
 import { banner } from './banner.ts';
 import { createAdminServer } from './server/server.ts';
@@ -43,4 +44,5 @@ export async function serve(config: Config, warnings: readonly string[]): Promis
   await primary.drain();
   await configuration.close();
   logger.info('stopped');
+  await logOutput().settle();
 }

@@ -1,10 +1,11 @@
 import Fastify, { type FastifyError, type FastifyInstance } from 'fastify';
 import type { Primary } from '../../engine/primary/primary.ts';
+import { followRoutes } from '../api/follow.ts';
 import { guard } from './guard.ts';
 import { sendProblem } from './problem.ts';
 
 const REQUEST_TIMEOUT_MS = 30_000;
-const ROUTES: ((app: FastifyInstance, primary: Primary) => void | Promise<void>)[] = [];
+const ROUTES: ((app: FastifyInstance, primary: Primary) => void | Promise<void>)[] = [followRoutes];
 const OPEN = { config: { open: true } };
 
 /** The admin port's routes, ready for `server` to be bound. */

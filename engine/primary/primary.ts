@@ -33,7 +33,7 @@ export class Primary {
   constructor(config: Config, configuration: Configuration, logger: Logger) {
     const sheets = Array.from({ length: config.workers }, () => new CounterSheet());
     const vitals = Vitals.create(config.workers);
-    const metrics = new Metrics(vitals, sheets);
+    const metrics = new Metrics(vitals, sheets, config.scp.locality);
     const basics = { config, configuration, logger, vitals, metrics, workers: new WorkersLink() };
     this.context = { ...basics, topology: new Topology(basics), credentials: new Credentials(basics) };
     this.observability = new Observability(this.context);

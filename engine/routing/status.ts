@@ -1,6 +1,8 @@
 export interface EndpointStatus {
   readonly apiRoot: string;
   readonly pending: number;
+  /** It, or its service instance, is at its limit of pending requests. */
+  readonly circuitOpen: boolean;
   /** 0 unless it is ejected now. */
   readonly ejectedForMs: number;
   /** The multiplier of its last ejection time. */

@@ -3,11 +3,11 @@ export interface CounterFamily {
   name: string;
   help: string;
   labels: readonly string[];
+  /** The label values of a series that is there from the start, at 0. */
+  blank?: readonly string[];
 }
 
 export const COUNTERS = {
-  requests: { name: 'scp_requests_total', help: 'Requests received from consumers', labels: ['service'] },
-  responses: { name: 'scp_responses_total', help: 'Responses sent to consumers', labels: ['service', 'status'] },
   problems: { name: 'scp_problems_total', help: 'Errors that the SCP itself answered with', labels: ['cause'] },
   aborted: {
     name: 'scp_aborted_requests_total',
@@ -17,6 +17,35 @@ export const COUNTERS = {
   resends: {
     name: 'scp_resends_total',
     help: 'Requests sent again because they were provably unprocessed',
+    labels: [],
+  },
+  reroutes: {
+    name: 'scp_reroutes_total',
+    help: 'Attempts after the first, by what came of the one before',
+    labels: ['service', 'reason'],
+    blank: ['other', 'status'],
+  },
+  attemptFailures: {
+    name: 'scp_attempt_failures_total',
+    help: 'Attempts that ended without a response',
+    labels: ['service', 'kind'],
+    blank: ['other', 'connection'],
+  },
+  circuitRejections: {
+    name: 'scp_circuit_rejections_total',
+    help: 'Requests refused because circuits, pending limits, ejections or throttling left no producer',
+    labels: ['service', 'reason'],
+    blank: ['other', 'circuit-open'],
+  },
+  ejections: {
+    name: 'scp_ejections_total',
+    help: 'Times that outlier detection ejected an endpoint',
+    labels: ['nf_type', 'service'],
+    blank: ['NA', 'other'],
+  },
+  skippedTraces: {
+    name: 'scp_traces_skipped_total',
+    help: 'Requests left untraced because of tracing.maxPerSecond',
     labels: [],
   },
   protocolErrors: {

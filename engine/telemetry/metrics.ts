@@ -1,7 +1,11 @@
 // The Prometheus exposition. Everything is read at scrape time; nothing here runs per request.
-import { collectDefaultMetrics, Counter, Gauge as PromGauge, Registry } from 'prom-client';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { collectDefaultMetrics, Counter, Gauge as PromGauge, Registry, type Metric } from 'prom-client';
 import type { CounterSheet } from './counter-sheet.ts';
+import { addUp, seriesOf, type DerivedFamily, type Totals } from './derived.ts';
 import { COUNTERS, type CounterFamily } from './families.ts';
+import { BLANK_ROWS, trafficFamilies } from './traffic-families.ts';
+import { isSummarised, summarise, type TrafficSummary } from './traffic-summary.ts';
 import { Gauge, type Vitals } from './vitals.ts';
 
 export type Sample = [labels: string[], value: number];
@@ -15,19 +19,37 @@ const WORKER_GAUGES: [name: string, help: string, gauge: Gauge, scale: number][]
   ['scp_worker_busy_ratio', "Share of the time that the worker's event loop is busy", Gauge.busyPermille, 1e-3],
 ];
 
+const LARGE_FAMILY_BYTES = 1 << 16;
+
 /** These see the main thread alone, which would mislead, or list every descriptor on each scrape. */
 const isUnwantedDefault = (name: string): boolean =>
   (name.startsWith('nodejs_') && name !== 'nodejs_version_info') || name === 'process_open_fds';
 
+function summed({ name, help, labels }: CounterFamily): DerivedFamily {
+  const named = (values: string[]) => Object.fromEntries(labels.map((label, at) => [label, values[at]]));
+  return { name, help, type: 'counter', from: { [name]: (row, emit) => emit(named(row.labels), row.counts[0]) } };
+}
+
+const BLANK_COUNTERS = Object.values<CounterFamily>(COUNTERS).flatMap(({ name, labels, blank = [] }) =>
+  blank.length === labels.length ? [{ family: name, labels: [...blank], counts: new Float64Array(1) }] : [],
+);
+
 export class Metrics {
   private readonly registry = new Registry();
+  private readonly sheets: readonly CounterSheet[];
+  /** Those of the scrape in progress. */
+  private scraped: Totals = new Map();
+  private latest: Promise<unknown> = Promise.resolve();
+  private waiting: Promise<string> | null = null;
 
-  constructor(vitals: Vitals, sheets: readonly CounterSheet[]) {
+  constructor(vitals: Vitals, sheets: readonly CounterSheet[], locality?: string) {
+    this.sheets = sheets;
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 60_000 });
     for (const { name } of this.registry.getMetricsAsArray()) {
       if (isUnwantedDefault(name)) this.registry.removeSingleMetric(name);
     }
-    for (const family of Object.values<CounterFamily>(COUNTERS)) this.sumOverSheets(family, sheets);
+    for (const family of trafficFamilies(locality)) this.derive(family);
+    for (const family of Object.values<CounterFamily>(COUNTERS)) this.derive(summed(family));
     for (const [name, help, gauge, scale] of WORKER_GAUGES) {
       this.gauge({ name, help, labels: ['worker'] }, () =>
         sheets.map((_, worker) => [[`${worker}`], vitals.get(worker, gauge) * scale]),
@@ -39,8 +61,18 @@ export class Metrics {
     return this.registry.contentType;
   }
 
+  /** One scrape runs at a time, and those that arrive meanwhile share the next, so none sees counts from before it. */
   render(): Promise<string> {
-    return this.registry.metrics();
+    if (this.waiting !== null) return this.waiting;
+    const scrape = (): Promise<string> => {
+      this.waiting = null;
+      return this.scrape();
+    };
+    return (this.latest = this.waiting = this.latest.then(scrape, scrape));
+  }
+
+  async traffic(): Promise<TrafficSummary> {
+    return summarise(await addUp(this.sheets.map((sheet) => sheet.rows().filter(isSummarised))));
   }
 
   /** A counter of the primary's own. */
@@ -54,16 +86,28 @@ export class Metrics {
       help,
       labelNames: labels,
       registers: [this.registry],
-      collect: () => read().forEach(([values, value]) => gauge.labels(...values).set(value)),
+      collect() {
+        gauge.reset();
+        for (const [values, value] of read()) gauge.labels(...values).set(value);
+      },
     });
   }
 
-  private sumOverSheets(family: CounterFamily, sheets: readonly CounterSheet[]): void {
-    this.counter(family, function () {
-      this.reset();
-      for (const sheet of sheets) {
-        for (const row of sheet.rows()) if (row.family === family.name) this.labels(...row.labels).inc(row.counts[0]);
-      }
-    });
+  /** The registry asks only for `get`; a Counter would hash and check the labels of every series on every scrape. */
+  private derive(family: DerivedFamily): void {
+    const get = async () => ({ ...family, values: await seriesOf(family, this.scraped) });
+    this.registry.registerMetric({ name: family.name, get } as unknown as Metric);
+  }
+
+  private async scrape(): Promise<string> {
+    this.scraped = await addUp([BLANK_ROWS, BLANK_COUNTERS, ...this.sheets.map((sheet) => sheet.rows())]);
+    let text = '';
+    for (const { name } of this.registry.getMetricsAsArray()) {
+      const family = await this.registry.getSingleMetricAsString(name);
+      text += `${family}\n`;
+      if (family.length > LARGE_FAMILY_BYTES) await nextTurn();
+    }
+    this.scraped = new Map();
+    return text;
   }
 }

@@ -55,6 +55,10 @@ export interface SpanRecord {
   attributes: Record<string, string | number | boolean | undefined>;
 }
 
+/** What a span counts for in a queue: one, and one more for each 2 KiB of payload. */
+export const spanWeight = ({ attributes }: SpanRecord): number =>
+  1 + (String(attributes.payload ?? '').length + String(attributes['response.payload'] ?? '').length) / 2048;
+
 /** The answer to GET follow. */
 export interface FollowState {
   /** Null, like the times, while nobody has been followed. */

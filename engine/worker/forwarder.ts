@@ -4,7 +4,7 @@ import { EgressPolicy } from '../routing/egress.ts';
 import { OwnAddresses } from '../routing/own-addresses.ts';
 import { scpName } from '../sbi/via.ts';
 import { CounterSheet } from '../telemetry/counter-sheet.ts';
-import { COUNTERS } from '../telemetry/families.ts';
+import { ANSWER_ROW, SERVICE_ROW } from '../telemetry/traffic-rows.ts';
 import { Vitals } from '../telemetry/vitals.ts';
 import { Admission } from './admission/admission.ts';
 import type { WorkerContext } from './context.ts';
@@ -51,7 +51,7 @@ export class Forwarder implements WorkerContext {
       this.reporter,
     );
     this.outgoing = new Outgoing(this.name);
-    this.requestsCell = this.reporter.sheet.offsetOf(COUNTERS.requests.name, ['other']);
+    this.requestsCell = this.reporter.sheet.offsetOf(SERVICE_ROW.name, ['NA', 'other']);
   }
 
   countRequest(): void {
@@ -60,6 +60,6 @@ export class Forwarder implements WorkerContext {
 
   countResponse(status: number): void {
     const { sheet } = this.reporter;
-    sheet.cells[(this.responseCells[status] ??= sheet.offsetOf(COUNTERS.responses.name, ['other', `${status}`]))]++;
+    sheet.cells[(this.responseCells[status] ??= sheet.offsetOf(ANSWER_ROW.name, ['NA', 'other', `${status}`]))]++;
   }
 }

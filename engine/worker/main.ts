@@ -45,6 +45,7 @@ export default async function forward(task: WorkerTask): Promise<void> {
 
   await drained.promise;
   forwarder.pools.drain();
+  await forwarder.observer.flush();
   // The GOAWAYs to producers go out at the end of the turn.
   await nextTurn();
   for (const timer of [drainTimer, heartbeat, sweeper]) clearInterval(timer);

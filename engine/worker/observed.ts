@@ -48,6 +48,8 @@ export interface ObservedAttempt {
   readonly alternate: boolean;
   /** On `clock`. */
   readonly startedAt: number;
+  /** How long its response may take. */
+  readonly timeoutMs: number;
   /** 0 until the final response head. */
   readonly status: number;
   readonly failure: Failure | null;

@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { globSync, readFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { test } from 'uvu';
 import { startProxy } from '../support/proxy.js';
+
+const DOCS = new URL('../../docs/', import.meta.url);
 
 let plain;
 let guarded;
@@ -33,7 +35,8 @@ test('the metrics are in Prometheus format, and each is in the manual', async ()
   assert.match(response.headers.get('content-type'), /^text\/plain; version=0.0.4/);
   const names = [...(await response.text()).matchAll(/^# TYPE (\w+)/gm)].map(([, name]) => name);
   assert.ok(names.includes('scp_requests_total') && names.includes('process_resident_memory_bytes'));
-  const manual = readFileSync(new URL('../../docs/operations.md', import.meta.url), 'utf8');
+  const pages = globSync('*.md', { cwd: DOCS });
+  const manual = pages.map((page) => readFileSync(new URL(page, DOCS), 'utf8')).join('');
   assert.deepEqual(
     names.filter((name) => name.startsWith('scp_') && !manual.includes(`\`${name}\``)),
     [],

@@ -1,48 +1,133 @@
 import type { FieldList } from '../../http2/field-list.ts';
 import type { Head } from '../../http2/head.ts';
+import type { Problem } from '../../sbi/problem.ts';
 import { COUNTERS } from '../../telemetry/families.ts';
+import { redactText } from '../../telemetry/redaction.ts';
 import type { WorkerContext } from '../context.ts';
+import type { Failure } from '../failure.ts';
 import type { ObservedAttempt, ObservedDestination, ObservedTransaction, RoutingEvent } from '../observed.ts';
+import type { Reporter } from '../reporter.ts';
+import { passContextOn } from './propagation.ts';
+import { Recorder } from './recorder.ts';
+import { clip } from './recording.ts';
+import { Tally } from './tally.ts';
+import type { Direction } from './trace.ts';
+import { addressOf, TrafficCells } from './traffic-cells.ts';
+
+const tallyOf = (transaction: ObservedTransaction): Tally => transaction.memo as Tally;
+
+const fieldsOf = (destination: ObservedDestination) => ({
+  endpoint: addressOf(destination),
+  nfInstanceId: destination.nfInstanceId || undefined,
+  serviceInstanceId: destination.serviceInstanceId || undefined,
+});
 
 /** Turns what happens to requests into metrics, traces and logs. */
 export class Observer {
-  private readonly context: WorkerContext;
-  private readonly requestsCell: number;
-  private readonly responseCells: number[] = [];
+  private readonly reporter: Reporter;
+  private readonly traffic: TrafficCells;
+  private readonly recorder: Recorder;
+  /** Made once per cause, as refusing must stay cheap under overload. */
+  private readonly refusals = new Map<string | number, { offset: number; message: string }>();
 
   constructor(context: WorkerContext) {
-    this.context = context;
-    this.requestsCell = context.reporter.sheet.offsetOf(COUNTERS.requests.name, ['other']);
+    this.reporter = context.reporter;
+    this.traffic = new TrafficCells(context.reporter.sheet, context.config.metrics.maxEndpoints);
+    this.recorder = new Recorder(context);
   }
 
-  /** Once per request, when its head has been read. */
-  onRequest(_transaction: ObservedTransaction): void {
-    this.context.reporter.sheet.cells[this.requestsCell]++;
+  /** Once per request, when it has been classified, and before any other call for it. */
+  onRequest(transaction: ObservedTransaction): void {
+    const { request } = transaction;
+    const tally = new Tally(this.reporter.sheet.cells, this.traffic.ofService(request.service), request.head);
+    tally.recording = this.recorder.begin(request);
+    transaction.memo = tally;
   }
 
-  onAttempt(_transaction: ObservedTransaction, attempt: ObservedAttempt): void {
-    if (attempt.reason === 'resend') this.context.reporter.sheet.count(COUNTERS.resends);
+  /** For each piece of a body that comes from the consumer, or goes to it. */
+  onBody(transaction: ObservedTransaction, direction: Direction, bytes: Buffer, start: number, end: number): void {
+    tallyOf(transaction).recording?.trace?.onBody(direction, bytes, start, end);
   }
 
-  /** Completes an attempt's header list, from which the fields with `Role.trace` have been left out. */
-  addTraceFields(_transaction: ObservedTransaction, _attempt: ObservedAttempt, _list: FieldList): void {}
+  onAttempt(transaction: ObservedTransaction, attempt: ObservedAttempt): void {
+    const tally = tallyOf(transaction);
+    tally.onAttempt(this.traffic.ofEndpoint(tally.service, attempt.destination), attempt);
+    tally.recording?.trace?.onAttempt(attempt);
+    if (attempt.reason === 'first') return;
+    if (attempt.reason === 'resend') this.reporter.sheet.count(COUNTERS.resends);
+    else this.reporter.sheet.count(COUNTERS.reroutes, tally.service.name, attempt.reason);
+  }
+
+  /** As an attempt is sent. Completes its header list, from which the fields with `Role.trace` have been left out. */
+  addTraceFields(transaction: ObservedTransaction, _attempt: ObservedAttempt, list: FieldList): void {
+    const { request } = transaction;
+    const tally = tallyOf(transaction);
+    const trace = tally.recording?.trace;
+    tally.onSent(transaction);
+    if (trace) trace.addFields(request.head, list);
+    else if (request.hasTraceFields) passContextOn(request.head, list);
+  }
 
   /** Once per attempt: at its final response head, its failure, or (with neither) its cancellation. */
-  onAttemptEnd(_transaction: ObservedTransaction, _attempt: ObservedAttempt, _response: Head | null): void {}
+  onAttemptEnd(transaction: ObservedTransaction, attempt: ObservedAttempt, response: Head | null): void {
+    const tally = tallyOf(transaction);
+    const { recording } = tally;
+    tally.onAttemptEnd(attempt, response);
+    if (attempt.failure !== null) this.onFailure(tally.service.name, attempt.destination, attempt.failure);
+    if (recording === null) return;
+    recording.onAttemptEnd(transaction, attempt);
+    recording.trace?.onAttemptEnd(response);
+    this.recorder.lookForSubscriber(transaction, recording);
+  }
 
-  onRoutingEvent(
-    _transaction: ObservedTransaction,
-    _event: RoutingEvent,
-    _destination: ObservedDestination | null,
-  ): void {}
+  onRoutingEvent(transaction: ObservedTransaction, event: RoutingEvent, destination: ObservedDestination | null): void {
+    const { reporter } = this;
+    const { name: service, own } = tallyOf(transaction).service;
+    if (event === 'ejection') {
+      reporter.sheet.count(COUNTERS.ejections, own.labels[0], service);
+      reporter.log('warn', 'ejected an endpoint', { service, ...fieldsOf(destination!) });
+    } else if (event !== 'no-producer') {
+      reporter.sheet.count(COUNTERS.circuitRejections, service, event);
+    }
+  }
 
   /** Once per request. */
-  onEnd({ status, problem, abortedBy }: ObservedTransaction): void {
-    const { sheet } = this.context.reporter;
-    if (status !== 0) {
-      sheet.cells[(this.responseCells[status] ??= sheet.offsetOf(COUNTERS.responses.name, ['other', `${status}`]))]++;
+  onEnd(transaction: ObservedTransaction): void {
+    const { problem, abortedBy } = transaction;
+    const tally = tallyOf(transaction);
+    tally.onEnd(transaction);
+    if (problem !== null) this.onRefusal(tally.service.name, transaction.peer.forwardedFor.value, problem);
+    if (abortedBy !== '') this.reporter.sheet.count(COUNTERS.aborted, abortedBy);
+    if (tally.recording !== null) this.recorder.end(transaction, tally.recording);
+  }
+
+  /** Hands the primary what is still waiting, before the worker ends. */
+  flush(): Promise<void> {
+    this.reporter.flush();
+    return this.recorder.flush();
+  }
+
+  private onFailure(service: string, destination: ObservedDestination, { kind, detail }: Failure): void {
+    this.reporter.sheet.count(COUNTERS.attemptFailures, service, kind);
+    // A producer that closes a connection in good order leaves some requests unprocessed; that is no fault.
+    const level = kind === 'refused' ? 'debug' : 'warn';
+    this.reporter.log(level, `an attempt failed: ${kind}`, () => ({ service, ...fieldsOf(destination), detail }));
+  }
+
+  private onRefusal(service: string, consumer: string, { status, cause, detail }: Problem): void {
+    const { reporter } = this;
+    const key = cause ?? status;
+    let refusal = this.refusals.get(key);
+    if (refusal === undefined) {
+      const offset = reporter.sheet.offsetOf(COUNTERS.problems.name, [`${key}`]);
+      this.refusals.set(key, (refusal = { offset, message: `answered with an error: ${key}` }));
     }
-    if (problem !== null) sheet.count(COUNTERS.problems, problem.cause ?? `${problem.status}`);
-    if (abortedBy !== '') sheet.count(COUNTERS.aborted, abortedBy);
+    reporter.sheet.cells[refusal.offset]++;
+    reporter.log(status >= 500 ? 'warn' : 'debug', refusal.message, () => ({
+      'client.address': consumer,
+      'http.response.status_code': status,
+      service,
+      detail: redactText(clip(detail), this.recorder.logging.subscriberIdentities),
+    }));
   }
 }

@@ -1,0 +1,48 @@
+import type { EndpointStatus } from '../routing/status.ts';
+import type { Metrics, Sample } from '../telemetry/metrics.ts';
+import { OVERFLOW_LABEL } from '../telemetry/counter-sheet.ts';
+import { NOT_APPLICABLE } from '../telemetry/traffic-rows.ts';
+import type { Topology } from './topology.ts';
+
+const MAX_NF_TYPES = 100;
+const MAX_NF_TYPE_LENGTH = 64;
+
+const GAUGES: [name: string, help: string, read: (endpoint: EndpointStatus) => number][] = [
+  ['scp_endpoints', "Producers' endpoints in the routing table", () => 1],
+  ['scp_ejected_endpoints', 'Endpoints that are ejected now', ({ ejectedForMs }) => Number(ejectedForMs > 0)],
+  ['scp_open_circuits', 'Endpoints that are at their limit of pending requests', (at) => Number(at.circuitOpen)],
+  ['scp_pending_requests', "Requests that await a known producer's response", ({ pending }) => pending],
+];
+
+/** By NF type, a sum for each of GAUGES. */
+function survey(topology: Topology): Map<string, number[]> {
+  const sums = new Map<string, number[]>();
+  const sumsOf = (nfType: string): number[] =>
+    sums.get(nfType) ??
+    sums
+      .set(
+        nfType,
+        GAUGES.map(() => 0),
+      )
+      .get(nfType)!;
+  for (const { nfType, services } of topology.producers()) {
+    const fits = sums.has(nfType) || (sums.size < MAX_NF_TYPES && nfType.length <= MAX_NF_TYPE_LENGTH);
+    const ofType = sumsOf(fits ? nfType : OVERFLOW_LABEL);
+    for (const { endpoints } of services) {
+      for (const endpoint of endpoints) GAUGES.forEach(([, , read], gauge) => (ofType[gauge] += read(endpoint)));
+    }
+  }
+  if (sums.size === 0) sumsOf(NOT_APPLICABLE);
+  return sums;
+}
+
+export function addProducerGauges(metrics: Metrics, topology: Topology): void {
+  let sums = new Map<string, number[]>();
+  GAUGES.forEach(([name, help], gauge) =>
+    metrics.gauge({ name, help, labels: ['nf_type'] }, () => {
+      // A scrape reads gauges in the order of their adding, so one walk over the producers serves them all.
+      if (gauge === 0) sums = survey(topology);
+      return [...sums].map(([nfType, values]): Sample => [[nfType], values[gauge]]);
+    }),
+  );
+}

@@ -1,0 +1,94 @@
+// OpenTelemetry's exporters. This module, and the exporter in use, are loaded only once tracing is on.
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import type { ClientRequest } from 'node:http';
+import { SpanKind, SpanStatusCode, TraceFlags } from '@opentelemetry/api';
+import { millisToHrTime } from '@opentelemetry/core';
+import { resourceFromAttributes, type Resource } from '@opentelemetry/resources';
+import type { ReadableSpan, SpanExporter } from '@opentelemetry/sdk-trace-base';
+import { SERVICE_NAME } from './ecs.ts';
+import type { SpanRecord } from './records.ts';
+import { fullTraceId } from './trace-context.ts';
+
+export interface Collector {
+  endpoint: string;
+  protocol: 'otlp' | 'zipkin';
+  timeoutMs: number;
+}
+
+export interface Exporter {
+  /** Rejects if the collector did not take them in time. */
+  send(spans: readonly SpanRecord[]): Promise<void>;
+  close(): Promise<void>;
+}
+
+const SCOPE = { name: SERVICE_NAME };
+const REQUEST_CREATED = 'http.client.request.created';
+
+function readable(span: SpanRecord, traceId: string, resource: Resource): ReadableSpan {
+  const contextOf = (spanId: string) => ({ traceId, spanId, traceFlags: TraceFlags.SAMPLED });
+  return {
+    name: span.name,
+    kind: span.kind === 'server' ? SpanKind.SERVER : SpanKind.CLIENT,
+    spanContext: () => contextOf(span.spanId),
+    parentSpanContext: span.parentId === undefined ? undefined : contextOf(span.parentId),
+    startTime: millisToHrTime(span.startMs),
+    endTime: millisToHrTime(span.startMs + span.durationMs),
+    duration: millisToHrTime(span.durationMs),
+    status:
+      span.error === undefined ? { code: SpanStatusCode.UNSET } : { code: SpanStatusCode.ERROR, message: span.error },
+    attributes: Object.fromEntries(Object.entries(span.attributes).filter(([, value]) => value !== undefined)),
+    links: [],
+    events: [],
+    ended: true,
+    resource,
+    instrumentationScope: SCOPE,
+    droppedAttributesCount: 0,
+    droppedEventsCount: 0,
+    droppedLinksCount: 0,
+  };
+}
+
+async function otlpExporter({ endpoint, timeoutMs }: Collector): Promise<SpanExporter> {
+  const { OTLPTraceExporter } = await import('@opentelemetry/exporter-trace-otlp-proto');
+  return new OTLPTraceExporter({ url: endpoint, timeoutMillis: timeoutMs });
+}
+
+/** The Zipkin exporter has no time-out and hides its request, so a silent collector would hold a socket for good. */
+async function zipkinExporter({ endpoint, timeoutMs }: Collector): Promise<SpanExporter> {
+  const { ZipkinExporter } = await import('@opentelemetry/exporter-zipkin');
+  // By default the status message replaces the `error` tag, which is ours.
+  const exporter = new ZipkinExporter({ url: endpoint, statusDescriptionTagName: 'otel.status_description' });
+  return {
+    shutdown: () => exporter.shutdown(),
+    export(spans, done) {
+      const limit = (message: unknown): void => {
+        const { request } = message as { request: ClientRequest };
+        const timer = setTimeout(() => request.destroy(new Error(`no answer within ${timeoutMs} ms`)), timeoutMs);
+        request.on('close', () => clearTimeout(timer));
+        request.on('response', (response) => response.on('error', (error) => request.emit('error', error)));
+      };
+      subscribe(REQUEST_CREATED, limit);
+      try {
+        exporter.export(spans, done);
+      } finally {
+        unsubscribe(REQUEST_CREATED, limit);
+      }
+    },
+  };
+}
+
+export async function openExporter(collector: Collector, instance: string): Promise<Exporter> {
+  const isZipkin = collector.protocol === 'zipkin';
+  const exporter = await (isZipkin ? zipkinExporter : otlpExporter)(collector);
+  const resource = resourceFromAttributes({ 'service.name': SERVICE_NAME, 'service.instance.id': instance });
+  return {
+    close: () => exporter.shutdown(),
+    send: (spans) =>
+      new Promise((resolve, reject) => {
+        const batch = spans.map((span) =>
+          readable(span, isZipkin ? span.traceId : fullTraceId(span.traceId), resource),
+        );
+        exporter.export(batch, ({ error }) => (error === undefined ? resolve() : reject(error)));
+      }),
+  };
+}

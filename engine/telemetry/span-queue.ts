@@ -1,0 +1,79 @@
+import type { Counter } from 'prom-client';
+import type { Logger } from './logger.ts';
+import type { Metrics } from './metrics.ts';
+import { Outbox } from './outbox.ts';
+import { spanWeight, type SpanRecord } from './records.ts';
+import type { Collector, Exporter } from './span-exporter.ts';
+
+const MAX_WAITING_SPANS = 2048;
+/** Encoding a batch holds up the primary, so batches stay small. */
+const SPANS_PER_EXPORT = 128;
+const DELAY_MS = 500;
+
+/** Spans on their way to the collector. One export runs at a time, so a dead collector costs one socket and this queue. */
+export class SpanQueue {
+  private readonly instance: string;
+  private readonly logger: Logger;
+  private readonly results: Counter;
+  private readonly outbox = new Outbox<SpanRecord>({
+    capacity: MAX_WAITING_SPANS,
+    delayMs: DELAY_MS,
+    deliver: (spans) => this.export(spans),
+  });
+  private collector: Collector | null = null;
+  private exporter: Promise<Exporter> | null = null;
+  private failing = false;
+
+  constructor(instance: string, metrics: Metrics, logger: Logger) {
+    this.instance = instance;
+    this.logger = logger;
+    this.results = metrics.counter({
+      name: 'scp_spans_total',
+      help: 'Spans, by what became of them',
+      labels: ['result'],
+    });
+    for (const result of ['exported', 'failed', 'dropped']) this.results.labels(result).inc(0);
+  }
+
+  /** Null ends exporting. */
+  sendTo(collector: Collector | null): void {
+    if (JSON.stringify(collector) === JSON.stringify(this.collector)) return;
+    this.exporter?.then((exporter) => exporter.close()).catch(() => {});
+    this.exporter = null;
+    this.collector = collector;
+    this.failing = false;
+  }
+
+  add(spans: readonly SpanRecord[], droppedBefore: number): void {
+    let dropped = droppedBefore;
+    for (const span of spans) if (!this.outbox.add(span, spanWeight(span))) dropped++;
+    this.results.labels('dropped').inc(dropped);
+  }
+
+  flush(): Promise<void> {
+    return this.outbox.flush();
+  }
+
+  private async export(spans: SpanRecord[]): Promise<void> {
+    try {
+      while (spans.length > 0 && this.collector !== null) {
+        const exporter = await (this.exporter ??= this.open(this.collector));
+        await exporter.send(spans.slice(0, SPANS_PER_EXPORT));
+        this.results.labels('exported').inc(spans.splice(0, SPANS_PER_EXPORT).length);
+        if (this.failing) this.logger.info({}, 'the trace collector takes spans again');
+        this.failing = false;
+      }
+      this.results.labels('dropped').inc(spans.length);
+    } catch (err) {
+      this.results.labels('failed').inc(spans.length);
+      if (!this.failing)
+        this.logger.warn({ err }, 'the trace collector does not take spans; they are lost until it does');
+      this.failing = true;
+    }
+  }
+
+  private async open(collector: Collector): Promise<Exporter> {
+    const { openExporter } = await import('./span-exporter.ts');
+    return openExporter(collector, this.instance);
+  }
+}

@@ -1,0 +1,37 @@
+// The rows of a CounterSheet that every request touches. A request adds to a few neighbouring cells, and the many
+// metrics that describe traffic are all derived from those at scrape time.
+import { DOUBLING_BUCKETS, LATENCY_CELLS } from './buckets.ts';
+
+/** The value of a label that does not apply. */
+export const NOT_APPLICABLE = 'NA';
+export const NO_ENDPOINT = '0.0:00';
+
+export interface RowKind {
+  readonly name: string;
+  readonly width: number;
+}
+
+/** Labels: NF type, service. */
+export const SERVICE_ROW = {
+  name: 'service',
+  requests: 0,
+  requestSizes: 1,
+  duration: 1 + DOUBLING_BUCKETS,
+  attemptDuration: 1 + DOUBLING_BUCKETS + LATENCY_CELLS,
+  width: 1 + DOUBLING_BUCKETS + 2 * LATENCY_CELLS,
+} as const;
+
+/** Responses to consumers. Labels: those of the service, then the status. */
+export const ANSWER_ROW = { name: 'answer', width: 1 } as const;
+
+/** Labels: those of the service, then address, NF instance and service instance. */
+const ENDPOINT_CELLS = { sent: 0, answered: 1, catchAll: 2, sendFailed: 3, routingFailed: 4, requestTimes: 5 } as const;
+export const ENDPOINT_ROW = {
+  name: 'endpoint',
+  ...ENDPOINT_CELLS,
+  responseTimes: ENDPOINT_CELLS.requestTimes + DOUBLING_BUCKETS,
+  width: ENDPOINT_CELLS.requestTimes + 2 * DOUBLING_BUCKETS,
+} as const;
+
+/** Responses from producers, by size. Labels: those of the endpoint, then the status. */
+export const REPLY_ROW = { name: 'reply', width: DOUBLING_BUCKETS } as const;

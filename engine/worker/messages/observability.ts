@@ -1,0 +1,30 @@
+import type { Config } from '../../config/schema.ts';
+import type { SpanRecord, TransactionRecord } from '../../telemetry/records.ts';
+import { question, topic } from './link.ts';
+
+export const LOGGING = topic<Config['log']>('logging');
+export const TRACING = topic<Config['tracing']>('tracing');
+
+export interface Following {
+  /** Tells this following's records from those of an earlier one that are still on their way. */
+  readonly id: number;
+  readonly subscriber: string;
+}
+
+export const FOLLOWING = topic<Following | null>('following');
+
+/** These go as questions, so that a worker sends no more until the primary has taken the last. */
+export interface Batch<T> {
+  readonly items: T[];
+  /** How many found no room since the last batch. */
+  readonly dropped: number;
+}
+
+export interface Followed {
+  readonly id: number;
+  readonly record: TransactionRecord;
+}
+
+export const ACCESS_LINES = question<Batch<string>, void>('access-lines');
+export const SPANS = question<Batch<SpanRecord>, void>('spans');
+export const FOLLOWED = question<Batch<Followed>, void>('followed');

@@ -1,0 +1,29 @@
+import { Outbox } from '../../telemetry/outbox.ts';
+import type { Question } from '../messages/link.ts';
+import type { Batch } from '../messages/observability.ts';
+import type { PrimaryLink } from '../primary-link.ts';
+
+const DELAY_MS = 50;
+
+/** Records on their way to the primary. While that is busy they wait, up to `capacity`; the rest are counted. */
+export class Feed<T> {
+  private readonly outbox: Outbox<T>;
+  private dropped = 0;
+
+  constructor(primary: PrimaryLink, question: Question<Batch<T>, void>, capacity: number) {
+    const deliver = (items: T[]): Promise<void> => {
+      const { dropped } = this;
+      this.dropped = 0;
+      return primary.ask(question, { items, dropped }).catch(() => void (this.dropped += dropped + items.length));
+    };
+    this.outbox = new Outbox({ capacity, delayMs: DELAY_MS, deliver });
+  }
+
+  add(item: T, size?: number): void {
+    if (!this.outbox.add(item, size)) this.dropped++;
+  }
+
+  flush(): Promise<void> {
+    return this.outbox.flush();
+  }
+}

@@ -1,0 +1,86 @@
+import { clock } from '../../http2/clock.ts';
+import type { Head } from '../../http2/head.ts';
+import { countLatency, doublingBucket, sizeBucket } from '../../telemetry/buckets.ts';
+import { ENDPOINT_ROW, SERVICE_ROW } from '../../telemetry/traffic-rows.ts';
+import type { ObservedAttempt, ObservedTransaction } from '../observed.ts';
+import type { Recording } from './recording.ts';
+import type { Cells, ServiceCells } from './traffic-cells.ts';
+
+/** Counts the steps of one transaction. It is the transaction's memo, and all that an ordinary request allocates here. */
+export class Tally {
+  readonly service: ServiceCells;
+  /** Null unless a trace, the access log or a followed subscriber may want this transaction. */
+  recording: Recording | null = null;
+  private readonly cells: Float64Array;
+  /** That of the latest attempt. */
+  private endpoint: Cells | null = null;
+  private sizeCounted = false;
+  private everSent = false;
+  private attemptSent = false;
+  // A producer's response is counted by size, which is certain only at its end.
+  private replyStatus = 0;
+  private replyDeclaredBytes = 0;
+  private repliedAt = 0;
+
+  constructor(cells: Float64Array, service: ServiceCells, { contentLength, method }: Head) {
+    this.cells = cells;
+    this.service = service;
+    cells[service.own.offset + SERVICE_ROW.requests]++;
+    if (contentLength >= 0 || method?.value === 'GET') this.countRequestSize(contentLength);
+  }
+
+  onAttempt(endpoint: Cells, { number, destination }: ObservedAttempt): void {
+    if (this.replyStatus !== 0) this.countReply(this.replyDeclaredBytes);
+    this.endpoint = endpoint;
+    this.attemptSent = false;
+    if (number === 1 && !destination.configured) this.cells[endpoint.offset + ENDPOINT_ROW.catchAll]++;
+  }
+
+  onSent({ startedAt }: ObservedTransaction): void {
+    const { offset } = this.endpoint!;
+    this.cells[offset + ENDPOINT_ROW.sent]++;
+    if (!this.everSent) this.cells[offset + ENDPOINT_ROW.requestTimes + doublingBucket(clock.now - startedAt)]++;
+    this.everSent = this.attemptSent = true;
+  }
+
+  onAttemptEnd({ startedAt, failure }: ObservedAttempt, response: Head | null): void {
+    const { now } = clock;
+    if (response !== null) {
+      this.replyStatus = response.status;
+      this.replyDeclaredBytes = response.contentLength;
+      this.repliedAt = now;
+    } else if (failure === null) {
+      return;
+    } else if (!this.attemptSent || failure.kind === 'connection' || failure.kind === 'refused') {
+      this.cells[this.endpoint!.offset + ENDPOINT_ROW.sendFailed]++;
+    }
+    countLatency(this.cells, this.service.own.offset + SERVICE_ROW.attemptDuration, now - startedAt);
+  }
+
+  onEnd(transaction: ObservedTransaction): void {
+    const { status, problem } = transaction;
+    const { cells, service, endpoint } = this;
+    const { now } = clock;
+    const relayed = this.replyStatus !== 0 && status !== 0 && problem === null;
+    if (!this.sizeCounted) this.countRequestSize(transaction.requestBytes);
+    if (this.replyStatus !== 0) this.countReply(relayed ? transaction.responseBytes : this.replyDeclaredBytes);
+    if (relayed) cells[endpoint!.offset + ENDPOINT_ROW.responseTimes + doublingBucket(now - this.repliedAt)]++;
+    if (problem !== null || transaction.abortedBy === 'scp') {
+      cells[(endpoint ?? service.noEndpoint).offset + ENDPOINT_ROW.routingFailed]++;
+    }
+    if (status === 0) return;
+    cells[service.own.offsetFor(status)]++;
+    cells[(relayed ? endpoint! : service.noEndpoint).offset + ENDPOINT_ROW.answered]++;
+    countLatency(cells, service.own.offset + SERVICE_ROW.duration, now - transaction.startedAt);
+  }
+
+  private countRequestSize(bytes: number): void {
+    this.sizeCounted = true;
+    this.cells[this.service.own.offset + SERVICE_ROW.requestSizes + sizeBucket(bytes)]++;
+  }
+
+  private countReply(bytes: number): void {
+    this.cells[this.endpoint!.offsetFor(this.replyStatus) + sizeBucket(bytes)]++;
+    this.replyStatus = 0;
+  }
+}
