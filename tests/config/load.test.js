@@ -21,7 +21,7 @@ test('with nothing given, both listeners are on loopback', () => {
   const { signalling, admin, workers, overload } = loadConfig();
   assert.deepEqual([signalling.host, signalling.port, admin.host, admin.port], ['127.0.0.1', 8080, '127.0.0.1', 8081]);
   assert.ok(Number.isInteger(workers) && workers >= 1);
-  assert.deepEqual(overload.cpu, { onsetPercent: 90, abatementPercent: 80, minLoopDelayMs: 20 });
+  assert.deepEqual(overload.cpu, { onsetPercent: 90, abatementPercent: 80, minLoopDelayMs: 20, keepPercent: 50 });
 });
 
 for (const [form, content] of Object.entries({

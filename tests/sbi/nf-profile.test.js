@@ -94,7 +94,85 @@ test('info blocks add up, and one with no ranges of a kind serves all of it', ()
   assert.equal(read({ nfType: 'BSF', bsfInfoList: { a: { supiRanges: [range] } } }).supi.ranges, [100100, 100199]);
 });
 
+test('load times, access limits and canary conditions are inherited unless the service has its own', () => {
+  const nf = {
+    load: 5,
+    loadTimeStamp: '2030-01-01T00:00:00Z',
+    allowedNfTypes: ['AMF'],
+    allowedPlmns: [],
+    selectionConditions: { dnnList: ['ims'] },
+    exclusiveCanaryReleaseSelection: true,
+    nfServicePersistence: true,
+  };
+  const own = {
+    load: 6,
+    allowedNfTypes: ['SMF'],
+    allowedNfDomains: ['lab'],
+    selectionConditions: {},
+    exclusiveCanaryReleaseSelection: false,
+  };
+  const keys = ['loadAt', 'allowedNfTypes', 'restricted', 'canaryConditions', 'exclusiveCanary', 'persistent'];
+  const valuesOf = (one) => keys.map((key) => one[key]);
+  assert.equal(valuesOf(service(nf, {})), [Date.UTC(2030, 0), ['AMF'], false, '{"dnnList":["ims"]}', true, true]);
+  assert.equal(valuesOf(service(nf, own)), [0, ['SMF'], true, '{}', false, true]);
+});
+
+const uriOf = ({ serviceName, scheme, endpoints: [{ host, port }], apiPrefix }) =>
+  `${serviceName} ${scheme}://${host}:${port ?? ''}${apiPrefix}`;
+
+test('an SCP or a SEPP is reached as a service', () => {
+  const nf = { nfType: 'SCP', fqdn: 'hop.example', ipv4Addresses: ['10.0.0.1'] };
+  const reached = (fields) => read({ ...nf, ...fields }).services.map(uriOf);
+  const scpPorts = { http: 80, https: 8443 };
+  assert.equal(reached({}), [':scp http://10.0.0.1:']);
+  assert.equal(reached({ scpInfo: { scpPorts, scpPrefix: 'in' } }), [':scp https://hop.example:8443/in']);
+  assert.equal(reached({ fqdn: null, scpInfo: { scpPorts } }), [':scp http://10.0.0.1:80']);
+  const east = { scpFqdn: 'east.example', scpPorts: { http: 81 } };
+  assert.equal(reached({ scpInfo: { scpDomainInfoList: { east } } }), [':scp http://east.example:81']);
+  assert.equal(reached({ nfType: 'SEPP', seppInfo: { seppPorts: { http: 82 } } }), [':sepp http://10.0.0.1:82']);
+});
+
+test('what lies behind an SCP or a SEPP', () => {
+  const remotePlmnList = [{ mcc: '999', mnc: '70' }];
+  const scpInfo = { addressDomains: ['.*east'], ipv4Addresses: ['10.0.0.2'], servedNfSetIdList: ['S'], remotePlmnList };
+  assert.equal(read({ nfType: 'SCP', scpInfo }).reach, {
+    addressPatterns: ['.*east', '10\\.0\\.0\\.2'],
+    nfSetIds: ['s'],
+    plmns: ['999-070'],
+  });
+  assert.equal(read({ nfType: 'SCP' }).reach.plmns, []);
+  assert.is(read({ nfType: 'SEPP' }).reach.plmns, null);
+});
+
+test('default notification subscriptions are services, with the exact path of their URI', () => {
+  const n1 = { notificationType: 'N1_MESSAGES', n1MessageClass: 'LPP', callbackUri: 'https://AMF.example/n1/' };
+  const data = { notificationType: 'DATA_CHANGE_NOTIFICATION', callbackUri: 'http://10.0.0.1:81/cb' };
+  const callbackUriPrefixList = [{ callbackUriPrefix: '/a', notificationTypes: ['X'] }, { callbackUriPrefix: '/b' }];
+  const [sdm, ...callbacks] = read({
+    defaultNotificationSubscriptions: [data],
+    ...withService({ defaultNotificationSubscriptions: [n1], callbackUriPrefixList, priority: 4 }),
+  }).services;
+  assert.equal(callbacks.map(uriOf), [
+    ':callback:N1_MESSAGES:LPP https://amf.example:443/n1/',
+    ':callback:DATA_CHANGE_NOTIFICATION http://10.0.0.1:81/cb',
+  ]);
+  assert.equal([sdm.callbackPrefix, callbacks[0].serviceInstanceId, callbacks[0].priority], ['/b', 'sdm-1', 4]);
+});
+
+test("a CHF's partner has the other role", () => {
+  const partner = (fields) => read({ nfType: 'CHF', ...fields }).chfPartner;
+  assert.equal(partner({ chfInfo: { secondaryChfInstance: 'B' } }), { nfInstanceId: 'b', role: 'secondary' });
+  assert.equal(partner({ chfInfoList: { a: { primaryChfInstance: 'A' } } }), { nfInstanceId: 'a', role: 'primary' });
+});
+
 for (const [fields, pointer] of [
+  [{ plmnList: [{ mcc: '1', mnc: '01' }] }, '/plmnList/0'],
+  [{ nfType: 'SCP', scpInfo: { scpPorts: { http: 'x' } } }, '/scpInfo/scpPorts/http'],
+  [{ nfType: 'SCP', scpInfo: { addressDomains: ['('] } }, '/scpInfo/addressDomains/0'],
+  [
+    { defaultNotificationSubscriptions: [{ notificationType: 'X', callbackUri: 'http://a/b c' }] },
+    '/defaultNotificationSubscriptions/0/callbackUri',
+  ],
   [{ nfInstanceId: undefined }, '/nfInstanceId'],
   [{ nfInstanceId: 'a\n' }, '/nfInstanceId'],
   [{ nfType: 7 }, '/nfType'],
