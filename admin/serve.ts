@@ -36,9 +36,9 @@ export async function serve(config: Config, warnings: readonly string[]): Promis
   const { server } = await createAdminServer(primary);
   const admin = await listen(server, 'admin', config.admin);
   server.on('error', (err) => logger.warn({ err }, 'accept failed on the admin port'));
-  const signalling = await primary.start(admin);
+  await primary.start(admin);
   // Nobody reading the banner is no reason to stop.
-  process.stdout.on('error', () => {}).write(banner(config, signalling, admin));
+  process.stdout.on('error', () => {}).write(banner(config, primary.context.listeners, admin));
 
   logger.info({ signal: await stopping }, 'draining; signal again to stop at once');
   await primary.drain();

@@ -3,6 +3,7 @@ import type { Primary } from '../../engine/primary/primary.ts';
 import { followRoutes } from '../api/follow.ts';
 import { guard } from './guard.ts';
 import { sendProblem } from './problem.ts';
+import { httpsOptions, secureAdminPort } from './tls.ts';
 
 const REQUEST_TIMEOUT_MS = 30_000;
 const ROUTES: ((app: FastifyInstance, primary: Primary) => void | Promise<void>)[] = [followRoutes];
@@ -11,7 +12,9 @@ const OPEN = { config: { open: true } };
 /** The admin port's routes, ready for `server` to be bound. */
 export async function createAdminServer(primary: Primary): Promise<FastifyInstance> {
   const { config, logger, metrics } = primary.context;
-  const app = Fastify({ requestTimeout: REQUEST_TIMEOUT_MS, routerOptions: { ignoreTrailingSlash: true } });
+  const app = Fastify({
+ https: httpsOptions(primary.context), requestTimeout: REQUEST_TIMEOUT_MS, routerOptions: { ignoreTrailingSlash: true } });
+  secureAdminPort(app, primary.context);
   app.addHook('onRequest', guard(config));
 
   app.get('/healthz', OPEN, () => ({ status: 'ok' }));

@@ -36,18 +36,18 @@ export class Acceptor {
     for (const reason of ['overload', 'no_worker', 'error']) this.refused.labels(reason).inc(0);
   }
 
-  createServer(): Server {
-    const server = createServer({ pauseOnConnect: true, noDelay: true }, (socket) => this.accept(socket));
+  createServer(secure: boolean): Server {
+    const server = createServer({ pauseOnConnect: true, noDelay: true }, (socket) => this.accept(socket, secure));
     return server.once('listening', () => server.on('error', (err) => this.logger.warn({ err }, 'accept failed')));
   }
 
-  private accept(socket: Socket): void {
+  private accept(socket: Socket, secure: boolean): void {
     if (this.vitals.overload !== 0) return this.refuse(socket, 'overload');
     const slot = this.leastLoaded();
     if (!slot) return this.refuse(socket, 'no_worker');
     this.vitals.add(slot.index, Gauge.consumerConnections, 1);
     try {
-      slot.thread.send({ type: 'connection', socket }, [socket]);
+      slot.thread.send({ type: 'connection', socket, secure }, [socket]);
       this.accepted.labels(`${slot.index}`).inc();
     } catch (err) {
       this.vitals.add(slot.index, Gauge.consumerConnections, -1);

@@ -3,6 +3,7 @@ import type { Config } from '../config/schema.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
 import type { Vitals } from '../telemetry/vitals.ts';
+import type { Listener } from '../worker/messages/link.ts';
 import type { Credentials } from './credentials.ts';
 import type { Topology } from './topology.ts';
 import type { WorkersLink } from './workers-link.ts';
@@ -19,4 +20,6 @@ export interface PrimaryContext {
   readonly workers: WorkersLink;
   readonly topology: Topology;
   readonly credentials: Credentials;
+  /** The signalling ports, once they are bound: the cleartext one first, if it is open. */
+  readonly listeners: Listener[];
 }

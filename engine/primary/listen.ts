@@ -7,7 +7,7 @@ import type { Listener } from '../worker/messages/link.ts';
 /** A whole core may reconnect at once. The kernel caps this at its own limit. */
 const BACKLOG = 8192;
 
-const REASONS: Record<string, [reason: string, key: keyof Listener]> = {
+const REASONS: Record<string, [reason: string, key: 'host' | 'port']> = {
   EADDRINUSE: ['the port is already in use', 'port'],
   EACCES: ['this user may not bind the port', 'port'],
   EADDRNOTAVAIL: ['this machine has no such address', 'host'],
@@ -22,7 +22,7 @@ export async function listen(server: Server, section: string, { host, port }: Li
     const { code = '', message } = error as NodeJS.ErrnoException;
     const [reason, key] = REASONS[code] ?? [message, 'host'];
     throw new SetupError(
-      `cannot listen on ${authorityOf({ host, port })}: ${reason}; change ${section}.${key} (--${section}-${key})`,
+      `cannot listen on ${authorityOf({ host, port })}: ${reason}; change ${section}.${key} (--${section.replace('.', '-')}-${key})`,
     );
   }
   const bound = server.address() as AddressInfo;

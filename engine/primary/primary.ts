@@ -1,5 +1,3 @@
-import type { Server } from 'node:net';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Configuration } from '../config/configuration.ts';
 import type { Config } from '../config/schema.ts';
 import { CounterSheet } from '../telemetry/counter-sheet.ts';
@@ -10,10 +8,10 @@ import type { Listener } from '../worker/messages/link.ts';
 import { Acceptor } from './acceptor.ts';
 import type { PrimaryContext } from './context.ts';
 import { Credentials } from './credentials.ts';
-import { listen } from './listen.ts';
 import { NrfService } from './nrf-service.ts';
 import { Observability } from './observability.ts';
 import { OverloadMonitor } from './overload-monitor.ts';
+import { SignallingPorts } from './signalling-ports.ts';
 import { Supervisor } from './supervisor.ts';
 import { Topology } from './topology.ts';
 import { WorkersLink } from './workers-link.ts';
@@ -27,20 +25,20 @@ export class Primary {
   readonly observability: Observability;
   readonly supervisor: Supervisor;
   readonly monitor: OverloadMonitor;
-  private readonly server: Server;
+  private readonly ports: SignallingPorts;
   private phase: Readiness = 'starting';
 
   constructor(config: Config, configuration: Configuration, logger: Logger) {
     const sheets = Array.from({ length: config.workers }, () => new CounterSheet());
     const vitals = Vitals.create(config.workers);
     const metrics = new Metrics(vitals, sheets, config.scp.locality);
-    const basics = { config, configuration, logger, vitals, metrics, workers: new WorkersLink() };
+    const basics = { config, configuration, logger, vitals, metrics, workers: new WorkersLink(), listeners: [] };
     this.context = { ...basics, topology: new Topology(basics), credentials: new Credentials(basics) };
     this.observability = new Observability(this.context);
     this.nrf = new NrfService(this.context);
     this.supervisor = new Supervisor(vitals, sheets, metrics, logger);
     this.monitor = new OverloadMonitor(this.context);
-    this.server = new Acceptor(this.supervisor.slots, vitals, metrics, logger).createServer();
+    this.ports = new SignallingPorts(this.context, new Acceptor(this.supervisor.slots, vitals, metrics, logger));
   }
 
   /** An overloaded SCP stays ready: taking it out of service would pass its whole load to the other replicas. */
@@ -48,36 +46,22 @@ export class Primary {
     return this.phase === 'ready' && this.supervisor.serving.length === 0 ? 'no worker' : this.phase;
   }
 
-  /** Resolves with the signalling address once every worker serves. */
-  async start(admin: Listener): Promise<Listener> {
-    const { config, vitals, workers } = this.context;
-    const signalling = await listen(this.server, 'signalling', config.signalling);
-    await this.supervisor.start({ config, signalling, admin, vitals: vitals.buffer }, workers);
+  /** Resolves once every worker serves. */
+  async start(admin: Listener): Promise<void> {
+    const { config, vitals, workers, listeners } = this.context;
+    await this.ports.open();
+    await this.supervisor.start({ config, signalling: listeners, admin, vitals: vitals.buffer }, workers);
     await this.monitor.start(this.supervisor);
     this.phase = 'ready';
-    this.nrf.start(signalling);
-    return signalling;
+    this.nrf.start(listeners[0]);
   }
 
   /** Stops accepting, and resolves when the requests in flight have ended. */
   async drain(): Promise<void> {
     this.phase = 'draining';
     await this.nrf.stop();
-    await this.emptyAcceptQueue();
-    this.server.close();
+    await this.ports.close();
     await this.supervisor.drain(this.context.config.signalling.drainTimeoutMs);
     await this.observability.stop();
-  }
-
-  /** Closing the listener would reset the connections that the kernel has completed, and whose peers have sent on. */
-  private async emptyAcceptQueue(): Promise<void> {
-    const giveUpAt = performance.now() + 500;
-    let arrived = true;
-    this.server.on('connection', () => (arrived = true));
-    await nextTurn();
-    do {
-      arrived = false;
-      await nextTurn();
-    } while (arrived && performance.now() < giveUpAt);
   }
 }

@@ -1,16 +1,12 @@
 import type { Socket } from 'node:net';
-import { clock } from '../http2/clock.ts';
-import { constantField, type Field } from '../http2/field.ts';
-import type { Head } from '../http2/head.ts';
-import { DEFAULT_WINDOW, type ConnectionError } from '../http2/protocol.ts';
-import { ServerConnection, type ServerEvents } from '../http2/server-connection.ts';
-import { withSharedReads } from '../http2/socket-reads.ts';
-import type { Stream } from '../http2/stream.ts';
+import type { Gateway } from '../config/policy.ts';
+import type { Field } from '../http2/field.ts';
+import type { ServerOptions } from '../http2/server-connection.ts';
+import { Consumer } from './consumer.ts';
 import type { Forwarder } from './forwarder.ts';
-import { NAMES } from './header-names.ts';
-import { Transaction } from './transaction.ts';
-
-const CLEARTEXT = constantField(NAMES.forwardedProto, 'http');
+import { Handshakes } from './handshakes.ts';
+import { Http1Parser } from './http1/parser.ts';
+import { GATEWAY } from './messages/edge.ts';
 
 /** Who sent a request, as producers are told. */
 export interface Peer {
@@ -18,74 +14,56 @@ export interface Peer {
   readonly forwardedProto: Field;
 }
 
-class Consumer implements ServerEvents, Peer {
-  readonly forwardedFor: Field;
-  readonly forwardedProto = CLEARTEXT;
-  readonly socket: Socket;
-  readonly connection: ServerConnection;
-  readonly retireAt: number;
-  private readonly forwarder: Forwarder;
-
-  constructor(accepted: Socket, forwarder: Forwarder) {
-    const { signalling } = forwarder.config;
-    this.forwarder = forwarder;
-    this.forwardedFor = constantField(NAMES.forwardedFor, accepted.remoteAddress?.replace('::ffff:', '') ?? 'unknown');
-    this.socket = withSharedReads(accepted, (bytes, length) => this.connection.receive(bytes, length));
-    this.socket.setNoDelay(true);
-    const options = { ...signalling, maxConcurrentStreams: 1000, initialWindowSize: DEFAULT_WINDOW };
-    this.connection = new ServerConnection(this.socket, options, this);
-    // The jitter keeps connections that came together from leaving together.
-    this.retireAt = clock.now + (signalling.maxConnectionAgeMs || Infinity) * (0.9 + 0.2 * Math.random());
-  }
-
-  onRequest(stream: Stream, head: Head, last: boolean): void {
-    new Transaction(this.forwarder, this, stream, head, last).begin();
-  }
-
-  onClose(error: ConnectionError | null): void {
-    if (error !== null) this.forwarder.reporter.connectionFault('consumer', this.forwardedFor.value, error);
-  }
-}
-
 /** The consumer connections that this worker owns. */
 export class Consumers {
+  readonly handshakes: Handshakes;
+  readonly http1Parser: Http1Parser;
+  // The primary publishes what these two come from before it hands over a socket.
+  gateway!: Gateway;
+  http2Options!: ServerOptions;
   private readonly open = new Set<Consumer>();
   private readonly forwarder: Forwarder;
   private readonly onClosed: () => void;
   private draining = false;
 
   constructor(forwarder: Forwarder, onClosed: () => void) {
+    const { signalling } = forwarder.config;
     this.forwarder = forwarder;
     this.onClosed = onClosed;
+    this.handshakes = new Handshakes(forwarder);
+    this.http1Parser = new Http1Parser(signalling);
+    forwarder.primary.subscribe(GATEWAY, (gateway) => {
+      const { maxConcurrentStreams, initialWindowSize } = gateway;
+      this.gateway = gateway;
+      this.http2Options = { ...signalling, maxConcurrentStreams, initialWindowSize };
+      for (const consumer of this.open) consumer.applyGateway();
+    });
   }
 
   get size(): number {
     return this.open.size;
   }
 
-  accept(socket: Socket): void {
-    const consumer = new Consumer(socket, this.forwarder);
+  accept(socket: Socket, secure: boolean): void {
+    const consumer = new Consumer(socket, secure, this.forwarder, this);
     this.open.add(consumer);
-    consumer.socket.on('close', () => {
+    consumer.transport.on('close', () => {
       this.open.delete(consumer);
       this.onClosed();
     });
-    if (this.draining) consumer.connection.drain();
+    if (this.draining) consumer.drain();
   }
 
   sweep(): void {
-    for (const { connection, retireAt } of this.open) {
-      if (clock.now >= retireAt) connection.drain();
-      connection.sweep();
-    }
+    for (const consumer of this.open) consumer.sweep();
   }
 
   drain(): void {
     this.draining = true;
-    for (const { connection } of this.open) connection.drain();
+    for (const consumer of this.open) consumer.drain();
   }
 
   destroy(): void {
-    for (const { connection } of this.open) connection.destroy('shutting down');
+    for (const consumer of this.open) consumer.destroy();
   }
 }

@@ -1,12 +1,14 @@
 import { connect, isIP, type Socket } from 'node:net';
-import { connect as connectTls, type ConnectionOptions } from 'node:tls';
-import type { Config } from '../config/schema.ts';
+import { checkServerIdentity, connect as connectTls, createSecureContext, type ConnectionOptions, type SecureContext, TLSSocket } from 'node:tls';
+import type { Identity } from '../config/tls-files.ts';
 import { ClientConnection, type ClientEvents, type ClientOptions } from '../http2/client-connection.ts';
 import { DEFAULT_WINDOW } from '../http2/protocol.ts';
 import { sharedReads } from '../http2/socket-reads.ts';
 import type { EgressPolicy } from '../routing/egress.ts';
 import type { Scheme } from '../sbi/api-root.ts';
+import type { WorkerContext } from './context.ts';
 import type { Failure } from './failure.ts';
+import { IDENTITIES } from './messages/edge.ts';
 import { Resolver } from './resolver.ts';
 
 /** What a pool's connections lead to. */
@@ -21,6 +23,17 @@ export interface Origin {
   readonly configured: boolean;
 }
 
+function tlsComplaint({ authorizationError }: TLSSocket, { code, message }: NodeJS.ErrnoException): string {
+  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') return `its certificate is for another name (${code})`;
+  if (authorizationError && code === String(authorizationError)) {
+    return `its certificate is not trusted (${code}); see tls.upstream.caFile`;
+  }
+  // A write that was waiting for the handshake fails with EPROTO, and only its message has OpenSSL's reason.
+  const reason = /SSL routines:\w*:([^:]+)/.exec(message)?.[1];
+  if (reason === undefined) return code ?? message;
+  return `TLS failed (${reason})${/certificate|unknown ca/.test(reason) ? '; see tls.upstream.certFile' : ''}`;
+}
+
 /** Finds the addresses that an origin may be reached at, and opens connections to them. */
 export class Dialer {
   readonly resolver: Resolver;
@@ -28,8 +41,18 @@ export class Dialer {
   readonly connections = new Set<ClientConnection>();
   private readonly egress: EgressPolicy;
   private readonly options: ClientOptions;
+  private readonly verifies: boolean;
+  private identity?: Identity;
+  /** Made when it is first needed, since the public authorities alone take megabytes. */
+  private secureContext?: SecureContext;
 
-  constructor({ dns, signalling, upstream }: Config, egress: EgressPolicy) {
+  constructor({ config, primary }: WorkerContext, egress: EgressPolicy) {
+    const { dns, signalling, upstream, tls } = config;
+    primary.subscribe(IDENTITIES.upstream, (identity) => {
+      this.identity = identity;
+      this.secureContext = undefined;
+    });
+    this.verifies = tls.upstream.verify;
     this.resolver = new Resolver(dns);
     this.egress = egress;
     this.options = {
@@ -60,15 +83,25 @@ export class Dialer {
   open(origin: Origin, address: string, events: ClientEvents): ClientConnection {
     const onread = sharedReads((bytes, length) => connection.receive(bytes, length));
     const to = { host: address, port: origin.port, onread };
-    const servername = isIP(origin.serverName) === 0 ? origin.serverName : undefined;
-    const socket: Socket =
-      origin.scheme === 'http'
-        ? connect(to)
-        : connectTls({ ...to, servername, ALPNProtocols: ['h2'] } as ConnectionOptions);
+    const socket: Socket = origin.scheme === 'http' ? connect(to) : connectTls({ ...to, ...this.tlsOptions(origin) });
+    // Ahead of the connection's own listener, which would give the bare error code as the reason.
+    if (socket instanceof TLSSocket) socket.once('error', (error) => connection.destroy(tlsComplaint(socket, error)));
     socket.setNoDelay(true);
     const connection = new ClientConnection(socket, this.options, events);
     this.connections.add(connection);
     socket.on('close', () => this.connections.delete(connection));
     return connection;
+  }
+
+  private tlsOptions({ serverName }: Origin): ConnectionOptions {
+    const name = serverName.replace(/\.$/, '');
+    return {
+      secureContext: (this.secureContext ??= createSecureContext(this.identity)),
+      ALPNProtocols: ['h2'],
+      // SNI may not be an address (RFC 6066), and Node would then check the address that it dialled.
+      servername: isIP(name) === 0 ? name : undefined,
+      checkServerIdentity: (_, certificate) => checkServerIdentity(name, certificate),
+      rejectUnauthorized: this.verifies,
+    };
   }
 }

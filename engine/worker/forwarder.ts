@@ -40,13 +40,13 @@ export class Forwarder implements WorkerContext {
     this.config = config;
     this.primary = new PrimaryLink(port);
     this.name = scpName(config.scp.fqdn);
-    this.own = new OwnAddresses(config.scp, [signalling], admin, interfaces);
+    this.own = new OwnAddresses(config.scp, signalling, admin, interfaces);
     this.vitals = new Vitals(vitals);
     this.reporter = new Reporter(new CounterSheet(counters), (message) => port.postMessage(message));
     this.admission = new Admission(this);
     this.observer = new Observer(this);
     this.pools = new Pools(
-      new Dialer(config, new EgressPolicy(config.egress, this.own)),
+      new Dialer(this, new EgressPolicy(config.egress, this.own)),
       config.upstream,
       this.reporter,
     );

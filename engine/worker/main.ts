@@ -31,7 +31,7 @@ export default async function forward(task: WorkerTask): Promise<void> {
     clock.update();
     switch (message.type) {
       case 'connection':
-        return consumers.accept(message.socket);
+        return consumers.accept(message.socket, message.secure);
       case 'call':
       case 'reply':
         return forwarder.primary.channel.receive(message);

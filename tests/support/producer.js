@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http2';
+import { createSecureServer, createServer } from 'node:http2';
 import { isIPv6 } from 'node:net';
 
 export function answerOk({ stream }) {
@@ -10,10 +10,10 @@ export function answerOk({ stream }) {
 /**
  * A producer on loopback. Each request is recorded in `requests` as { stream, headers, rawHeaders, body, trailers,
  * rstCode }, and given to `producer.handler` once its body is whole; with `early`, as soon as its headers are.
- * Other options go to node:http2.
+ * Other options go to node:http2; with `key` and `cert`, it speaks TLS.
  */
 export async function startProducer(handler = answerOk, { host = '127.0.0.1', port = 0, early, ...options } = {}) {
-  const server = createServer(options);
+  const server = options.cert ? createSecureServer(options) : createServer(options);
   const sockets = new Set();
   const producer = { server, handler, requests: [], sessions: [] };
 
@@ -36,12 +36,13 @@ export async function startProducer(handler = answerOk, { host = '127.0.0.1', po
 
   await once(server.listen(port, host), 'listening');
   const authority = `${isIPv6(host) ? `[${host}]` : host}:${server.address().port}`;
+  const url = `${options.cert ? 'https' : 'http'}://${authority}`;
   return Object.assign(producer, {
     port: server.address().port,
     authority,
-    url: `http://${authority}`,
+    url,
     /** The header that routes a request here. */
-    target: { '3gpp-sbi-target-apiroot': `http://${authority}` },
+    target: { '3gpp-sbi-target-apiroot': url },
     stop() {
       for (const session of producer.sessions) session.destroy();
       for (const socket of sockets) socket.destroy();

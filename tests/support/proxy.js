@@ -75,7 +75,7 @@ function parseMetrics(text) {
 export async function startProxy(config = {}, { args = [], ...options } = {}) {
   const file = tempFile('config.json', JSON.stringify(merge(DEFAULTS, config)));
   const command = spawnCommand(['--config', file, ...args], { cwd: dirname(file), ...options });
-  const addresses = () => /signalling +(http:\S+).*\n +admin +(http:\S+)/.exec(command.stdout);
+  const addresses = () => /signalling +(http\S+).*\n +admin +(http\S+)/.exec(command.stdout);
   try {
     await until(() => addresses() || command.exit, { what: 'the proxy to start', timeoutMs: 60_000 });
   } finally {
@@ -88,6 +88,8 @@ export async function startProxy(config = {}, { args = [], ...options } = {}) {
   return {
     url,
     adminUrl,
+    /** The TLS port, if it is open beside the cleartext one. */
+    tlsUrl: /^ +tls +(\S+)/m.exec(command.stdout)?.[1],
     port: Number(new URL(url).port),
     adminPort: Number(new URL(adminUrl).port),
     pid: command.pid,

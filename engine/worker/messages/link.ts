@@ -6,6 +6,8 @@ import type { Config } from '../../config/schema.ts';
 export interface Listener {
   host: string;
   port: number;
+  /** It speaks TLS. */
+  secure?: boolean;
 }
 
 /** The one long piscina task of a forwarding thread. It resolves when the worker has drained. */
@@ -14,7 +16,7 @@ export interface WorkerTask {
   index: number;
   port: MessagePort;
   config: Config;
-  signalling: Listener;
+  signalling: Listener[];
   admin: Listener;
   vitals: SharedArrayBuffer;
   counters: SharedArrayBuffer;
@@ -49,7 +51,7 @@ export type Reply = { type: 'reply'; id: number; value?: unknown; error?: string
 
 export type ToWorker =
   /** The primary has already added it to the worker's connections in Vitals; the worker subtracts it on close. */
-  { type: 'connection'; socket: Socket } | { type: 'drain' } | Call | Reply;
+  { type: 'connection'; socket: Socket; secure: boolean } | { type: 'drain' } | Call | Reply;
 
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 

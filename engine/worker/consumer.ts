@@ -1,0 +1,124 @@
+import type { Socket } from 'node:net';
+import { NO_BYTES } from '../http2/byte-queue.ts';
+import { clock } from '../http2/clock.ts';
+import { constantField, type Field } from '../http2/field.ts';
+import type { Head } from '../http2/head.ts';
+import type { ConnectionError } from '../http2/protocol.ts';
+import { ServerConnection, type ServerEvents } from '../http2/server-connection.ts';
+import { withSharedReads } from '../http2/socket-reads.ts';
+import type { Exchange } from '../http2/stream.ts';
+import type { Consumers, Peer } from './consumers.ts';
+import type { Forwarder } from './forwarder.ts';
+import { NAMES } from './header-names.ts';
+import { Http1Connection, type Http1Events } from './http1/connection.ts';
+import { sniff } from './http1/sniff.ts';
+import { Transaction } from './transaction.ts';
+
+const CLEARTEXT = constantField(NAMES.forwardedProto, 'http');
+const SECURE = constantField(NAMES.forwardedProto, 'https');
+/** How long a drain waits for a consumer that has connected and not yet spoken. */
+const DRAIN_PATIENCE_MS = 2000;
+
+/**
+ * One connection from a consumer.
+ *
+ *     accepted ── TLS handshake, on that port ──▶ waiting ── first bytes ──▶ HTTP/2 or HTTP/1.1
+ */
+export class Consumer implements ServerEvents, Http1Events, Peer {
+  readonly forwardedFor: Field;
+  readonly forwardedProto: Field;
+  /** The TCP socket, which closes however the connection ends. */
+  readonly transport: Socket;
+  private readonly forwarder: Forwarder;
+  private readonly consumers: Consumers;
+  private readonly retireAt: number;
+  private socket: Socket;
+  private http2: ServerConnection | null = null;
+  private http1: Http1Connection | null = null;
+  /** The first bytes, while they are too few to tell the protocol by. */
+  private opening = NO_BYTES;
+  private speakBy: number;
+  private draining = false;
+
+  constructor(accepted: Socket, secure: boolean, forwarder: Forwarder, consumers: Consumers) {
+    const { maxConnectionAgeMs, stallTimeoutMs } = forwarder.config.signalling;
+    const address = accepted.remoteAddress?.replace('::ffff:', '') ?? 'unknown';
+    this.forwarder = forwarder;
+    this.consumers = consumers;
+    this.forwardedFor = constantField(NAMES.forwardedFor, address);
+    this.forwardedProto = secure ? SECURE : CLEARTEXT;
+    this.speakBy = clock.now + stallTimeoutMs;
+    // The jitter keeps connections that came together from leaving together.
+    this.retireAt = clock.now + (maxConnectionAgeMs || Infinity) * (0.9 + 0.2 * Math.random());
+    this.transport = secure ? accepted : withSharedReads(accepted, (bytes, length) => this.receive(bytes, length));
+    // An error closes the socket, and the protocol, once there is one, listens for itself.
+    this.socket = this.transport.setNoDelay(true).on('error', ignore);
+    if (!secure) return;
+    consumers.handshakes.begin(accepted, address, (socket) => {
+      this.socket = socket.on('error', ignore).on('data', this.onDecrypted);
+    });
+  }
+
+  get allowAbsoluteUrl(): boolean {
+    return this.consumers.gateway.allowAbsoluteUrl;
+  }
+
+  onRequest(exchange: Exchange, head: Head, last: boolean): void {
+    new Transaction(this.forwarder, this, exchange, head, last).begin();
+  }
+
+  onClose(error: ConnectionError | null): void {
+    if (error !== null) this.forwarder.reporter.connectionFault('consumer', this.forwardedFor.value, error);
+  }
+
+  applyGateway(): void {
+    const { maxConcurrentStreams, initialWindowSize } = this.consumers.gateway;
+    this.http2?.changeSettings(maxConcurrentStreams, initialWindowSize);
+  }
+
+  sweep(): void {
+    if (clock.now >= this.retireAt && !this.draining) this.drain();
+    const connection = this.http2 ?? this.http1;
+    if (connection !== null) connection.sweep();
+    else if (clock.now > this.speakBy) this.destroy();
+  }
+
+  drain(): void {
+    this.draining = true;
+    this.speakBy = Math.min(this.speakBy, clock.now + DRAIN_PATIENCE_MS);
+    (this.http2 ?? this.http1)?.drain();
+  }
+
+  destroy(): void {
+    this.http2?.destroy('shutting down');
+    this.socket.destroy();
+  }
+
+  // Node takes no read buffer for a TLS socket that wraps another. One chunk carries a whole record's requests.
+  private readonly onDecrypted = (chunk: Buffer): void => this.receive(chunk, chunk.length);
+
+  private receive(bytes: Buffer, length: number): void {
+    if (this.http2 !== null) this.http2.receive(bytes, length);
+    else if (this.http1 === null) this.open(Buffer.concat([this.opening, bytes.subarray(0, length)]));
+  }
+
+  private open(bytes: Buffer): void {
+    const { socket, consumers } = this;
+    const { signalling } = this.forwarder.config;
+    const protocol = sniff(bytes);
+    this.opening = protocol === 'undecided' ? bytes : NO_BYTES;
+    if (protocol === 'undecided') return;
+    clock.update();
+    if (protocol === 'http2') {
+      this.http2 = new ServerConnection(socket, consumers.http2Options, this);
+      this.http2.receive(bytes, bytes.length);
+      if (this.draining) this.http2.drain();
+    } else {
+      this.http1 = new Http1Connection(socket.off('data', this.onDecrypted), signalling, this);
+      if (this.draining) this.http1.drain();
+      consumers.http1Parser.adopt(this.http1, bytes);
+    }
+  }
+}
+
+function ignore(): void {}
