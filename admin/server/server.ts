@@ -13,7 +13,10 @@ const OPEN = { config: { open: true } };
 export async function createAdminServer(primary: Primary): Promise<FastifyInstance> {
   const { config, logger, metrics } = primary.context;
   const app = Fastify({
- https: httpsOptions(primary.context), requestTimeout: REQUEST_TIMEOUT_MS, routerOptions: { ignoreTrailingSlash: true } });
+    https: httpsOptions(primary.context),
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    routerOptions: { ignoreTrailingSlash: true },
+  });
   secureAdminPort(app, primary.context);
   app.addHook('onRequest', guard(config));
 

@@ -36,7 +36,11 @@ export function ruleFaults(config: Config): Fault[] {
     ...form('egress.deny', egress.deny, isAddressOrRange, 'an IP address or a CIDR range'),
     ...faultIf(/[^!-~]/.test(admin.token ?? ''), 'admin.token', 'must be printable ASCII without spaces'),
     ...faultIf(
-      isHost(admin.host) && !isLoopback(admin.host) && !admin.token && !config.tls.admin.clientCaFile && !admin.allowUnauthenticated,
+      isHost(admin.host) &&
+        !isLoopback(admin.host) &&
+        !admin.token &&
+        !config.tls.admin.clientCaFile &&
+        !admin.allowUnauthenticated,
       'admin.host',
       `${admin.host} is beyond loopback: set admin.token (SCP_ADMIN_TOKEN) or tls.admin.clientCaFile, or admin.allowUnauthenticated to go without`,
     ),

@@ -42,7 +42,7 @@ export class Acceptor {
   }
 
   private accept(socket: Socket, secure: boolean): void {
-    if (this.vitals.overload !== 0) return this.refuse(socket, 'overload');
+    if (this.vitals.refusesConnections) return this.refuse(socket, 'overload');
     const slot = this.leastLoaded();
     if (!slot) return this.refuse(socket, 'no_worker');
     this.vitals.add(slot.index, Gauge.consumerConnections, 1);
@@ -79,6 +79,7 @@ export class Acceptor {
     const connections = this.vitals.get(index, Gauge.consumerConnections);
     // Sockets wait in the channel of a worker that is still starting.
     if (thread.state === 'starting') return LAST_RESORT + connections;
-    return silentMs >= SUSPECT_AFTER_MS ? 2 * LAST_RESORT + connections : connections;
+    if (silentMs >= SUSPECT_AFTER_MS) return 2 * LAST_RESORT + connections;
+    return this.vitals.get(index, Gauge.cpuOverloaded) === 0 ? connections : LAST_RESORT / 2 + connections;
   }
 }

@@ -19,7 +19,8 @@ export class SignallingPorts {
     let { gateway } = configuration.policy;
     void workers.publish(GATEWAY, gateway);
     configuration.onChange(async () => {
-      if (gateway !== configuration.policy.gateway) await workers.publish(GATEWAY, (gateway = configuration.policy.gateway));
+      if (gateway !== configuration.policy.gateway)
+        await workers.publish(GATEWAY, (gateway = configuration.policy.gateway));
     });
   }
 

@@ -1,5 +1,12 @@
 import { connect, isIP, type Socket } from 'node:net';
-import { checkServerIdentity, connect as connectTls, createSecureContext, type ConnectionOptions, type SecureContext, TLSSocket } from 'node:tls';
+import {
+  checkServerIdentity,
+  connect as connectTls,
+  createSecureContext,
+  type ConnectionOptions,
+  type SecureContext,
+  TLSSocket,
+} from 'node:tls';
 import type { Identity } from '../config/tls-files.ts';
 import { ClientConnection, type ClientEvents, type ClientOptions } from '../http2/client-connection.ts';
 import { DEFAULT_WINDOW } from '../http2/protocol.ts';

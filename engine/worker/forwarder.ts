@@ -45,11 +45,7 @@ export class Forwarder implements WorkerContext {
     this.reporter = new Reporter(new CounterSheet(counters), (message) => port.postMessage(message));
     this.admission = new Admission(this);
     this.observer = new Observer(this);
-    this.pools = new Pools(
-      new Dialer(this, new EgressPolicy(config.egress, this.own)),
-      config.upstream,
-      this.reporter,
-    );
+    this.pools = new Pools(new Dialer(this, new EgressPolicy(config.egress, this.own)), config.upstream, this.reporter);
     this.outgoing = new Outgoing(this.name);
     this.requestsCell = this.reporter.sheet.offsetOf(SERVICE_ROW.name, ['NA', 'other']);
   }

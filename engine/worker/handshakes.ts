@@ -62,6 +62,9 @@ export class Handshakes {
     primary.tell(HANDSHAKE_FAILED, fault);
     // A load balancer's check connects and closes.
     if (fault === 'closed') return;
-    reporter.log('warn', `a consumer's TLS handshake failed: ${fault}`, { address, reason: authorizationError ?? code });
+    reporter.log('warn', `a consumer's TLS handshake failed: ${fault}`, {
+      address,
+      reason: authorizationError ?? code,
+    });
   }
 }

@@ -169,7 +169,8 @@ test('a handshake that never comes is given up, and leaves nothing open', async 
 });
 
 test('the admin port asks a certificate for all but the probes and /metrics', async () => {
-  const statusOf = async (path, client) => (await httpsGet(strict.adminUrl + path, { ca: ours.ca.cert, ...client })).status;
+  const statusOf = async (path, client) =>
+    (await httpsGet(strict.adminUrl + path, { ca: ours.ca.cert, ...client })).status;
   assert.equal(await statusOf('/readyz'), 200);
   assert.equal(await statusOf('/nothing'), 403);
   assert.equal(await statusOf('/nothing', others.client), 403);
@@ -181,7 +182,9 @@ test('files that turn bad are reported, and the old ones stay in force', async (
   assert.equal(expiry * 1000, new X509Certificate(ours.server.cert).validToDate.getTime());
   writeFileSync(`${mount}/key`, others.server.key);
   await until(() => proxy.metric('scp_tls_files_invalid', { use: 'signalling' }));
-  await until(() => /keeping the TLS files loaded before: tls.signalling.keyFile: .* is not the key/.test(proxy.stderr));
+  await until(() =>
+    /keeping the TLS files loaded before: tls.signalling.keyFile: .* is not the key/.test(proxy.stderr),
+  );
   assert.equal((await requestOver(proxy.tlsUrl, { ca: ours.ca.cert })).status, 200);
 });
 
@@ -194,7 +197,8 @@ test('renewed files take effect on every side, and no connection is dropped', as
 
   assert.equal((await request(before, plain.target)).status, 200);
   const renewed = await startTlsProducer({ ...others.server, ca: others.ca.cert, requestCert: true });
-  for (const _worker of [0, 1]) assert.equal((await requestOver(proxy.tlsUrl, trusting(others), renewed.target)).status, 200);
+  for (const _worker of [0, 1])
+    assert.equal((await requestOver(proxy.tlsUrl, trusting(others), renewed.target)).status, 200);
   assert.equal((await requestOver(strict.url, trusting(others))).status, 200);
   await assert.rejects(httpsGet(strict.url, { ca: others.ca.cert, ...ours.client }));
   assert.equal((await httpsGet(`${strict.adminUrl}/nothing`, trusting(others))).status, 404);
