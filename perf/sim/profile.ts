@@ -1,6 +1,6 @@
 // The NF profiles (TS 29.510) of the simulated core.
 import { createHash } from 'node:crypto';
-import { LOOPBACK } from '../processes.ts';
+import { LOOPBACK } from '../rig/processes.ts';
 
 /** The major version of each service, by the NF type that offers it. */
 export const SERVICES = {

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http2';
 import type { ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { AddressInfo } from 'node:net';
-import { LOOPBACK } from '../processes.ts';
+import { LOOPBACK } from '../rig/processes.ts';
 
 const MAX_BODY_BYTES = 4 << 20;
 

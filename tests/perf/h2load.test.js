@@ -1,7 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { readSummary } from '../../perf/h2load.ts';
-import { median, quantile } from '../../perf/statistics.ts';
+import { readSummary } from '../../perf/load/h2load.ts';
+import { median, quantile } from '../../perf/report/statistics.ts';
 
 const summary = ({ succeeded = 100, errored = 0, redirected = 0, refused = 0 }) => `
 finished in 20.00ms, 5000.50 req/s, 2.50MB/s

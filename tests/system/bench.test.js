@@ -7,36 +7,34 @@ import * as assert from 'uvu/assert';
 const BENCH = join(import.meta.dirname, '../../perf/bench.ts');
 const bench = (args, env) => spawnSync(process.execPath, [BENCH, ...args.split(' ')], { encoding: 'utf8', env });
 
-function workloadsOf(args) {
-  const { status, stdout, stderr } = bench(`${args} --json`);
+function printed(args) {
+  const { status, stdout, stderr } = bench(args);
   assert.is(status, 0, stderr);
-  return JSON.parse(stdout).workloads;
+  return stdout;
 }
 
-test('every proxy serves every workload, and ratios are against the better peer', () => {
-  const workloads = workloadsOf('--workload all --rounds 2 --requests 64');
-  assert.ok(workloads.some(({ workload }) => workload === 'model-c'));
-  for (const { results, betterPeer } of workloads) {
-    const byName = Object.fromEntries(results.map((result) => [result.proxy, result]));
-    assert.equal(Object.keys(byName), ['scp5g', 'haproxy', 'nghttpx', 'relay']);
-    assert.is(byName[betterPeer].ratio, 1);
-    assert.is(Math.max(byName.haproxy.ratio, byName.nghttpx.ratio), 1);
-    for (const { proxy, rounds, median, peakResidentMiB } of results) {
-      assert.is(rounds.length, 2);
-      for (const figure of [...Object.values(median), peakResidentMiB]) assert.ok(figure > 0, proxy);
-    }
+test('both generators load every proxy, with and without TLS, and ratios are against the better peer', () => {
+  const { sections } = JSON.parse(printed('--workload post,tls --rounds 2 --requests 64 --json'));
+  const proxies = sections.map(({ tables }) => tables[0].rows.map(({ name }) => name).join());
+  assert.equal(proxies, ['scp5g,haproxy,nghttpx,relay', 'scp5g,haproxy,nghttpx']);
+  for (const { tables, checks, details } of sections) {
+    const [ours, haproxy, nghttpx] = tables[0].rows.map(({ cells }) => cells);
+    assert.is(Math.max(haproxy.ratio, nghttpx.ratio), 1);
+    assert.is(checks[0].met, ours.ratio >= 1.2);
+    assert.is(details.rounds.scp5g.length, 2);
+    for (const name of ['cpuMicroseconds', 'requestsPerSecond', 'p99Ms', 'peakMiB']) assert.ok(ours[name] > 0, name);
   }
 });
 
-test('the table has a row for each chosen proxy', () => {
-  const { stdout, stderr } = bench('--only scp5g,haproxy --rounds 1 --requests 64');
-  assert.equal(stdout.match(/^\w+(?= +\d+\.\d\d )/gm), ['scp5g', 'haproxy'], stderr);
+test('the Markdown table has a row for each set-up', () => {
+  const rows = printed('--workload discovery --rounds 1 --requests 64 --markdown').match(/^\| model [\w ]+\w/gm);
+  assert.equal(rows, ['| model C', '| model D known', '| model D cached']);
 });
 
 test('the profile covers the forwarding thread', () => {
-  const [{ profiles }] = workloadsOf('--only scp5g --workload single-stream --rounds 1 --requests 20000 --profile');
-  rmSync(dirname(profiles[0].file), { recursive: true });
-  assert.ok(profiles.some(({ top }) => top.some(({ name }) => name.includes('dist/engine/http2/'))));
+  const stdout = printed('--only scp5g --workload model-c --rounds 1 --requests 20000 --profile');
+  rmSync(dirname(/^(.*\.cpuprofile): busy/m.exec(stdout)[1]), { recursive: true });
+  assert.match(stdout, /% .*dist\/engine\/http2\//);
 });
 
 test('a missing tool is named with its package', () => {
@@ -48,7 +46,7 @@ test('a missing tool is named with its package', () => {
 test('a bad option is refused with the choices', () => {
   const { status, stderr } = bench('--workload nonesuch');
   assert.is(status, 1);
-  assert.match(stderr, 'Choose from model-c');
+  assert.match(stderr, 'Choose from model-d');
 });
 
 test.run();

@@ -7,3 +7,5 @@ export function quantile(values: number[], fraction: number): number {
 }
 
 export const median = (values: number[]): number => quantile(values, 0.5);
+
+export const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0);

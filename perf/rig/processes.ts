@@ -1,13 +1,14 @@
-// Child processes pinned to a core, and what they cost according to /proc.
+// Child processes pinned to cores, and what they cost according to /proc.
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { connect, createServer, type AddressInfo } from 'node:net';
 import { basename, delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { sum } from '../report/statistics.ts';
 
 export const LOOPBACK = '127.0.0.1';
-const START_MS = 30_000;
+const START_MS = 120_000;
 const STOP_MS = 10_000;
 const KEPT_OUTPUT = 16_384;
 
@@ -25,7 +26,7 @@ export type Tool = keyof typeof DEBIAN_PACKAGES;
 const searchPath = (): string => [process.env.PATH, '/usr/sbin'].join(delimiter);
 
 export function requireTools(tools: Tool[]): void {
-  if (process.platform !== 'linux') throw new Error('the benchmark needs Linux, to pin processes and read /proc');
+  if (process.platform !== 'linux') throw new Error('measuring needs Linux, to pin processes and read /proc');
   const folders = searchPath().split(delimiter);
   const missing = [...tools, 'taskset' as const, 'setpriv' as const].filter(
     (tool) => !folders.some((folder) => existsSync(join(folder, tool))),
@@ -35,25 +36,21 @@ export function requireTools(tools: Tool[]): void {
   throw new Error(`${missing.join(', ')} not found. On Debian or Ubuntu: apt-get install ${packages.join(' ')}`);
 }
 
-export function allowedCores(): number[] {
-  const list = /^Cpus_allowed_list:\s*(\S+)/m.exec(readFileSync('/proc/self/status', 'utf8'))![1];
-  return list.split(',').flatMap((range) => {
-    const [first, last = first] = range.split('-').map(Number);
-    return Array.from({ length: last - first + 1 }, (_, offset) => first + offset);
-  });
+const issuedPorts = new Set<number>();
+
+/** Never the same twice, because whoever was given it may not have bound it yet. */
+export async function freePort(host = LOOPBACK): Promise<number> {
+  const server = createServer().listen(0, host);
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), 'close');
+  if (issuedPorts.has(port)) return freePort(host);
+  issuedPorts.add(port);
+  return port;
 }
 
-/** Holds them all before releasing any, so that they differ. */
-export async function freePorts(count: number): Promise<number[]> {
-  const servers = Array.from({ length: count }, () => createServer().listen(0, LOOPBACK));
-  await Promise.all(servers.map((server) => once(server, 'listening')));
-  const ports = servers.map((server) => (server.address() as AddressInfo).port);
-  await Promise.all(servers.map((server) => once(server.close(), 'close')));
-  return ports;
-}
-
-export function accepts(port: number): Promise<boolean> {
-  const socket = connect(port, LOOPBACK);
+export function accepts(port: number, host = LOOPBACK): Promise<boolean> {
+  const socket = connect(port, host);
   return once(socket, 'connect')
     .then(
       () => true,
@@ -78,8 +75,6 @@ function processTree(pid: number): number[] {
   return [pid, ...children.map(Number).flatMap(processTree)];
 }
 
-const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0);
-
 export class PinnedProcess {
   readonly name: string;
   /** The end of what it has printed. */
@@ -87,10 +82,10 @@ export class PinnedProcess {
   readonly #child: ChildProcess;
   readonly #closed: Promise<unknown>;
 
-  constructor(command: string[], core: number, folder: string) {
+  constructor(command: string[], cores: number[], folder: string) {
     this.name = basename(command[0]);
     // With --pdeathsig the kernel ends the child when we end, however we do.
-    this.#child = spawn('setpriv', ['--pdeathsig', 'KILL', 'taskset', '-c', String(core), ...command], {
+    this.#child = spawn('setpriv', ['--pdeathsig', 'KILL', 'taskset', '-c', cores.join(), ...command], {
       cwd: folder,
       env: { PATH: searchPath() },
       stdio: ['ignore', 'pipe', 'pipe'],
@@ -120,9 +115,13 @@ export class PinnedProcess {
     return this.#child.exitCode === 0;
   }
 
-  async stop(): Promise<void> {
-    this.#child.kill('SIGTERM');
+  async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {
+    this.#child.kill(signal);
     await this.finish(STOP_MS);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
   }
 
   /** User and system time of every thread. schedstat counts nanoseconds, where stat counts 10 ms ticks. */
@@ -131,9 +130,10 @@ export class PinnedProcess {
     return sum(threads.map((thread) => parseInt(readProc(`${thread}/schedstat`)) || 0)) / 1000;
   }
 
-  peakResidentMiB(): number {
-    const peaks = this.#tree().map((pid) => /^VmHWM:\s*(\d+)/m.exec(readProc(`/proc/${pid}/status`))?.[1] ?? 0);
-    return sum(peaks.map(Number)) / 1024;
+  /** VmRSS is what is resident now, VmHWM the most that has been. */
+  memoryMiB(field: 'VmRSS' | 'VmHWM'): number {
+    const line = new RegExp(`^${field}:\\s*(\\d+)`, 'm');
+    return sum(this.#tree().map((pid) => Number(line.exec(readProc(`/proc/${pid}/status`))?.[1] ?? 0))) / 1024;
   }
 
   #tree(): number[] {

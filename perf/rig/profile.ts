@@ -5,7 +5,7 @@ import { join } from 'node:path';
 
 const TOP_FUNCTIONS = 30;
 
-export interface ThreadProfile {
+interface ThreadProfile {
   file: string;
   busyMs: number;
   top: { name: string; selfPercent: number }[];
@@ -36,8 +36,17 @@ function readProfile(file: string, since: number): ThreadProfile {
 }
 
 /** Busiest thread first. Samples before `since` (start-up and warm-up) and idle ones are left out. */
-export function readProfiles(folder: string, since: number): ThreadProfile[] {
+function readProfiles(folder: string, since: number): ThreadProfile[] {
   const threads = readdirSync(folder).map((name) => readProfile(join(folder, name), since));
   if (threads.length < 2) throw new Error(`scp5g did not stop cleanly, so ${folder} lacks the profile of a thread`);
   return threads.sort((one, other) => other.busyMs - one.busyMs);
+}
+
+export function profileNotes(name: string, folder: string, since: number): string[] {
+  const threads = readProfiles(folder, since);
+  return [
+    `Self time in the busiest thread of ${name} (profiling inflates the figures above):`,
+    ...threads[0].top.map((entry) => `${entry.selfPercent.toFixed(1).padStart(6)}%  ${entry.name}`),
+    ...threads.map(({ file, busyMs }) => `${file}: busy for ${busyMs.toFixed(0)} ms`),
+  ];
 }

@@ -1,0 +1,74 @@
+// One spell of load on a proxy, and what it cost.
+import { watchLoad, type Cores } from '../rig/cores.ts';
+import { Generator, type Length, type Outcome, type Pace } from './generator.ts';
+import { h2load, h2loadLatency } from './h2load.ts';
+import type { Latency } from './tally.ts';
+import { scriptOf, type Traffic } from './traffic.ts';
+
+export interface Subject {
+  url: string;
+  workers: number;
+  cores: Cores;
+  usage: () => Promise<{ cpuMicroseconds: number; residentMiB: number }>;
+}
+
+export interface Load {
+  traffic: Traffic;
+  connections: number;
+  pace: Pace;
+}
+
+export interface Cost {
+  cpuMicroseconds: number;
+  requestsPerSecond: number;
+  /** The proxy's use of its workers' cores. */
+  busyPercent: number;
+  /** The use of the cores that the generator and the producers run on. */
+  loadPercent: number;
+}
+
+export type Figures = Cost & Latency;
+
+const SATURATED_PERCENT = 90;
+
+/** What kept the rate from being higher. */
+export function limitOf({ busyPercent, loadPercent }: Cost, pace?: Pace): string {
+  if (busyPercent >= SATURATED_PERCENT) return 'proxy';
+  if (loadPercent >= SATURATED_PERCENT) return 'generator';
+  return pace && 'rate' in pace ? 'offered rate' : 'round trips';
+}
+
+/** Returns a reading of the cost so far, given what has been served. */
+export async function watchCost(subject: Subject) {
+  const before = await subject.usage();
+  const loadPercent = watchLoad(subject.cores);
+  return async (requests: number, requestsPerSecond: number): Promise<Cost> => {
+    const load = loadPercent();
+    const cpuMicroseconds = ((await subject.usage()).cpuMicroseconds - before.cpuMicroseconds) / requests;
+    const busyPercent = (cpuMicroseconds * requestsPerSecond) / 1e4 / subject.workers;
+    return { cpuMicroseconds, requestsPerSecond, busyPercent, loadPercent: load };
+  };
+}
+
+/** With the built-in generator. Failed requests are left for the caller to judge. */
+export async function measureOutcome(subject: Subject, load: Load, length: Length): Promise<[Figures, Outcome]> {
+  using generator = await Generator.connect(subject.url, load.connections, scriptOf(load.traffic));
+  const cost = await watchCost(subject);
+  const outcome = await generator.run(load.pace, length);
+  const { total, seconds } = outcome;
+  return [{ ...(await cost(total.requests, total.requests / seconds)), ...total.latency }, outcome];
+}
+
+/** With h2load where it can send the load. Throws unless every answer is 2xx. */
+export async function measure(subject: Subject, load: Load, length: Length): Promise<Figures> {
+  const { traffic, connections, pace } = load;
+  if ('rate' in pace || traffic.script) {
+    const [figures, { total }] = await measureOutcome(subject, load, length);
+    if (total.failed || !total.succeeded) throw new Error(`not every answer was 2xx: ${total}`);
+    return figures;
+  }
+  const run = { url: subject.url, traffic, connections, streams: pace.streams, cores: subject.cores.load, length };
+  const cost = await watchCost(subject);
+  const { requests, requestsPerSecond } = await h2load(run);
+  return { ...(await cost(requests, requestsPerSecond)), ...(await h2loadLatency(run)) };
+}
