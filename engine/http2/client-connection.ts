@@ -3,7 +3,7 @@ import { clock } from './clock.ts';
 import { Connection, type ConnectionOptions } from './connection.ts';
 import type { FieldList } from './field-list.ts';
 import type { Head } from './head.ts';
-import { ConnectionError, ErrorCode, MAX_STREAM_ID, PREFACE, Setting } from './protocol.ts';
+import { ConnectionError, ErrorCode, errorName, MAX_STREAM_ID, PREFACE, Setting } from './protocol.ts';
 import { Stream, type StreamHandler } from './stream.ts';
 
 export interface ClientOptions extends ConnectionOptions {
@@ -118,11 +118,11 @@ export class ClientConnection extends Connection {
   onReset(stream: Stream, code: number): void {
     // We opened the stream, so the server's resets are as bounded as our requests, and are not charged.
     if (code === ErrorCode.refusedStream && stream.awaitsResponse) stream.abort('unprocessed', 'REFUSED_STREAM');
-    else stream.abort('reset', `RST_STREAM with code ${code}`);
+    else stream.abort('reset', `RST_STREAM with ${errorName(code)}`);
   }
 
   onGoaway(lastStreamId: number, code: number): void {
-    const reason = `GOAWAY with code ${code}`;
+    const reason = `GOAWAY with ${errorName(code)}`;
     this.retire(reason);
     for (const stream of this.streams.list()) {
       if (stream.id > lastStreamId) stream.abort(stream.awaitsResponse ? 'unprocessed' : 'reset', reason);

@@ -15,7 +15,7 @@ export interface ConnectionOptions extends HeadLimits {
   readonly idleTimeoutMs: number;
   /** How long a preface, SETTINGS acknowledgement, frame, header block, queued body or socket write may stand still. */
   readonly stallTimeoutMs: number;
-  /** While the thread holds more than this, queued bodies have only PRESSED_STALL_MS to go out. */
+  /** While the thread holds more than this, queued bodies have PRESSED_STALL_MS to go out; at twice this, none. */
   readonly maxBufferedBytes?: number;
   readonly allowances?: Allowances;
 }

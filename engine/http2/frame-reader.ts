@@ -6,10 +6,17 @@ export interface FrameSink {
   onFrame(type: number, flags: number, streamId: number, bytes: Buffer, start: number, end: number): void;
 }
 
+/** The first three bytes of other protocols' answers, which read as the length of a frame. */
+const MISTAKEN_PROTOCOLS = new Map([
+  [0x485454, 'the peer speaks HTTP/1, not HTTP/2'],
+  [0x150301, 'the peer expects TLS'],
+  [0x150303, 'the peer expects TLS'],
+]);
+
 function frameLength(bytes: Buffer, at: number): number {
   const payload = (bytes[at] << 16) | (bytes[at + 1] << 8) | bytes[at + 2];
-  if (payload > MAX_PAYLOAD_BYTES) throw new ConnectionError(ErrorCode.frameSize, 'frame too large');
-  return FRAME_HEADER_BYTES + payload;
+  if (payload <= MAX_PAYLOAD_BYTES) return FRAME_HEADER_BYTES + payload;
+  throw new ConnectionError(ErrorCode.frameSize, MISTAKEN_PROTOCOLS.get(payload) ?? 'frame too large');
 }
 
 /** Cuts a byte stream into frames. They are read where they lie; only a frame that spans two reads is copied. */

@@ -46,6 +46,15 @@ export const ErrorCode = {
   enhanceYourCalm: 11,
 } as const;
 
+// prettier-ignore
+const ERROR_NAMES = [
+  'NO_ERROR', 'PROTOCOL_ERROR', 'INTERNAL_ERROR', 'FLOW_CONTROL_ERROR', 'SETTINGS_TIMEOUT', 'STREAM_CLOSED',
+  'FRAME_SIZE_ERROR', 'REFUSED_STREAM', 'CANCEL', 'COMPRESSION_ERROR', 'CONNECT_ERROR', 'ENHANCE_YOUR_CALM',
+  'INADEQUATE_SECURITY', 'HTTP_1_1_REQUIRED',
+];
+
+export const errorName = (code: number): string => ERROR_NAMES[code] ?? `code ${code}`;
+
 /** Ends the whole connection. The message is a short fixed text: it goes into GOAWAY and a metric label. */
 export class ConnectionError extends Error {
   readonly code: number;

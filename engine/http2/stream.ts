@@ -111,6 +111,7 @@ export class Stream implements Exchange {
     }
     this.queue.append(bytes, start, end);
     this.queue.endsStream = last;
+    if (ByteQueue.heldBytes > 2 * (this.connection.options.maxBufferedBytes ?? Infinity)) this.shed();
   }
 
   sendTrailers(fields: readonly Field[]): void {
@@ -206,6 +207,12 @@ export class Stream implements Exchange {
       start += length;
     }
     return start;
+  }
+
+  /** Memory ran out faster than sweeps could free it. The handler is in mid-call, so it hears a moment later. */
+  private shed(): void {
+    this.reset(ErrorCode.cancel);
+    queueMicrotask(() => this.handler.onAbort('stalled', 'no memory is left for a slow reader'));
   }
 
   private endSent(): void {

@@ -107,8 +107,8 @@ export const properties = {
     assert.is(parseSenderTimestamp(written), time.getTime());
     const text = damagedText(written, damage);
     const [ours, theirs] = [parseSenderTimestamp(text), Date.parse(text)];
-    // Date takes the years below 100 for this century or the last.
-    if (!Number.isNaN(ours + theirs) && !/ 00\d\d /.test(text)) assert.is(ours, theirs, text);
+    // Date takes the years below 100 for this century or the last, and knows no leap second.
+    if (!Number.isNaN(ours + theirs) && !/ 00\d\d |:60/.test(text)) assert.is(ours, theirs, text);
   }),
 
   'ids and reports come back as they were written': fc.property(id, date, fc.nat(100), (name, time, percent) => {

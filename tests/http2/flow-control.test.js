@@ -166,4 +166,9 @@ test('when memory is short, slow readers lose their streams after a second, unti
   assert.equal([peer.all('RST_STREAM')[0].id, connection.streams.size, ByteQueue.heldBytes], [1, 3, 3000]);
 });
 
+test('at twice that limit, a body that cannot go out at once loses its stream', async () => {
+  const { peer, requests } = await answering(1000, 0, 9, { maxBufferedBytes: 3000 });
+  assert.equal([peer.all('RST_STREAM').length, requests[6].aborts, ByteQueue.heldBytes], [3, ['stalled'], 6000]);
+});
+
 test.run();

@@ -1,0 +1,45 @@
+// The bounds on what consumers can make a worker remember. Nothing here opens a socket.
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { Pools } from '../../engine/worker/pools.ts';
+import { Resolver } from '../../engine/worker/resolver.ts';
+
+const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
+
+function resolverWith(answer) {
+  const asked = [];
+  const resolver = new Resolver({ servers: [], ttlMs: 600_000 });
+  resolver.query = (host) => (asked.push(host), answer);
+  return { resolver, asked };
+}
+
+test('64 look-ups run at once, 4,096 wait their turn, and more are refused', async () => {
+  const answer = Promise.withResolvers();
+  const { resolver, asked } = resolverWith(answer.promise);
+  const accepted = times(64 + 4096, (i) => resolver.resolve(`n${i}.test`));
+  assert.match(await resolver.resolve('late.test').catch((error) => error.message), 'too many look-ups');
+  assert.is(asked.length, 64);
+  answer.resolve(['192.0.2.1']);
+  assert.ok((await Promise.all(accepted)).every(([address]) => address === '192.0.2.1'));
+  assert.equal(await resolver.resolve('late.test'), ['192.0.2.1']);
+});
+
+test('the 4,096 names used last are remembered', async () => {
+  const { resolver, asked } = resolverWith(Promise.resolve(['192.0.2.1']));
+  for (const i of [...times(4096, Number), 0, 4096]) await resolver.resolve(`n${i}.test`);
+  asked.length = 0;
+  for (const i of [0, 2, 1]) await resolver.resolve(`n${i}.test`);
+  assert.equal(asked, ['n1.test']);
+});
+
+test('consumers may name 16,384 origins at a time, which never shuts out a configured one', () => {
+  const pools = new Pools({ connections: [] }, {}, {});
+  const origin = (port, configured = false) => ({ scheme: 'http', host: 'nf.test', serverName: '', port, configured });
+  const taken = times(30_000, (port) => pools.poolFor(origin(port))).filter(Boolean);
+  assert.is(taken.length, 16_384);
+  assert.ok(pools.poolFor(origin(1, true)));
+  pools.sweep();
+  assert.ok(taken[0].forgotten && pools.poolFor(origin(20_000)));
+});
+
+test.run();
