@@ -7,3 +7,36 @@ export interface Fault {
 
 /** Something that the operator must put right before the SCP can start. The message says it all: no stack is shown. */
 export class SetupError extends Error {}
+
+/** A request to read or change the configuration that is refused. `status` is the HTTP status that says why. */
+export class Refusal extends Error {
+  readonly status: number;
+  readonly faults: readonly Fault[];
+
+  constructor(status: number, why: string | readonly Fault[]) {
+    super(typeof why === 'string' ? why : summarise(why));
+    this.status = status;
+    this.faults = typeof why === 'string' ? [] : why.slice(0, MAX_FAULTS_SHOWN);
+  }
+}
+
+const MAX_FAULTS_SHOWN = 20;
+
+/** `egress.allow.0` as `egress.allow[0]`. */
+export const displayKey = (key: string): string => key.replace(/(^|\.)(\d+)(?=\.|$)/g, '[$2]');
+
+function summarise(faults: readonly Fault[]): string {
+  const shown = faults.slice(0, MAX_FAULTS_SHOWN).map(({ key, reason }) => `${displayKey(key) || 'body'}: ${reason}`);
+  if (faults.length > shown.length) shown.push(`and ${faults.length - shown.length} more`);
+  return shown.join('; ');
+}
+
+export const faultIf = (broken: boolean, key: string, reason: string): Fault[] => (broken ? [{ key, reason }] : []);
+
+/** The faults of a part, as faults of the whole. */
+export const under = (prefix: string, faults: readonly Fault[]): Fault[] =>
+  faults.map(({ key, reason }) => ({ key: key ? `${prefix}.${key}` : prefix, reason }));
+
+export function refuseFaults(faults: readonly Fault[]): void {
+  if (faults.length > 0) throw new Refusal(400, faults);
+}
