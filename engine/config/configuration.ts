@@ -1,76 +1,173 @@
-import { randomBytes, randomUUID } from 'node:crypto';
-import { withDefaults, type Shape } from './conform.ts';
-import type { Policy } from './policy.ts';
-import { RoutingOptionsSchema, type RoutingOptions } from './resources/routing-options.ts';
+import { isDeepStrictEqual } from 'node:util';
+import { describeChange } from './differences.ts';
+import { Documents } from './documents.ts';
+import { Refusal, SetupError } from './errors.ts';
+import { policyOf, type Policy } from './policy.ts';
+import { NF_PROFILES } from './resources/nf-profiles.ts';
+import { LOGGING, OVERLOAD, RATE_LIMITS, TRACING } from './resources/sections.ts';
 import type { Config } from './schema.ts';
+import { MiB } from './sections/parts.ts';
+import { FileStore } from './store/file-store.ts';
+import { lockFolder } from './store/lock.ts';
+import { Queue } from './store/queue.ts';
+import type { Authorship, Change, State } from './store/state.ts';
+import type { Log, Peers, Store } from './store/store.ts';
 
-/** The other replicas that share this configuration. */
-export interface Peers {
-  /** The same on every replica, and kept across restarts. */
-  readonly secret: string;
-  /** How many others are alive. */
-  others(): Promise<number>;
-  broadcast(message: unknown): void;
-  onBroadcast(listener: (message: unknown) => void): void;
-}
+export type { Log, Peers };
 
-export interface Log {
-  info(fields: object, message: string): void;
-  warn(fields: object, message: string): void;
-  error(fields: object, message: string): void;
-}
+const MAX_WAITING_WRITES = 1000;
+const MAX_STORED_BYTES = 128 * MiB;
+const MAX_CHANGES_LOGGED = 20;
+const MAX_RACES_LOST = 50;
 
 /** What the operator has set. A part that a change leaves alone keeps its identity. */
 export class Configuration {
-  readonly nfInstanceId: string;
-  readonly peers: Peers = {
-    secret: randomBytes(16).toString('hex'),
-    others: async () => 0,
-    broadcast() {},
-    onBroadcast() {},
-  };
-  policy: Policy = {
-    routingOptions: {
-      default: withDefaults(RoutingOptionsSchema as Shape, { srv: { name: 'default' } }) as RoutingOptions,
-    },
-    canaryRelease: [],
-    messagePriority: [],
-    gateway: { maxConcurrentStreams: 1000, initialWindowSize: 65535, allowAbsoluteUrl: false, hosts: ['*'] },
-    portConfiguration: [],
-    serviceGroups: [],
-    systemOptions: {
-      instanceId: '',
-      cb_and_od_enabled: false,
-      trafficPolicy: {
-        connectionPool: { http: { http2MaxRequests: 1000 } },
-        outlierDetection: { consecutiveErrors: 5, interval: '10s', baseEjectionTime: '30s', maxEjectionPercent: 100 },
-      },
-    },
-  };
-  /** NFProfile objects as they were given, by lower-case id. */
-  profiles: ReadonlyMap<string, object>;
-  overload: Config['overload'];
-  rateLimits: Config['rateLimits'];
-  logging: Config['log'];
-  tracing: Config['tracing'];
+  readonly documents: Documents;
+  readonly peers: Peers;
+  policy: Policy;
+  private readonly config: Config;
+  private readonly store: Store;
+  private readonly log: Log;
+  private readonly unlock: () => void;
+  private readonly writes = new Queue();
+  private readonly listeners: (() => Promise<void> | void)[] = [];
+  /** Whether the listeners have taken over the latest change. */
+  private applied = Promise.resolve(true);
 
-  private constructor(config: Config) {
-    this.nfInstanceId = config.scp.nfInstanceId ?? randomUUID();
-    this.profiles = new Map(
-      config.nfProfiles.map((profile) => [(profile as { nfInstanceId: string }).nfInstanceId.toLowerCase(), profile]),
-    );
-    this.overload = config.overload;
-    this.rateLimits = config.rateLimits;
-    this.logging = config.log;
-    this.tracing = config.tracing;
+  private constructor(config: Config, store: Store, log: Log, unlock: () => void) {
+    this.config = config;
+    this.store = store;
+    this.log = log;
+    this.unlock = unlock;
+    this.documents = new Documents(config);
+    const { changed, unreadable } = this.documents.absorb(this.state.documents.keys(), this.state.documents);
+    if (unreadable.length > 0) {
+      const advice = 'The stored configuration was left untouched. Start the release that wrote it, and change this:';
+      throw new SetupError([advice, ...unreadable].join('\n'));
+    }
+    if (changed.size > 0) {
+      const fields = { revision: this.state.revision, resources: [...changed].map((kind) => kind.name) };
+      log.info(fields, 'stored changes outrank the configuration file');
+    }
+    this.policy = policyOf(this.documents, changed);
+    this.peers = {
+      get secret() {
+        return store.state.identity.secret;
+      },
+      others: () => store.others(),
+      broadcast: (message) => store.broadcast(message),
+      onBroadcast: (listener) => store.onBroadcast(listener),
+    };
+    store.onChange = (keys) => this.absorb(keys);
   }
 
-  static async open(config: Config, _log: Log): Promise<Configuration> {
-    return new Configuration(config);
+  /** Throws a SetupError. */
+  static async open(config: Config, log: Log): Promise<Configuration> {
+    const unlock = lockFolder(config.stateDir);
+    let store: Store | undefined;
+    try {
+      store = await FileStore.open(config.stateDir, log);
+      return new Configuration(config, store, log, unlock);
+    } catch (error) {
+      await store?.close();
+      unlock();
+      throw error;
+    }
+  }
+
+  get state(): State {
+    return this.store.state;
+  }
+
+  get storeReachable(): boolean {
+    return this.store.reachable;
+  }
+
+  get nfInstanceId(): string {
+    return this.config.scp.nfInstanceId ?? this.state.identity.nfInstanceId;
+  }
+
+  /** NFProfile objects as they were given, by lower-case id. */
+  get profiles(): ReadonlyMap<string, object> {
+    return this.documents.byId(NF_PROFILES);
+  }
+
+  get overload(): Config['overload'] {
+    return this.documents.only(OVERLOAD);
+  }
+
+  get rateLimits(): Config['rateLimits'] {
+    return this.documents.only(RATE_LIMITS);
+  }
+
+  get logging(): Config['log'] {
+    return this.documents.only(LOGGING);
+  }
+
+  get tracing(): Config['tracing'] {
+    return this.documents.only(TRACING);
   }
 
   /** A write is acknowledged once every listener's promise has resolved. */
-  onChange(_listener: () => Promise<void> | void): void {}
+  onChange(listener: () => Promise<void> | void): void {
+    this.listeners.push(listener);
+  }
 
-  async close(): Promise<void> {}
+  /**
+   * Stores what `plan` returns as one revision, and resolves with its number once it is in force. `plan` sees the
+   * latest state, and runs again if another replica wrote first. Throws a Refusal, as `plan` may.
+   */
+  async write(authorship: Authorship, plan: () => Change[]): Promise<number> {
+    if (this.writes.length >= MAX_WAITING_WRITES) throw new Refusal(429, 'Too many writes are waiting; try again');
+    const revision = await this.writes.add(() => this.commit(authorship, plan));
+    // Outside the queue, so that a burst of writes can share one routing table.
+    if (!(await this.applied)) throw new Refusal(500, `Revision ${revision} is stored, but not in force; see the log`);
+    return revision;
+  }
+
+  async close(): Promise<void> {
+    await this.writes.add(() => this.store.close());
+    this.unlock();
+  }
+
+  private async commit(authorship: Authorship, plan: () => Change[]): Promise<number> {
+    for (let lost = 0; lost < MAX_RACES_LOST; lost++) {
+      await this.store.refresh();
+      const { state, documents } = this;
+      const changes = plan().filter(({ key, value }) => !isDeepStrictEqual(state.documents.get(key), value));
+      if (changes.length === 0) return state.revision;
+      documents.refuseTooMany(changes);
+      if (state.bytesAfter(changes) > MAX_STORED_BYTES) {
+        throw new Refusal(409, `The stored configuration may not exceed ${MAX_STORED_BYTES / MiB} MiB`);
+      }
+      const described = changes
+        .slice(0, MAX_CHANGES_LOGGED)
+        .map(({ key, value }) =>
+          describeChange(key, documents.resolve(key, state.documents.get(key)), documents.resolve(key, value)),
+        );
+      const commit = state.propose(changes, authorship);
+      const { revision } = commit;
+      if (await this.store.commit(commit)) {
+        this.log.info({ revision, ...authorship, count: changes.length, changes: described }, 'configuration changed');
+        return revision;
+      }
+    }
+    throw new Refusal(503, 'Nothing was changed: other replicas kept writing first; try again');
+  }
+
+  private absorb(keys: readonly string[]): void {
+    const { changed, unreadable } = this.documents.absorb(keys, this.state.documents);
+    if (unreadable.length > 0) {
+      this.log.error({ unreadable: unreadable.slice(0, MAX_CHANGES_LOGGED) }, 'stored changes are not in force here');
+    }
+    if (changed.size === 0) return;
+    this.policy = policyOf(this.documents, changed, this.policy);
+    this.applied = Promise.all(this.listeners.map(async (listener) => listener())).then(
+      () => true,
+      (err: unknown) => {
+        this.log.error({ err }, 'a configuration change could not be applied');
+        return false;
+      },
+    );
+  }
 }

@@ -1,6 +1,7 @@
 // Brings a document to the shape of its schema, and says in an operator's words where it does not fit.
-import { Errors } from 'typebox/schema';
-import type { Fault } from './errors.ts';
+import type { Static, TSchema } from 'typebox';
+import { Check } from 'typebox/schema';
+import { refuseFaults, type Fault } from './errors.ts';
 import { nearest } from './spelling.ts';
 
 /** The JSON Schema keywords that are read here. */
@@ -8,12 +9,21 @@ export interface Shape {
   type?: string;
   properties?: Record<string, Shape>;
   additionalProperties?: unknown;
+  patternProperties?: Record<string, Shape>;
+  required?: readonly string[];
   items?: Shape;
+  minItems?: number;
+  maxItems?: number;
+  maxLength?: number;
+  pattern?: string;
+  anyOf?: readonly Shape[];
   enum?: readonly unknown[];
   minimum?: number;
   maximum?: number;
   default?: unknown;
   description?: string;
+  /** Our own keyword: what a value must be, in words, where a pattern says it. */
+  'x-wanted'?: string;
 }
 
 export const isRecord = (value: unknown): value is Record<string, unknown> =>
@@ -24,16 +34,23 @@ const BOOLEANS = new Map([
   ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
 ]);
 
+const choicesOf = (shape: Shape): readonly unknown[] | undefined =>
+  shape.anyOf?.every((option) => option.enum) ? shape.anyOf.flatMap((option) => option.enum) : shape.enum;
+
+function asChoice(shape: Shape, text: string): unknown {
+  return choicesOf(shape)?.find((choice) => String(choice).toLowerCase() === text.toLowerCase()) ?? text;
+}
+
 /** Flags, variables and templated files give text where the schema wants something else. */
-function fromText(shape: Shape, text: string): unknown {
-  const word = text.toLowerCase();
-  if (shape.enum) return shape.enum.find((choice) => String(choice).toLowerCase() === word) ?? text;
+function fromText(shape: Shape, given: string): unknown {
+  const text = given.trim();
+  if (choicesOf(shape)) return asChoice(shape, text);
   switch (shape.type) {
     case 'integer':
     case 'number':
       return /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
     case 'boolean':
-      return BOOLEANS.get(word) ?? text;
+      return BOOLEANS.get(text.toLowerCase()) ?? text;
     case 'array':
       return text.split(/[\s,]+/).filter(Boolean);
     default:
@@ -42,15 +59,15 @@ function fromText(shape: Shape, text: string): unknown {
 }
 
 /** A copy with defaults for what is absent or null, and text converted. What does not fit is left for `faultsOf`. */
-export function withDefaults(shape: Shape, given: unknown): unknown {
+export function withDefaults(shape: Shape, given: unknown, convert = fromText): unknown {
   const value = given ?? structuredClone(shape.default);
   const { items, properties } = shape;
-  if (typeof value === 'string') return fromText(shape, value.trim());
-  if (items && Array.isArray(value)) return value.map((item) => withDefaults(items, item));
+  if (typeof value === 'string') return convert(shape, value);
+  if (items && Array.isArray(value)) return value.map((item) => withDefaults(items, item, convert));
   if (!properties || !isRecord(value)) return value;
   const filled = { ...value };
   for (const [name, property] of Object.entries(properties)) {
-    filled[name] = withDefaults(property, value[name]);
+    filled[name] = withDefaults(property, value[name], convert);
     if (filled[name] === undefined) delete filled[name];
   }
   return filled;
@@ -64,8 +81,13 @@ export function leavesOf(shape: Shape, prefix = ''): [key: string, shape: Shape]
   });
 }
 
-function expectation({ type, minimum, maximum, enum: choices }: Shape): string {
-  if (choices) return `one of ${choices.join(', ')}`;
+function expectation(shape: Shape): string {
+  const { type, minimum, maximum, 'x-wanted': wanted } = shape;
+  const choices = choicesOf(shape);
+  if (wanted) return wanted;
+  if (choices) return choices.length === 1 ? String(choices[0]) : `one of ${choices.join(', ')}`;
+  if (shape.anyOf) return shape.anyOf.map(expectation).join(' or ');
+  if (type === 'string') return 'text';
   const range = maximum === undefined ? `of ${minimum} or more` : `from ${minimum} to ${maximum}`;
   if (type === 'integer') return `a whole number ${range}`;
   if (type === 'number') return `a number ${range}`;
@@ -75,11 +97,15 @@ function expectation({ type, minimum, maximum, enum: choices }: Shape): string {
 
 function mismatch(shape: Shape, value: unknown): string {
   // Text is never echoed here: it may be a token.
-  if (shape.type === 'string' && !shape.enum) return value ? 'must be text; put it in quotes' : 'must not be empty';
+  if (shape.type === 'string' && !shape.enum && !shape['x-wanted']) {
+    if (typeof value !== 'string') return 'must be text; put it in quotes';
+    if (value.length > (shape.maxLength ?? Infinity)) return `must be at most ${shape.maxLength} characters long`;
+    return value ? `must match ${shape.pattern}` : 'must not be empty';
+  }
   if (Array.isArray(value)) return `must be ${expectation(shape)}, not a list`;
   if (isRecord(value)) return `must be ${expectation(shape)}, not a section`;
   if (shape.properties) return `must be ${expectation(shape)}, each written as "key: value"`;
-  return `must be ${expectation(shape)}, not ${typeof value === 'string' ? JSON.stringify(value) : String(value)}`;
+  return `must be ${expectation(shape)}, not ${typeof value === 'string' ? JSON.stringify(value.slice(0, 80)) : String(value)}`;
 }
 
 function unknownKey(root: Shape, name: string, siblings: string[]): string {
@@ -90,18 +116,41 @@ function unknownKey(root: Shape, name: string, siblings: string[]): string {
   return `unknown key; did you mean ${elsewhere.map(([key]) => key).join(' or ')}, nested in its section?`;
 }
 
+function lengthFaults({ minItems = 0, maxItems = Infinity }: Shape, { length }: unknown[], key: string): Fault[] {
+  if (length > maxItems) return [{ key, reason: `must have at most ${maxItems} ${maxItems === 1 ? 'entry' : 'entries'}` }];
+  if (length >= minItems) return [];
+  return [{ key, reason: length === 0 ? 'must not be empty' : `must have at least ${minItems} entries` }];
+}
+
 /** Every way in which a value breaks the schema, one fault per key. */
 export function faultsOf(root: Shape, value: unknown, shape = root, path: string[] = []): Fault[] {
-  const { items, properties } = shape;
-  if (items && Array.isArray(value))
-    return value.flatMap((item, at) => faultsOf(root, item, items, [...path, `${at}`]));
-  if (!properties || !isRecord(value) || shape.additionalProperties !== false) {
-    const [fits] = Errors(shape, value);
-    return fits ? [] : [{ key: path.join('.'), reason: mismatch(shape, value) }];
+  const { items, properties, required = [] } = shape;
+  const keyOf = (name: string): string => [...path, name].join('.');
+  const inner = (name: string, member: unknown, part: Shape): Fault[] => faultsOf(root, member, part, [...path, name]);
+  if (items && Array.isArray(value)) {
+    const faults = lengthFaults(shape, value, path.join('.'));
+    return faults.length > 0 ? faults : value.flatMap((item, at) => inner(`${at}`, item, items));
   }
-  return Object.entries(value).flatMap(([name, member]) =>
-    Object.hasOwn(properties, name)
-      ? faultsOf(root, member, properties[name], [...path, name])
-      : [{ key: [...path, name].join('.'), reason: unknownKey(root, name, Object.keys(properties)) }],
-  );
+  const [valuesOfMap] = Object.values(shape.patternProperties ?? {});
+  if (valuesOfMap && isRecord(value)) {
+    return Object.entries(value).flatMap(([name, member]) => inner(name, member, valuesOfMap));
+  }
+  if (!properties || !isRecord(value) || shape.additionalProperties !== false) {
+    return Check(shape, value) ? [] : [{ key: path.join('.'), reason: mismatch(shape, value) }];
+  }
+  return [
+    ...Object.entries(value).flatMap(([name, member]) =>
+      Object.hasOwn(properties, name)
+        ? inner(name, member, properties[name])
+        : [{ key: keyOf(name), reason: unknownKey(root, name, Object.keys(properties)) }],
+    ),
+    ...required.filter((name) => value[name] === undefined).map((name) => ({ key: keyOf(name), reason: 'is required' })),
+  ];
+}
+
+/** JSON has types, so its text is converted only to the letter case of a fixed choice. Throws a Refusal. */
+export function conform<S extends TSchema>(schema: S, given: unknown): Static<S> {
+  const value = withDefaults(schema, given, asChoice);
+  refuseFaults(faultsOf(schema, value));
+  return value as Static<S>;
 }

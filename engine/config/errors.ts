@@ -31,12 +31,19 @@ function summarise(faults: readonly Fault[]): string {
   return shown.join('; ');
 }
 
-export const faultIf = (broken: boolean, key: string, reason: string): Fault[] => (broken ? [{ key, reason }] : []);
-
-/** The faults of a part, as faults of the whole. */
-export const under = (prefix: string, faults: readonly Fault[]): Fault[] =>
-  faults.map(({ key, reason }) => ({ key: key ? `${prefix}.${key}` : prefix, reason }));
-
 export function refuseFaults(faults: readonly Fault[]): void {
   if (faults.length > 0) throw new Refusal(400, faults);
+}
+
+/** The result of `read`, with its faults placed under `prefix`. */
+export function within<T>(prefix: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof Refusal) || error.faults.length === 0) throw error;
+    throw new Refusal(
+      error.status,
+      error.faults.map(({ key, reason }) => ({ key: key ? `${prefix}.${key}` : prefix, reason })),
+    );
+  }
 }

@@ -1,12 +1,13 @@
 import { hostname } from 'node:os';
 import { isHostName } from './addresses.ts';
+import { initialBundle } from './bundle.ts';
 import { allowedCores } from './cgroup.ts';
 import { faultsOf, isRecord, withDefaults } from './conform.ts';
-import { SetupError, type Fault } from './errors.ts';
+import { displayKey, Refusal, SetupError, type Fault } from './errors.ts';
 import { readConfigFile } from './file.ts';
+import { lowerAbatements } from './resources/abatements.ts';
 import { ruleFaults } from './rules.ts';
 import { ConfigSchema, type Config } from './schema.ts';
-import { OVERLOAD_CHECKS, OverloadSchema, type OverloadConfig } from './sections/overload.ts';
 import type { Override } from './settings.ts';
 
 const valueAt = (document: unknown, key: string): unknown =>
@@ -34,23 +35,25 @@ function normalise(config: Config, given: unknown): void {
   const { scp, signalling, admin, overload } = config;
   scp.apiPrefix = `/${scp.apiPrefix}`.replace(/\/+/g, '/').replace(/\/$/, '');
   for (const listener of [signalling, admin]) listener.host = listener.host.replace(/^\[(.*)\]$/, '$1');
+  lowerAbatements(overload, valueAt(given, 'overload'));
+}
 
-  // An onset that is lowered on its own takes the abatement down with it.
-  const defaults = withDefaults(OverloadSchema, {}) as OverloadConfig;
-  for (const check of OVERLOAD_CHECKS) {
-    const share = overload[check].onsetPercent / defaults[check].onsetPercent;
-    if (share < 1 && valueAt(given, `overload.${check}.abatementPercent`) === undefined) {
-      overload[check].abatementPercent = Number((defaults[check].abatementPercent * share).toPrecision(3));
-    }
+function initialFaults(config: Config): readonly Fault[] {
+  try {
+    initialBundle(config);
+    return [];
+  } catch (error) {
+    if (error instanceof Refusal) return error.faults;
+    throw error;
   }
 }
 
 /** The configuration from a file, if there is one, and from overrides, of which the last for a key wins. */
 export function loadConfig(file?: string, overrides: readonly Override[] = []): Config {
-  const refuse = (faults: Fault[]): void => {
+  const refuse = (faults: readonly Fault[]): void => {
     const lines = faults.map(({ key, reason }) => {
       const source = overrides.findLast((override) => `${key}.`.startsWith(`${override.key}.`))?.source ?? file;
-      return [source, key.replace(/\.(\d+)/g, '[$1]'), reason].filter(Boolean).join(': ');
+      return [source, displayKey(key), reason].filter(Boolean).join(': ');
     });
     if (lines.length > 0) throw new SetupError(lines.join('\n'));
   };
@@ -64,5 +67,6 @@ export function loadConfig(file?: string, overrides: readonly Override[] = []): 
   const config = filled as Config;
   normalise(config, given);
   refuse(ruleFaults(config));
+  refuse(initialFaults(config));
   return config;
 }

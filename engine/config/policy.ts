@@ -1,84 +1,16 @@
-import type { RoutingOptions } from './resources/routing-options.ts';
+import type { Documents } from './documents.ts';
+import { CANARY_RELEASE, type CanaryRelease } from './resources/canary-release.ts';
+import { GATEWAY_DETAILS, gatewayOf, type Gateway } from './resources/gateway.ts';
+import type { Kind } from './resources/kind.ts';
+import { MESSAGE_PRIORITY, type MessagePriorityRule } from './resources/message-priority.ts';
+import { PORT_CONFIGURATION, type PortRule } from './resources/port-configuration.ts';
+import { ROUTING_OPTIONS, type RoutingOptions } from './resources/routing-options.ts';
+import { SERVICE_GROUPS, type ServiceGroup } from './resources/service-groups.ts';
+import { SYSTEM_OPTIONS, type SystemOptions } from './resources/system-options.ts';
 
-export interface CanaryRelease {
-  serviceName: string;
-  canaryReleaseFlag: boolean;
-  apiFullVersion: string | null;
-  canaryTraffic: number;
-}
-
-export interface PriorityOverride {
-  overrideFlag: boolean;
-  /** '0' to '256'. With '', nothing is set. */
-  headerValue: string;
-}
-
-export interface MessagePriorityRule {
-  requestResponse: 'REQUEST' | 'RESPONSE';
-  nfServiceName: string;
-  messageType: string;
-  whenHeaderPresent: PriorityOverride;
-  whenHeaderNotPresent: PriorityOverride;
-}
-
-export interface Gateway {
-  maxConcurrentStreams: number;
-  initialWindowSize: number;
-  allowAbsoluteUrl: boolean;
-  /** The hosts that :authority may name: `*`, `*.domain`, or a name or address. */
-  hosts: string[];
-}
-
-/** Each of the first three is a value or 'ALL'. */
-export interface PortRule {
-  nfType: string;
-  locality: string;
-  serviceName: string;
-  unsecuredPort: number;
-  securedPort: number;
-}
-
-export interface ServiceGroup {
-  nfType: string;
-  serviceName: string;
-  primaryRegionLocalities: string[];
-  secondaryRegionLocalities?: string[];
-  subsequentRequestRoutePolicy: {
-    routePolicy: 'Forward_Proxy' | 'Load_Balance';
-    reroutePolicy: { rerouteOptions: 'RerouteDisabled' | 'RerouteWithinRegion' | 'RerouteAcrossRegion' };
-  };
-}
-
-export interface OutlierDetection {
-  consecutiveErrors: number;
-  interval: string;
-  baseEjectionTime: string;
-  maxEjectionPercent: number;
-}
-
-/** Names exactly one of an NF type, an NF instance and an FQDN. Of those that apply, the later in that order wins. */
-export interface TrafficOverride {
-  nfType?: string;
-  nfInstanceId?: string;
-  /** Or address:port, for an endpoint that has no FQDN. */
-  fqdn?: string;
-  cb_and_od_enabled?: boolean;
-  trafficPolicy?: {
-    connectionPool?: { http?: { http2MaxRequests?: number } };
-    outlierDetection?: Partial<OutlierDetection>;
-  };
-}
-
-export interface SystemOptions {
-  instanceId: string;
-  cb_and_od_enabled: boolean;
-  trafficPolicy: { connectionPool: { http: { http2MaxRequests: number } }; outlierDetection: OutlierDetection };
-  overrides?: TrafficOverride[];
-  /** By service: the status when circuits, pending limits or ejections leave no producer. Default 503. */
-  errorCodes?: Record<string, number>;
-  /** Each list names localities whose data is mated. */
-  matedLocalities?: string[][];
-}
+export type { CanaryRelease, Gateway, MessagePriorityRule, PortRule, ServiceGroup, SystemOptions };
+export type { PriorityOverride } from './resources/message-priority.ts';
+export type { OutlierDetection, TrafficOverride } from './resources/system-options.ts';
 
 /** The operator's settings as routing reads them: defaults filled in, and names in their one canonical spelling. */
 export interface Policy {
@@ -90,4 +22,20 @@ export interface Policy {
   portConfiguration: PortRule[];
   serviceGroups: ServiceGroup[];
   systemOptions: SystemOptions;
+}
+
+/** Makes anew only the parts whose kind has changed. If none has, the result is `previous`. */
+export function policyOf(documents: Documents, changed: ReadonlySet<Kind>, previous?: Policy): Policy {
+  let policy = previous;
+  const part = <K extends keyof Policy>(key: K, kind: Kind, make: () => Policy[K]): void => {
+    if (!previous || changed.has(kind)) policy = { ...policy!, [key]: make() };
+  };
+  part('routingOptions', ROUTING_OPTIONS, () => Object.fromEntries(documents.byId(ROUTING_OPTIONS)));
+  part('canaryRelease', CANARY_RELEASE, () => documents.list(CANARY_RELEASE));
+  part('messagePriority', MESSAGE_PRIORITY, () => documents.list(MESSAGE_PRIORITY));
+  part('gateway', GATEWAY_DETAILS, () => gatewayOf(documents.only(GATEWAY_DETAILS)));
+  part('portConfiguration', PORT_CONFIGURATION, () => documents.list(PORT_CONFIGURATION));
+  part('serviceGroups', SERVICE_GROUPS, () => documents.list(SERVICE_GROUPS));
+  part('systemOptions', SYSTEM_OPTIONS, () => documents.only(SYSTEM_OPTIONS));
+  return policy!;
 }

@@ -16,6 +16,7 @@ const bare = (word: string): string => word.toLowerCase().replace(/[-_]/g, '');
 /** The known word that `word` is likely a slip for. */
 export function nearest(word: string, known: readonly string[]): string | undefined {
   return known
+    .filter((candidate) => word.length <= 2 * candidate.length + 2)
     .map((candidate) => ({ candidate, distance: editDistance(bare(word), bare(candidate)) }))
     .filter(({ distance }) => distance <= 2 && distance < word.length)
     .toSorted((a, b) => a.distance - b.distance)[0]?.candidate;

@@ -1,7 +1,11 @@
 import Type, { type Static } from 'typebox';
+import { canonicalServiceName, nfTypeOfService } from '../../sbi/services.ts';
+import { conform } from '../conform.ts';
+import { refuseFaults, type Fault } from '../errors.ts';
 import { REROUTABLE_STATUSES, REROUTE_NAMES, type RerouteName } from '../reroute-codes.ts';
-import { section } from '../sections/parts.ts';
-import { count, duration, errorStatus, name, percent, strict } from './parts.ts';
+import { faultIf, section } from '../sections/parts.ts';
+import type { Kind } from './kind.ts';
+import { count, duration, durationFaults, errorStatus, percent, serviceName, strict } from './parts.ts';
 
 const exception = (fallback: 'Abandon' | 'Send_Answer') =>
   section({
@@ -19,7 +23,7 @@ export const RoutingOptionsSchema = strict({
     }),
   }),
   srv: section({
-    name: name(),
+    name: serviceName(),
     maxPendingResponses: count(1000),
     maxRoutingAttempts: count(3, 32),
     actions: Type.Enum(['Forward', 'Send_Answer', 'Abandon'], { default: 'Forward' }),
@@ -74,3 +78,50 @@ export const RoutingOptionsSchema = strict({
 });
 
 export type RoutingOptions = Static<typeof RoutingOptionsSchema>;
+
+/** The entry that serves every service which has none of its own. */
+export const DEFAULT_SERVICE = 'default';
+
+function faultsIn({ srv, responseTimeout, totalTransactionLifetime }: RoutingOptions): Fault[] {
+  const congestion = srv.nfServiceLoadBasedCongestionControl;
+  return [
+    ...durationFaults('responseTimeout', responseTimeout),
+    ...durationFaults('totalTransactionLifetime', totalTransactionLifetime),
+    ...(['alternateRouting', 'throttle'] as const).flatMap((action) =>
+      faultIf(
+        congestion[`${action}AbatementThresholdPercent`] > congestion[`${action}OnsetThresholdPercent`],
+        `srv.nfServiceLoadBasedCongestionControl.${action}AbatementThresholdPercent`,
+        `must not be above ${action}OnsetThresholdPercent (${congestion[`${action}OnsetThresholdPercent`]})`,
+      ),
+    ),
+    ...faultIf(
+      srv.reverseProxySupport && srv.dbSyncStatus === 'No_Sync',
+      'srv.dbSyncStatus',
+      'must be Site_Wide, Mated_Pair or Network_Wide when reverseProxySupport is true',
+    ),
+    ...faultIf(
+      srv.reverseProxySupport && srv.routingPolicy === 'Forward_Proxy',
+      'srv.routingPolicy',
+      'must be Load_Balance or Load_Balance_Across_Sites when reverseProxySupport is true',
+    ),
+    ...faultIf(
+      srv.deploymentInfo?.chfDeploymentInfo !== undefined && nfTypeOfService(srv.name) !== 'CHF',
+      'srv.deploymentInfo.chfDeploymentInfo',
+      `applies only to CHF services, which ${srv.name} is not`,
+    ),
+  ];
+}
+
+export const ROUTING_OPTIONS: Kind<RoutingOptions> = {
+  name: 'routingoptions',
+  section: 'routingOptions',
+  schema: RoutingOptionsSchema,
+  builtIn: { srv: { name: DEFAULT_SERVICE } },
+  idOf: ({ srv }) => srv.name,
+  read(given) {
+    const options = conform(RoutingOptionsSchema, given);
+    options.srv.name = canonicalServiceName(options.srv.name);
+    refuseFaults(faultsIn(options));
+    return options;
+  },
+};

@@ -1,0 +1,45 @@
+// Whole sections of documents, as the configuration file and an export hold them.
+import Type from 'typebox';
+import { conform, withDefaults } from './conform.ts';
+import { Refusal, refuseFaults, within } from './errors.ts';
+import { idOf, type Kind } from './resources/kind.ts';
+import { KINDS } from './resources/kinds.ts';
+import { repeatFaults, strict } from './resources/parts.ts';
+import type { Config } from './schema.ts';
+
+export type Bundle = ReadonlyMap<Kind, ReadonlyMap<string, unknown>>;
+
+/** The documents of one kind by id, its built-in one among them. Throws a Refusal. */
+export function readSection<T>(kind: Kind<T>, given: unknown, config: Config): Map<string, T> {
+  let documents: T[] = [];
+  if (given != null && !kind.idOf) documents = [kind.read(given, config)];
+  else if (Array.isArray(given)) documents = given.map((item, at) => within(`${at}`, () => kind.read(item, config)));
+  else if (given != null) throw new Refusal(400, [{ key: '', reason: 'must be a list' }]);
+  refuseFaults(
+    repeatFaults(
+      '',
+      documents.map((document) => idOf(kind, document)),
+    ),
+  );
+  if (kind.builtIn) documents.unshift(kind.read(kind.builtIn, config));
+  return new Map(documents.map((document) => [idOf(kind, document), document]));
+}
+
+const InitialSchema = strict(
+  Object.fromEntries(KINDS.filter((kind) => !kind.topLevel).map((kind) => [kind.section, Type.Optional(Type.Unknown())])),
+);
+
+function initialSection(kind: Kind, config: Config): Map<string, unknown> {
+  const { section, schema } = kind;
+  if (kind.topLevel) return within(section, () => readSection(kind, config[section as keyof Config], config));
+  let given = config.initial[section];
+  // As everywhere in the file, numbers may be quoted. The gateway's defaults wait until its keys have one spelling.
+  if (given != null && section !== 'gateway') given = withDefaults(kind.idOf ? { items: schema } : schema, given);
+  return within(`initial.${section}`, () => readSection(kind, given, config));
+}
+
+/** What applies until the admin API changes it. Throws a Refusal whose keys are those of the file. */
+export function initialBundle(config: Config): Bundle {
+  within('initial', () => conform(InitialSchema, config.initial));
+  return new Map(KINDS.map((kind) => [kind, initialSection(kind, config)]));
+}

@@ -1,0 +1,118 @@
+import { isDeepStrictEqual } from 'node:util';
+import { initialBundle, type Bundle } from './bundle.ts';
+import { Refusal } from './errors.ts';
+import { idOf, type Kind } from './resources/kind.ts';
+import { KINDS } from './resources/kinds.ts';
+import type { Config } from './schema.ts';
+import type { Change } from './store/state.ts';
+
+const MAX_DOCUMENTS = 2000;
+
+/** A document's key in the store. */
+export const keyOf = (kind: Kind, id = ''): string => (id ? `${kind.name}/${id}` : kind.name);
+
+function locate(key: string): { kind: Kind; id: string } | undefined {
+  const kind = KINDS.find(({ name }) => key === name || key.startsWith(`${name}/`));
+  return kind && { kind, id: key.slice(kind.name.length + 1) };
+}
+
+/** The documents in force: those of the configuration file, overlaid with those of the store. */
+export class Documents {
+  private readonly config: Config;
+  private readonly initial: Bundle;
+  /** A kind's map is replaced, never changed, so its identity tells whether it changed. */
+  private readonly current: Map<Kind, ReadonlyMap<string, unknown>>;
+
+  constructor(config: Config) {
+    this.config = config;
+    this.initial = initialBundle(config);
+    this.current = new Map(this.initial);
+  }
+
+  byId<T>(kind: Kind<T>): ReadonlyMap<string, T> {
+    return this.current.get(kind) as ReadonlyMap<string, T>;
+  }
+
+  /** In order of id, so that all replicas give the same list. */
+  list<T>(kind: Kind<T>): T[] {
+    const documents = this.byId(kind);
+    return [...documents.keys()].sort().map((id) => documents.get(id)!);
+  }
+
+  only<T>(kind: Kind<T>): T {
+    return this.byId(kind).get('')!;
+  }
+
+  /** The document that is in force when the store holds `stored` under `key`. */
+  resolve(key: string, stored: unknown): unknown {
+    const place = locate(key);
+    return stored === undefined ? place && this.initial.get(place.kind)!.get(place.id) : (stored ?? undefined);
+  }
+
+  /** The changes, one or none, that put a document in force. */
+  toPut<T>(kind: Kind<T>, document: T): Change[] {
+    const id = idOf(kind, document);
+    return isDeepStrictEqual(this.byId(kind).get(id), document) ? [] : [{ key: keyOf(kind, id), value: document }];
+  }
+
+  /** A built-in document cannot go, so it returns to its initial value. */
+  toRemove(kind: Kind, id: string): Change[] {
+    const builtIn = kind.builtIn !== undefined && idOf(kind, kind.read(kind.builtIn, this.config)) === id;
+    return [{ key: keyOf(kind, id), value: this.initial.get(kind)!.has(id) && !builtIn ? null : undefined }];
+  }
+
+  toReplaceAll<T>(kind: Kind<T>, wanted: ReadonlyMap<string, T>): Change[] {
+    return [
+      ...[...wanted.values()].flatMap((document) => this.toPut(kind, document)),
+      ...[...this.byId(kind).keys()].flatMap((id) => (wanted.has(id) ? [] : this.toRemove(kind, id))),
+    ];
+  }
+
+  refuseTooMany(changes: readonly Change[]): void {
+    const counts = new Map<Kind, number>();
+    for (const { key, value } of changes) {
+      const place = locate(key);
+      if (!place) continue;
+      const documents = this.byId(place.kind);
+      const growth = Number(this.resolve(key, value) !== undefined) - Number(documents.has(place.id));
+      counts.set(place.kind, (counts.get(place.kind) ?? documents.size) + growth);
+    }
+    for (const [kind, count] of counts) {
+      const limit = kind.maxDocuments ?? MAX_DOCUMENTS;
+      if (count > Math.max(limit, this.byId(kind).size)) {
+        throw new Refusal(409, `${kind.name} holds at most ${limit} entries; delete some first`);
+      }
+    }
+  }
+
+  /**
+   * Takes over what is stored under `keys`. Each is read again, as another release may have stored it: one that this
+   * release refuses is reported, and the document in force stays.
+   */
+  absorb(keys: Iterable<string>, stored: ReadonlyMap<string, unknown>): { changed: Set<Kind>; unreadable: string[] } {
+    const drafts = new Map<Kind, Map<string, unknown>>();
+    const unreadable: string[] = [];
+    for (const key of keys) {
+      try {
+        this.absorbOne(key, stored.get(key), drafts);
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+        unreadable.push(`${key}: ${error.message}`);
+      }
+    }
+    for (const [kind, draft] of drafts) this.current.set(kind, draft);
+    return { changed: new Set(drafts.keys()), unreadable };
+  }
+
+  private absorbOne(key: string, stored: unknown, drafts: Map<Kind, Map<string, unknown>>): void {
+    const place = locate(key);
+    if (!place) throw new Refusal(400, 'this release has no such resource');
+    const { kind, id } = place;
+    const document = stored == null ? this.resolve(key, stored) : kind.read(stored, this.config);
+    if (isDeepStrictEqual(this.byId(kind).get(id), document)) return;
+    const draft = drafts.get(kind) ?? new Map(this.byId(kind));
+    drafts.set(kind, draft);
+    if (document === undefined) draft.delete(id);
+    else draft.set(id, document);
+  }
+}

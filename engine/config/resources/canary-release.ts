@@ -1,0 +1,29 @@
+import Type, { type Static } from 'typebox';
+import { canonicalServiceName } from '../../sbi/services.ts';
+import { conform } from '../conform.ts';
+import { refuseFaults } from '../errors.ts';
+import { faultIf } from '../sections/parts.ts';
+import type { Kind } from './kind.ts';
+import { name, percent, serviceName, strict } from './parts.ts';
+import { DEFAULT_SERVICE } from './routing-options.ts';
+
+const CanaryReleaseSchema = strict({
+  canaryReleaseFlag: Type.Boolean({ default: false }),
+  serviceName: serviceName(),
+  apiFullVersion: Type.Union([name(), Type.Null()], { default: null, 'x-wanted': 'a version such as "2.1.0", or null' }),
+  canaryTraffic: percent(0),
+});
+
+export type CanaryRelease = Static<typeof CanaryReleaseSchema>;
+
+export const CANARY_RELEASE: Kind<CanaryRelease> = {
+  name: 'canaryrelease',
+  section: 'canaryRelease',
+  schema: CanaryReleaseSchema,
+  idOf: (release) => release.serviceName,
+  read(given) {
+    const release = conform(CanaryReleaseSchema, given);
+    refuseFaults(faultIf(release.serviceName === DEFAULT_SERVICE, 'serviceName', 'must name one service'));
+    return { ...release, serviceName: canonicalServiceName(release.serviceName) };
+  },
+};

@@ -1,0 +1,69 @@
+import Type, { type Static } from 'typebox';
+import { isHost } from '../addresses.ts';
+import { conform, isRecord } from '../conform.ts';
+import { Refusal, refuseFaults } from '../errors.ts';
+import { form, section } from '../sections/parts.ts';
+import type { Kind } from './kind.ts';
+import { count, name, strict } from './parts.ts';
+
+export interface Gateway {
+  maxConcurrentStreams: number;
+  initialWindowSize: number;
+  allowAbsoluteUrl: boolean;
+  /** The hosts that :authority may name: `*`, `*.domain`, or a name or address. */
+  hosts: string[];
+}
+
+const ServerSchema = strict({
+  port: section({
+    number: Type.Integer({ minimum: 1, maximum: 65535, default: 80, description: 'Stored; it moves no listener' }),
+    name: name({ default: 'http' }),
+    protocol: Type.Enum(['HTTP', 'HTTP2'], { default: 'HTTP' }),
+  }),
+  hosts: Type.Array(name(), { minItems: 1, maxItems: 1000, default: ['*'] }),
+  ocscpw_http2protocoloptions: section({
+    ocscpw_max_concurrent_streams: count(1000),
+    ocscpw_initial_window_size: count(65535),
+  }),
+  ocscpw_httpprotocoloptions: section({ ocscpw_allow_absolute_url: Type.Boolean({ default: true }) }),
+});
+
+const GatewaySchema = strict({ servers: Type.Array(ServerSchema, { minItems: 1, maxItems: 1 }) });
+
+export type GatewayDetails = Static<typeof GatewaySchema>;
+
+/** Scripts spell the prefix of the protocol options in two ways. */
+function withOnePrefix(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withOnePrefix);
+  if (!isRecord(value)) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([given, member]) => {
+      const key = given.replace(/^ocspfw_/, 'ocscpw_');
+      if (key !== given && key in value) throw new Refusal(400, [{ key: given, reason: `repeats ${key}` }]);
+      return [key, withOnePrefix(member)];
+    }),
+  );
+}
+
+const isHostPattern = (text: string): boolean => text === '*' || isHost(text.replace(/^\*\./, ''));
+
+export const GATEWAY_DETAILS: Kind<GatewayDetails> = {
+  name: 'gatewaydetails/scp-gateway',
+  section: 'gateway',
+  schema: GatewaySchema,
+  builtIn: { servers: [{}] },
+  read(given) {
+    const details = conform(GatewaySchema, withOnePrefix(given));
+    refuseFaults(form('servers.0.hosts', details.servers[0].hosts, isHostPattern, '*, *.domain, a name or an address'));
+    return details;
+  },
+};
+
+export function gatewayOf({ servers: [server] }: GatewayDetails): Gateway {
+  return {
+    maxConcurrentStreams: server.ocscpw_http2protocoloptions.ocscpw_max_concurrent_streams,
+    initialWindowSize: server.ocscpw_http2protocoloptions.ocscpw_initial_window_size,
+    allowAbsoluteUrl: server.ocscpw_httpprotocoloptions.ocscpw_allow_absolute_url,
+    hosts: server.hosts.map((host) => host.toLowerCase()),
+  };
+}

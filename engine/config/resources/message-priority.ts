@@ -1,0 +1,47 @@
+import Type, { type Static } from 'typebox';
+import { apiOf } from '../../sbi/operations.ts';
+import { canonicalServiceName } from '../../sbi/services.ts';
+import { conform } from '../conform.ts';
+import { refuseFaults } from '../errors.ts';
+import { faultIf, section } from '../sections/parts.ts';
+import type { Kind } from './kind.ts';
+import { name, serviceName, strict, textLike } from './parts.ts';
+
+export const DIRECTIONS = ['REQUEST', 'RESPONSE'] as const;
+
+const override = () =>
+  section({
+    overrideFlag: Type.Boolean({ default: false }),
+    headerValue: textLike('^(|[1-9]?\\d|1\\d\\d|2[0-4]\\d|25[0-6])$', 'text from "0" to "256", or "" for none', {
+      default: '',
+    }),
+  });
+
+/** The fields that name a rule. */
+export const ruleIdentity = {
+  requestResponse: Type.Enum(DIRECTIONS),
+  nfServiceName: serviceName(),
+  messageType: name(),
+};
+
+const RuleSchema = strict({ ...ruleIdentity, whenHeaderPresent: override(), whenHeaderNotPresent: override() });
+
+export type MessagePriorityRule = Static<typeof RuleSchema>;
+export type PriorityOverride = MessagePriorityRule['whenHeaderPresent'];
+
+export const MESSAGE_PRIORITY: Kind<MessagePriorityRule> = {
+  name: 'messagepriority',
+  section: 'messagePriority',
+  schema: RuleSchema,
+  idOf: (rule) => `${rule.nfServiceName}/${rule.messageType}/${rule.requestResponse}`,
+  read(given) {
+    const rule = conform(RuleSchema, given);
+    rule.nfServiceName = canonicalServiceName(rule.nfServiceName);
+    const { messageTypes } = apiOf(rule.nfServiceName);
+    refuseFaults(faultIf(messageTypes.length === 0, 'nfServiceName', 'is not a service whose message types are known'));
+    refuseFaults(
+      faultIf(!messageTypes.includes(rule.messageType), 'messageType', `must be one of ${messageTypes.join(', ')}`),
+    );
+    return rule;
+  },
+};

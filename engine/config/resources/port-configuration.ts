@@ -1,0 +1,49 @@
+import Type, { type Static } from 'typebox';
+import { canonicalServiceName } from '../../sbi/services.ts';
+import { conform } from '../conform.ts';
+import { refuseFaults } from '../errors.ts';
+import { faultIf } from '../sections/parts.ts';
+import type { Kind } from './kind.ts';
+import { count, name, serviceName, strict } from './parts.ts';
+
+export const ALL = 'ALL';
+
+const PortRuleSchema = strict({
+  nftype: Type.Optional(name({ description: 'The same as nfType' })),
+  locality: name({ default: ALL }),
+  serviceName: serviceName({ default: ALL }),
+  unsecuredPort: count(80, 65535),
+  securedPort: count(443, 65535),
+  transport: Type.Enum(['TCP'], { default: 'TCP' }),
+  nfType: Type.Optional(name({ description: `Default: ${ALL}` })),
+});
+
+export type PortEntry = Required<Static<typeof PortRuleSchema>>;
+
+/** Each of the first three is a value or 'ALL'. */
+export type PortRule = Pick<PortEntry, 'nfType' | 'locality' | 'serviceName' | 'unsecuredPort' | 'securedPort'>;
+
+/** `F5GEIR` is how scripts write the NF type that begins with a digit. */
+export const canonicalNfType = (nfType: string): string => (nfType === 'F5GEIR' ? '5G_EIR' : nfType);
+
+const wildcardOr = (text: string): string => (text.toUpperCase() === ALL ? ALL : text);
+
+export const PORT_CONFIGURATION: Kind<PortEntry> = {
+  name: 'portconfiguration',
+  section: 'portConfiguration',
+  schema: PortRuleSchema,
+  builtIn: {},
+  idOf: (rule) => [rule.nfType, rule.locality, rule.serviceName].map(encodeURIComponent).join('/'),
+  read(given) {
+    const rule = conform(PortRuleSchema, given);
+    // A script that edits what GET gave changes one spelling, and leaves ALL in the other.
+    const spellings = [rule.nfType ?? ALL, rule.nftype ?? ALL].map((text) => canonicalNfType(wildcardOr(text)));
+    const [nfType = ALL, other] = new Set(spellings.filter((text) => text !== ALL));
+    refuseFaults([
+      ...faultIf(other !== undefined, 'nftype', `must be the same as nfType (${nfType})`),
+      ...faultIf(!(nfType + rule.locality).isWellFormed(), '', 'must be valid Unicode'),
+    ]);
+    const service = canonicalServiceName(wildcardOr(rule.serviceName));
+    return { ...rule, nftype: nfType, nfType, locality: wildcardOr(rule.locality), serviceName: service };
+  },
+};

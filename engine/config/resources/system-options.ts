@@ -1,0 +1,113 @@
+import Type, { type Static } from 'typebox';
+import { canonicalServiceName } from '../../sbi/services.ts';
+import { hostOf } from '../addresses.ts';
+import { conform } from '../conform.ts';
+import { refuseFaults, type Fault } from '../errors.ts';
+import { faultIf, form, section } from '../sections/parts.ts';
+import type { Kind } from './kind.ts';
+import { count, duration, durationFaults, errorStatus, name, percent, repeatFaults, strict } from './parts.ts';
+import { canonicalNfType } from './port-configuration.ts';
+
+const { Optional } = Type;
+
+/** The id in the samples that operators' scripts were written from. */
+const INSTANCE_ID = 'e33ac015-081a-4e25-99c1-d1d6c332246e';
+
+const OverrideSchema = strict({
+  nfType: Optional(name()),
+  nfInstanceId: Optional(name()),
+  fqdn: Optional(name({ description: 'Or address:port, for an endpoint that has no FQDN' })),
+  cb_and_od_enabled: Optional(Type.Boolean()),
+  trafficPolicy: Optional(
+    strict({
+      connectionPool: Optional(strict({ http: Optional(strict({ http2MaxRequests: Optional(count()) })) })),
+      outlierDetection: Optional(
+        strict({
+          consecutiveErrors: Optional(count()),
+          interval: Optional(duration()),
+          baseEjectionTime: Optional(duration()),
+          maxEjectionPercent: Optional(percent()),
+        }),
+      ),
+    }),
+  ),
+});
+
+const SystemOptionsSchema = strict({
+  instanceId: name({ default: INSTANCE_ID }),
+  cb_and_od_enabled: Type.Boolean({ default: true }),
+  trafficPolicy: section({
+    connectionPool: section({ http: section({ http2MaxRequests: count(1024) }) }),
+    outlierDetection: section({
+      consecutiveErrors: count(5),
+      interval: duration('10s'),
+      baseEjectionTime: duration('30s'),
+      maxEjectionPercent: percent(100),
+    }),
+  }),
+  overrides: Optional(
+    Type.Array(OverrideSchema, {
+      maxItems: 1000,
+      description: 'Each names one of nfType, nfInstanceId and fqdn. Of those that apply, the later in that order wins',
+    }),
+  ),
+  errorCodes: Optional(
+    Type.Record(Type.String(), errorStatus(), {
+      description: 'By service: the status when circuits, pending limits or ejections leave no producer. Default: 503',
+    }),
+  ),
+  matedLocalities: Optional(
+    Type.Array(Type.Array(name(), { minItems: 2, maxItems: 256 }), {
+      maxItems: 256,
+      description: 'Each list names localities whose data is mated',
+    }),
+  ),
+});
+
+export type SystemOptions = Static<typeof SystemOptionsSchema>;
+export type TrafficOverride = Static<typeof OverrideSchema>;
+export type OutlierDetection = SystemOptions['trafficPolicy']['outlierDetection'];
+
+const subjectsOf = (override: TrafficOverride): string[] =>
+  (['nfType', 'nfInstanceId', 'fqdn'] as const).flatMap((key) => (override[key] ? `${key} ${override[key]}` : []));
+
+const timeFaults = (prefix: string, { trafficPolicy }: TrafficOverride): Fault[] =>
+  (['interval', 'baseEjectionTime'] as const).flatMap((key) =>
+    durationFaults(`${prefix}trafficPolicy.outlierDetection.${key}`, trafficPolicy?.outlierDetection?.[key]),
+  );
+
+function overrideFaults(override: TrafficOverride, at: number): Fault[] {
+  const key = `overrides.${at}`;
+  return [
+    ...faultIf(subjectsOf(override).length !== 1, key, 'must name exactly one of nfType, nfInstanceId and fqdn'),
+    ...form(`${key}.fqdn`, override.fqdn ?? [], (text) => hostOf(text) !== '', 'a host name or address:port'),
+    ...timeFaults(`${key}.`, override),
+  ];
+}
+
+function settleSpelling(options: SystemOptions): void {
+  for (const override of options.overrides ?? []) {
+    if (override.nfType) override.nfType = canonicalNfType(override.nfType);
+    if (override.nfInstanceId) override.nfInstanceId = override.nfInstanceId.toLowerCase();
+    if (override.fqdn) override.fqdn = override.fqdn.toLowerCase();
+  }
+  if (!options.errorCodes) return;
+  options.errorCodes = Object.fromEntries(
+    Object.entries(options.errorCodes).map(([service, status]) => [canonicalServiceName(service), status]),
+  );
+}
+
+export const SYSTEM_OPTIONS: Kind<SystemOptions> = {
+  name: 'systemoptions',
+  section: 'systemOptions',
+  schema: SystemOptionsSchema,
+  builtIn: { trafficPolicy: { connectionPool: { http: { http2MaxRequests: 1000 } } } },
+  read(given) {
+    const options = conform(SystemOptionsSchema, given);
+    settleSpelling(options);
+    const { overrides = [] } = options;
+    refuseFaults([...timeFaults('', options), ...overrides.flatMap(overrideFaults)]);
+    refuseFaults(repeatFaults('overrides.', overrides.flatMap(subjectsOf)));
+    return options;
+  },
+};
