@@ -1,6 +1,18 @@
 import { STATUS_CODES } from 'node:http';
 import type { FastifyReply } from 'fastify';
+import Type from 'typebox';
+import { displayKey, type Fault } from '../../engine/config/errors.ts';
 
-export function sendProblem(reply: FastifyReply, status: number, detail: string): FastifyReply {
-  return reply.code(status).type('application/problem+json').send({ title: STATUS_CODES[status], status, detail });
+export const PROBLEM_TYPE = 'application/problem+json';
+
+export const ProblemSchema = Type.Object({
+  title: Type.String(),
+  status: Type.Integer(),
+  detail: Type.String(),
+  invalidParams: Type.Optional(Type.Array(Type.Object({ param: Type.String(), reason: Type.String() }))),
+});
+
+export function sendProblem(reply: FastifyReply, status: number, detail: string, faults: readonly Fault[] = []): FastifyReply {
+  const invalidParams = faults.length > 0 ? faults.map(({ key, reason }) => ({ param: displayKey(key), reason })) : undefined;
+  return reply.code(status).type(PROBLEM_TYPE).send({ title: STATUS_CODES[status], status, detail, invalidParams });
 }

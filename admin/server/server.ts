@@ -1,13 +1,16 @@
-import Fastify, { type FastifyError, type FastifyInstance } from 'fastify';
+import Fastify, { type FastifyInstance } from 'fastify';
 import type { Primary } from '../../engine/primary/primary.ts';
 import { followRoutes } from '../api/follow.ts';
+import { addResourceRoutes } from '../api/resources.ts';
+import { explainFailures } from './failures.ts';
 import { guard } from './guard.ts';
-import { sendProblem } from './problem.ts';
+import { acceptJsonBodies } from './json-body.ts';
+import { serveOpenApi } from './openapi.ts';
 import { httpsOptions, secureAdminPort } from './tls.ts';
 
 const REQUEST_TIMEOUT_MS = 30_000;
-const ROUTES: ((app: FastifyInstance, primary: Primary) => void | Promise<void>)[] = [followRoutes];
-const OPEN = { config: { open: true } };
+const ROUTES: ((app: FastifyInstance, primary: Primary) => void | Promise<void>)[] = [addResourceRoutes, followRoutes];
+const open = (summary: string) => ({ config: { open: true, operation: { summary } } });
 
 /** The admin port's routes, ready for `server` to be bound. */
 export async function createAdminServer(primary: Primary): Promise<FastifyInstance> {
@@ -15,30 +18,25 @@ export async function createAdminServer(primary: Primary): Promise<FastifyInstan
   const app = Fastify({
     https: httpsOptions(primary.context),
     requestTimeout: REQUEST_TIMEOUT_MS,
-    routerOptions: { ignoreTrailingSlash: true },
+    routerOptions: { ignoreTrailingSlash: true, maxParamLength: 1024 },
   });
   secureAdminPort(app, primary.context);
   app.addHook('onRequest', guard(config));
+  acceptJsonBodies(app);
+  explainFailures(app, logger);
+  serveOpenApi(app);
 
-  app.get('/healthz', OPEN, () => ({ status: 'ok' }));
-  app.get('/readyz', OPEN, (_, reply) => {
+  app.get('/healthz', open('Liveness'), () => ({ status: 'ok' }));
+  app.get('/readyz', open('Readiness'), (_, reply) => {
     const status = primary.readiness;
     return reply.code(status === 'ready' ? 200 : 503).send({ status });
   });
-  app.get('/metrics', OPEN, async (_, reply) => {
+  app.get('/metrics', open('Metrics for Prometheus'), async (_, reply) => {
     return reply.type(metrics.contentType).send(await metrics.render());
   });
 
   for (const addRoutes of ROUTES) await addRoutes(app, primary);
 
-  app.setNotFoundHandler(({ method, url }, reply) =>
-    sendProblem(reply, 404, `The admin port has no ${method} ${url}; try GET /healthz, /readyz or /metrics`),
-  );
-  app.setErrorHandler((err: FastifyError, _, reply) => {
-    const status = err.statusCode ?? 500;
-    if (status >= 500) logger.error({ err }, 'admin request failed');
-    return sendProblem(reply, status, err.message);
-  });
   await app.ready();
   return app;
 }

@@ -162,7 +162,7 @@ export class Configuration {
     }
     if (changed.size === 0) return;
     this.policy = policyOf(this.documents, changed, this.policy);
-    this.applied = Promise.all(this.listeners.map(async (listener) => listener())).then(
+    this.applied = Promise.all([this.applied, ...this.listeners.map(async (listener) => listener())]).then(
       () => true,
       (err: unknown) => {
         this.log.error({ err }, 'a configuration change could not be applied');

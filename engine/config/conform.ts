@@ -9,7 +9,7 @@ export interface Shape {
   type?: string;
   properties?: Record<string, Shape>;
   additionalProperties?: unknown;
-  patternProperties?: Record<string, Shape>;
+  patternProperties?: Record<string, object>;
   required?: readonly string[];
   items?: Shape;
   minItems?: number;

@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { tempFile } from './files.js';
+import { adminClient } from './admin.js';
+import { tempFile, tempFolder } from './files.js';
 import { until } from './wait.js';
 
 const MAIN = fileURLToPath(new URL('../../admin/main.ts', import.meta.url));
@@ -26,7 +27,7 @@ function merge(base, extra) {
 }
 
 /** Runs the command. `preload` is the URL of a module to import in every thread. */
-export function spawnCommand(args, { env = {}, preload, cwd } = {}) {
+export function spawnCommand(args, { env = {}, preload, cwd = tempFolder() } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('SCP_'));
   const imports = [TETHER, preload].filter(Boolean).map((url) => `--import=${url}`);
   const child = spawn(process.execPath, [...imports, MAIN, ...args], {
@@ -108,6 +109,7 @@ export async function startProxy(config = {}, { args = [], ...options } = {}) {
         return { ...line, ...line.scp, level: line['log.level'], msg: line.message, err: line.error };
       });
     },
+    api: adminClient(adminUrl, config.admin?.token),
     metrics,
     /** One figure from a fresh scrape. */
     metric: async (name, labels) => (await metrics()).sum(name, labels),

@@ -61,8 +61,7 @@ function listFaults(kind: RateLimitKind, list: readonly RateLimit[]): Fault[] {
   const key = `rateLimits.${kind}`;
   if (list.length > MAX_RATE_LIMITS) return [{ key, reason: `must have at most ${MAX_RATE_LIMITS} limits` }];
   const names = list.map((limit, at) => nameOfLimit(kind, limit, at));
-  return list.flatMap((limit, at) => [
-    ...faultIf(limit.requestsPerSecond === undefined, `${key}.${at}.requestsPerSecond`, 'is required'),
+  return list.flatMap((_, at) => [
     ...form(`${key}.${at}.name`, names[at], isName, 'up to 64 letters, digits, dots, hyphens or underscores'),
     ...faultIf(names.indexOf(names[at]) < at, `${key}.${at}.name`, `${names[at]} names an earlier limit too`),
   ]);

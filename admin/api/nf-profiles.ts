@@ -1,0 +1,61 @@
+import Type from 'typebox';
+import { Refusal, refuseFaults } from '../../engine/config/errors.ts';
+import { idOf } from '../../engine/config/resources/kind.ts';
+import { NF_PROFILES as KIND, type RawProfile } from '../../engine/config/resources/nf-profiles.ts';
+import { name } from '../../engine/config/resources/parts.ts';
+import { faultIf, MiB } from '../../engine/config/sections/parts.ts';
+import type { Topology } from '../../engine/primary/topology.ts';
+import { mergePatch } from './merge-patch.ts';
+import { objectIn, type Call, type Plan, type Router } from './router.ts';
+
+const SOURCE = {
+  source: Type.Enum(['static', 'nrf', 'all'], { default: 'static', description: 'nrf: those learned from the NRF' }),
+};
+
+export function addNfProfiles(router: Router, topology: Topology): void {
+  const { documents } = router;
+  const idIn = ({ params }: Call): string => params.nfInstanceId.toLowerCase();
+
+  function from(source: string): ReadonlyMap<string, object> {
+    if (source === 'static') return documents.byId(KIND);
+    return source === 'nrf' ? topology.learned : topology.profiles();
+  }
+
+  function current(call: Call, source = 'static'): object {
+    const id = idIn(call);
+    const profile = from(source).get(id);
+    if (profile) return profile;
+    const hint = topology.learned.has(id) ? '; it was learned from the NRF, and can be read with ?source=nrf' : '';
+    throw new Refusal(404, `There is no ${source === 'all' ? '' : `${source} `}profile ${id}${hint}`);
+  }
+
+  function replace(call: Call, given: unknown): Plan {
+    const id = idIn(call);
+    const answer = router.parse(KIND, { nfInstanceId: call.params.nfInstanceId, ...objectIn(given) });
+    refuseFaults(faultIf(idOf(KIND, answer) !== id, 'nfInstanceId', `must be ${id}, as in the path`));
+    const old = documents.byId(KIND).get(id);
+    return { changes: documents.toPut(KIND, answer), views: () => [old], answer, status: old ? 200 : 201 };
+  }
+
+  const one = `${KIND.name}/:nfInstanceId`;
+  const response = { 200: KIND.schema };
+  const upload = { body: KIND.schema, bodyLimit: 8 * MiB };
+  router.read(
+    KIND.name,
+    { summary: 'List NF profiles', query: { ...SOURCE, nfType: Type.Optional(name()) }, response: { 200: Type.Array(KIND.schema) } },
+    ({ query: { source, nfType } }) => {
+      const profiles = from(source) as ReadonlyMap<string, RawProfile>;
+      const sorted = [...profiles.keys()].sort().map((id) => profiles.get(id)!);
+      return nfType ? sorted.filter((profile) => profile.nfType === nfType) : sorted;
+    },
+  );
+  router.read(one, { summary: 'Read an NF profile', query: SOURCE, response }, (call) => current(call, call.query.source));
+  router.write('PUT', one, { summary: 'Create or replace a static profile', ...upload, response: { ...response, 201: KIND.schema } }, (call) => replace(call, call.body));
+  router.write('PATCH', one, { summary: 'Change some of a static profile', ...upload, response }, (call) =>
+    replace(call, mergePatch(current(call), call.body)),
+  );
+  router.write('DELETE', one, { summary: 'Delete a static profile', response: { 204: null } }, (call) => {
+    const old = current(call);
+    return { changes: documents.toRemove(KIND, idIn(call)), views: () => [old] };
+  });
+}

@@ -1,0 +1,119 @@
+// What all resources have in common: the path prefix, query checks, ETags, and the way from a request to a revision.
+import { TLSSocket } from 'node:tls';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import Type, { type Static, type TObject, type TProperties } from 'typebox';
+import type { Configuration } from '../../engine/config/configuration.ts';
+import { conform, isRecord } from '../../engine/config/conform.ts';
+import type { Documents } from '../../engine/config/documents.ts';
+import { Refusal, within } from '../../engine/config/errors.ts';
+import type { Kind } from '../../engine/config/resources/kind.ts';
+import { strict } from '../../engine/config/resources/parts.ts';
+import type { Config } from '../../engine/config/schema.ts';
+import type { Change } from '../../engine/config/store/state.ts';
+import type { PrimaryContext } from '../../engine/primary/context.ts';
+import type { Operation } from '../server/openapi.ts';
+import { checkPreconditions, etagOf, namesAny } from './preconditions.ts';
+
+const PREFIX = '/soothsayer/v1/';
+const MAX_TEXT_IN_HISTORY = 200;
+
+export const TextSchema = Type.String();
+
+interface Route<Q extends TProperties> extends Pick<Operation, 'summary' | 'body' | 'response'> {
+  query?: Q;
+  bodyLimit?: number;
+}
+
+export interface Call<Q extends TProperties = {}> {
+  params: Record<string, string>;
+  query: Static<TObject<Q>>;
+  body: unknown;
+}
+
+export interface Plan {
+  changes: Change[];
+  /** For `checkPreconditions`. */
+  views: () => unknown[];
+  /** Text is sent as it is. With none, the status is 204. A function is given the new revision's number. */
+  answer?: object | string | ((revision: number) => object);
+  status?: number;
+}
+
+export function objectIn(body: unknown): Record<string, unknown> {
+  if (isRecord(body)) return body;
+  throw new Refusal(400, 'The body must be a JSON object');
+}
+
+/** The address and a certificate are facts. From is the client's own word. */
+function authorOf({ ip, headers, socket }: FastifyRequest): string {
+  const certified = socket instanceof TLSSocket && socket.authorized && socket.getPeerCertificate().subject?.CN;
+  const claimed = headers.from?.slice(0, MAX_TEXT_IN_HISTORY);
+  return [ip, certified && `CN=${certified}`, claimed && `(${claimed})`].filter(Boolean).join(' ');
+}
+
+function sendJson(reply: FastifyReply, value: unknown, knownTags?: string): FastifyReply {
+  const json = JSON.stringify(value);
+  const etag = etagOf(json);
+  reply.header('etag', etag).header('cache-control', 'no-cache');
+  if (knownTags !== undefined && namesAny(knownTags, [etag])) return reply.code(304).send();
+  return reply.type('application/json').send(json);
+}
+
+export class Router {
+  readonly configuration: Configuration;
+  readonly documents: Documents;
+  readonly config: Config;
+  private readonly app: FastifyInstance;
+
+  constructor(app: FastifyInstance, { config, configuration }: PrimaryContext) {
+    this.app = app;
+    this.config = config;
+    this.configuration = configuration;
+    this.documents = configuration.documents;
+  }
+
+  parse<T>(kind: Kind<T>, given: unknown): T {
+    return kind.read(objectIn(given), this.config);
+  }
+
+  read<Q extends TProperties = {}>(path: string, route: Route<Q>, view: (call: Call<Q>) => unknown): void {
+    this.add('GET', path, route, (call, { headers }, reply) => sendJson(reply, view(call), headers['if-none-match']));
+  }
+
+  /** `plan` runs while no other write can, and may run again: it must change nothing itself. */
+  write<Q extends TProperties = {}>(method: string, path: string, route: Route<Q>, plan: (call: Call<Q>) => Plan): void {
+    this.add(method, path, route, async (call, request, reply) => {
+      const action = `${method} ${request.url}`.slice(0, MAX_TEXT_IN_HISTORY);
+      let planned!: Plan;
+      const revision = await this.configuration.write({ by: authorOf(request), action }, () => {
+        planned = plan(call);
+        checkPreconditions(request.headers, planned.views);
+        return planned.changes;
+      });
+      const { answer, status = answer === undefined ? 204 : 200 } = planned;
+      reply.code(status).header('scp-revision', revision);
+      if (typeof answer === 'function') return reply.send(answer(revision));
+      return typeof answer === 'object' ? sendJson(reply, answer) : reply.send(answer);
+    });
+  }
+
+  private add<Q extends TProperties>(
+    method: string,
+    path: string,
+    { query, bodyLimit, ...described }: Route<Q>,
+    handle: (call: Call<Q>, request: FastifyRequest, reply: FastifyReply) => unknown,
+  ): void {
+    const querystring = strict(query ?? ({} as Q));
+    this.app.route<{ Params: Call['params']; Querystring: object }>({
+      method,
+      url: PREFIX + path,
+      bodyLimit,
+      config: { operation: { ...described, querystring, conditional: true } as Operation },
+      handler(request, reply) {
+        const { params, body } = request;
+        if (!query && Object.keys(request.query as object).length > 0) throw new Refusal(400, 'This resource takes no query');
+        return handle({ params, body, query: within('query', () => conform(querystring, request.query)) }, request, reply);
+      },
+    });
+  }
+}

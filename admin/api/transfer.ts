@@ -1,0 +1,59 @@
+// The whole configuration as one document.
+import Type from 'typebox';
+import { readSection } from '../../engine/config/bundle.ts';
+import { conform } from '../../engine/config/conform.ts';
+import type { Documents } from '../../engine/config/documents.ts';
+import { within } from '../../engine/config/errors.ts';
+import type { Kind } from '../../engine/config/resources/kind.ts';
+import { KINDS } from '../../engine/config/resources/kinds.ts';
+import { strict } from '../../engine/config/resources/parts.ts';
+import { MiB } from '../../engine/config/sections/parts.ts';
+import type { Change } from '../../engine/config/store/state.ts';
+import { objectIn, type Plan, type Router } from './router.ts';
+
+const VERSION = 1;
+
+const bySection = <T>(make: (kind: Kind) => T): Record<string, T> =>
+  Object.fromEntries(KINDS.map((kind) => [kind.section, make(kind)]));
+
+const version = Type.Enum([VERSION], { 'x-wanted': `${VERSION}, the version of export that this release reads` });
+const EnvelopeSchema = strict({ version, ...bySection(() => Type.Optional(Type.Unknown())) });
+const ExportSchema = strict({
+  version,
+  ...bySection((kind) => Type.Optional(kind.idOf ? Type.Array(kind.schema) : kind.schema)),
+});
+
+export const OutcomeSchema = Type.Object({
+  revision: Type.Integer(),
+  changed: Type.Integer({ description: 'How many documents were created, changed or deleted' }),
+});
+
+const exportOf = (documents: Documents): object => ({
+  version: VERSION,
+  ...bySection((kind) => (kind.idOf ? documents.list(kind) : documents.only(kind))),
+});
+
+/** The plan of a write that may touch anything. Its If-Match is that of the export. */
+export const sweeping = (documents: Documents, changes: Change[]): Plan => ({
+  changes,
+  views: () => [exportOf(documents)],
+  answer: (revision: number) => ({ revision, changed: changes.length }),
+});
+
+export function addTransfer(router: Router): void {
+  const { documents, config } = router;
+  router.read('export', { summary: 'Read the whole configuration', response: { 200: ExportSchema } }, () => exportOf(documents));
+  router.write(
+    'POST',
+    'import',
+    { summary: 'Replace each section that the body has', body: ExportSchema, bodyLimit: 128 * MiB, response: { 200: OutcomeSchema } },
+    ({ body }) => {
+      const sections: Record<string, unknown> = conform(EnvelopeSchema, objectIn(body));
+      const changes = KINDS.filter((kind) => kind.section in sections).flatMap((kind) => {
+        const wanted = within(kind.section, () => readSection(kind, sections[kind.section], config));
+        return documents.toReplaceAll(kind, wanted);
+      });
+      return sweeping(documents, changes);
+    },
+  );
+}

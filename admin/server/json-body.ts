@@ -1,0 +1,37 @@
+import { isUtf8 } from 'node:buffer';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { Refusal } from '../../engine/config/errors.ts';
+
+/** Far beyond any NF profile, and far short of what would overflow the stack of a recursive reader. */
+const MAX_DEPTH = 64;
+
+function refuseHazards(value: unknown, depth: number): void {
+  if (typeof value !== 'object' || value === null) return;
+  if (depth > MAX_DEPTH) throw new Refusal(400, `The body is nested more than ${MAX_DEPTH} levels deep`);
+  if (Object.hasOwn(value, '__proto__')) throw new Refusal(400, 'The body may not have a key named __proto__');
+  for (const member of Object.values(value)) refuseHazards(member, depth + 1);
+}
+
+function parse(bytes: Buffer): unknown {
+  // Scripts send the same headers with every method, so a GET or DELETE may announce JSON and bring none.
+  if (bytes.length === 0) return undefined;
+  if (!isUtf8(bytes)) throw new Refusal(400, 'The body is not UTF-8');
+  let value: unknown;
+  try {
+    value = JSON.parse(new TextDecoder().decode(bytes));
+  } catch (error) {
+    throw new Refusal(400, `The body is not JSON: ${(error as Error).message}`);
+  }
+  refuseHazards(value, 1);
+  return value;
+}
+
+/** JSON alone: a page of another site can send forms and plain text without asking first. */
+export function acceptJsonBodies(app: FastifyInstance): void {
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser(
+    ['application/json', 'application/merge-patch+json'],
+    { parseAs: 'buffer' },
+    async (_: FastifyRequest, bytes: Buffer) => parse(bytes),
+  );
+}
