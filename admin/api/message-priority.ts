@@ -1,7 +1,12 @@
 import Type, { type Static, type TObject } from 'typebox';
 import { Refusal } from '../../engine/config/errors.ts';
 import { idOf } from '../../engine/config/resources/kind.ts';
-import { DIRECTIONS, MESSAGE_PRIORITY as KIND, ruleIdentity, type MessagePriorityRule as Rule } from '../../engine/config/resources/message-priority.ts';
+import {
+  DIRECTIONS,
+  MESSAGE_PRIORITY as KIND,
+  ruleIdentity,
+  type MessagePriorityRule as Rule,
+} from '../../engine/config/resources/message-priority.ts';
 import { apiOf } from '../../engine/sbi/operations.ts';
 import { canonicalServiceName, SERVICE_NAMES } from '../../engine/sbi/services.ts';
 import { mergePatch } from './merge-patch.ts';
@@ -26,7 +31,9 @@ export function addMessagePriority(router: Router): void {
       }));
     return (nfServiceName ? [canonicalServiceName(nfServiceName)] : SERVICE_NAMES)
       .flatMap((service) =>
-        apiOf(service).messageTypes.flatMap((type) => ((messageType ?? type) === type ? unsetRules(service, type) : [])),
+        apiOf(service).messageTypes.flatMap((type) =>
+          (messageType ?? type) === type ? unsetRules(service, type) : [],
+        ),
       )
       .map((rule) => documents.byId(KIND).get(idOf(KIND, rule)) ?? rule);
   }
@@ -47,19 +54,32 @@ export function addMessagePriority(router: Router): void {
   }
 
   const described = { body: KIND.schema, response: { 200: KIND.schema } };
-  router.read(KIND.name, { summary: 'List message priority rules', query: FILTER, response: { 200: Type.Array(KIND.schema) } }, ({ query }) => found(query));
+  router.read(
+    KIND.name,
+    { summary: 'List message priority rules', query: FILTER, response: { 200: Type.Array(KIND.schema) } },
+    ({ query }) => found(query),
+  );
   router.write('PUT', KIND.name, { summary: 'Replace the rule that the body names', ...described }, ({ body }) =>
     replace(router.parse(KIND, body)),
   );
-  router.write('PATCH', KIND.name, { summary: 'Change some of the rule that the body names', ...described }, ({ body }) => {
-    const { requestResponse, nfServiceName, messageType } = objectIn(body);
-    const [old] = matching(router.parse(KIND, { requestResponse, nfServiceName, messageType }));
-    return replace(router.parse(KIND, mergePatch(old, body)));
-  });
+  router.write(
+    'PATCH',
+    KIND.name,
+    { summary: 'Change some of the rule that the body names', ...described },
+    ({ body }) => {
+      const { requestResponse, nfServiceName, messageType } = objectIn(body);
+      const [old] = matching(router.parse(KIND, { requestResponse, nfServiceName, messageType }));
+      return replace(router.parse(KIND, mergePatch(old, body)));
+    },
+  );
   router.write(
     'DELETE',
     KIND.name,
-    { summary: 'Clear rules of a service', query: { ...FILTER, nfServiceName: ruleIdentity.nfServiceName }, response: { 204: null } },
+    {
+      summary: 'Clear rules of a service',
+      query: { ...FILTER, nfServiceName: ruleIdentity.nfServiceName },
+      response: { 204: null },
+    },
     ({ query }) => {
       const rules = found(query);
       return { changes: rules.flatMap((rule) => documents.toRemove(KIND, idOf(KIND, rule))), views: () => [rules] };

@@ -42,15 +42,26 @@ export function addNfProfiles(router: Router, topology: Topology): void {
   const upload = { body: KIND.schema, bodyLimit: 8 * MiB };
   router.read(
     KIND.name,
-    { summary: 'List NF profiles', query: { ...SOURCE, nfType: Type.Optional(name()) }, response: { 200: Type.Array(KIND.schema) } },
+    {
+      summary: 'List NF profiles',
+      query: { ...SOURCE, nfType: Type.Optional(name()) },
+      response: { 200: Type.Array(KIND.schema) },
+    },
     ({ query: { source, nfType } }) => {
       const profiles = from(source) as ReadonlyMap<string, RawProfile>;
       const sorted = [...profiles.keys()].sort().map((id) => profiles.get(id)!);
       return nfType ? sorted.filter((profile) => profile.nfType === nfType) : sorted;
     },
   );
-  router.read(one, { summary: 'Read an NF profile', query: SOURCE, response }, (call) => current(call, call.query.source));
-  router.write('PUT', one, { summary: 'Create or replace a static profile', ...upload, response: { ...response, 201: KIND.schema } }, (call) => replace(call, call.body));
+  router.read(one, { summary: 'Read an NF profile', query: SOURCE, response }, (call) =>
+    current(call, call.query.source),
+  );
+  router.write(
+    'PUT',
+    one,
+    { summary: 'Create or replace a static profile', ...upload, response: { ...response, 201: KIND.schema } },
+    (call) => replace(call, call.body),
+  );
   router.write('PATCH', one, { summary: 'Change some of a static profile', ...upload, response }, (call) =>
     replace(call, mergePatch(current(call), call.body)),
   );

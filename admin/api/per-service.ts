@@ -46,16 +46,27 @@ function addRoutes<T extends object>(router: Router, { kind, what, nameField, na
     return { changes: documents.toPut(kind, answer), views: () => [find(service), list()], answer };
   }
 
-  router.read(kind.name, { summary: `List the ${what} of all services`, response: { 200: Type.Array(kind.schema) } }, list);
+  router.read(
+    kind.name,
+    { summary: `List the ${what} of all services`, response: { 200: Type.Array(kind.schema) } },
+    list,
+  );
   router.read(path, { summary: `Read the ${what} of a service`, response: described.response }, current);
-  router.write('PUT', path, { summary: `Replace the ${what} of a service`, ...described }, (call) => replace(call, call.body));
+  router.write('PUT', path, { summary: `Replace the ${what} of a service`, ...described }, (call) =>
+    replace(call, call.body),
+  );
   router.write('PATCH', path, { summary: `Change some ${what} of a service`, ...described }, (call) =>
     replace(call, mergePatch(current(call), call.body)),
   );
-  router.write('DELETE', path, { summary: `Return a service to the default ${what}`, response: { 204: null } }, (call) => {
-    const old = current(call);
-    return { changes: documents.toRemove(kind, serviceIn(call)), views: () => [old, list()] };
-  });
+  router.write(
+    'DELETE',
+    path,
+    { summary: `Return a service to the default ${what}`, response: { 204: null } },
+    (call) => {
+      const old = current(call);
+      return { changes: documents.toRemove(kind, serviceIn(call)), views: () => [old, list()] };
+    },
+  );
 }
 
 export function addPerServiceResources(router: Router): void {

@@ -29,25 +29,32 @@ function notKept({ params }: Call, { revision, history }: State): never {
 export function addRevisions(router: Router): void {
   const { configuration, documents } = router;
 
-  router.read('revisions', { summary: 'List the latest revisions, newest first', response: { 200: Type.Array(SummarySchema) } }, () =>
-    configuration.state.history.toReversed().map((revision) => ({
-      ...stampOf(revision),
-      changed: revision.undo.length,
-      resources: revision.undo.slice(0, MAX_KEYS_LISTED).map(({ key }) => key),
-    })),
+  router.read(
+    'revisions',
+    { summary: 'List the latest revisions, newest first', response: { 200: Type.Array(SummarySchema) } },
+    () =>
+      configuration.state.history.toReversed().map((revision) => ({
+        ...stampOf(revision),
+        changed: revision.undo.length,
+        resources: revision.undo.slice(0, MAX_KEYS_LISTED).map(({ key }) => key),
+      })),
   );
 
-  router.read('revisions/:revision', { summary: 'Read what a revision changed', response: { 200: DetailSchema } }, (call) => {
-    const { state } = configuration;
-    const revision = state.history.find((kept) => kept.revision === numberIn(call)) ?? notKept(call, state);
-    const changedSince = state.undoTo(revision.revision)!;
-    const changes = revision.undo.map(({ key, value }) => ({
-      resource: key,
-      before: documents.resolve(key, value) ?? null,
-      after: documents.resolve(key, (changedSince.has(key) ? changedSince : state.documents).get(key)) ?? null,
-    }));
-    return { ...stampOf(revision), changes };
-  });
+  router.read(
+    'revisions/:revision',
+    { summary: 'Read what a revision changed', response: { 200: DetailSchema } },
+    (call) => {
+      const { state } = configuration;
+      const revision = state.history.find((kept) => kept.revision === numberIn(call)) ?? notKept(call, state);
+      const changedSince = state.undoTo(revision.revision)!;
+      const changes = revision.undo.map(({ key, value }) => ({
+        resource: key,
+        before: documents.resolve(key, value) ?? null,
+        after: documents.resolve(key, (changedSince.has(key) ? changedSince : state.documents).get(key)) ?? null,
+      }));
+      return { ...stampOf(revision), changes };
+    },
+  );
 
   const rollback = { summary: 'Restore a revision, as a new one', response: { 200: OutcomeSchema } };
   router.write('POST', 'revisions/:revision/rollback', rollback, (call) => {

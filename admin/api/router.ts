@@ -81,7 +81,12 @@ export class Router {
   }
 
   /** `plan` runs while no other write can, and may run again: it must change nothing itself. */
-  write<Q extends TProperties = {}>(method: string, path: string, route: Route<Q>, plan: (call: Call<Q>) => Plan): void {
+  write<Q extends TProperties = {}>(
+    method: string,
+    path: string,
+    route: Route<Q>,
+    plan: (call: Call<Q>) => Plan,
+  ): void {
     this.add(method, path, route, async (call, request, reply) => {
       const action = `${method} ${request.url}`.slice(0, MAX_TEXT_IN_HISTORY);
       let planned!: Plan;
@@ -111,8 +116,13 @@ export class Router {
       config: { operation: { ...described, querystring, conditional: true } as Operation },
       handler(request, reply) {
         const { params, body } = request;
-        if (!query && Object.keys(request.query as object).length > 0) throw new Refusal(400, 'This resource takes no query');
-        return handle({ params, body, query: within('query', () => conform(querystring, request.query)) }, request, reply);
+        if (!query && Object.keys(request.query as object).length > 0)
+          throw new Refusal(400, 'This resource takes no query');
+        return handle(
+          { params, body, query: within('query', () => conform(querystring, request.query)) },
+          request,
+          reply,
+        );
       },
     });
   }

@@ -77,12 +77,31 @@ export function addServiceGroups(router: Router): void {
   const one = `${KIND.name}/:serviceName`;
   const group = { 200: KIND.schema };
   const text = { 200: TextSchema };
-  router.read(KIND.name, { summary: 'List the groups of an NF type', query: FILTER, response: { 200: Type.Array(KIND.schema) } }, ({ query }) => matching(typed(query)));
-  router.read(one, { summary: 'Read the group of a service', response: group }, ({ params }) => found(params)[0]);
-  router.write('PUT', KIND.name, { summary: 'Create or replace a group', body: KIND.schema, response: group }, ({ body }) => put(objectIn(body)));
-  router.write('PATCH', KIND.name, { summary: 'Change the groups of a service or NF type', query: FILTER, body: KIND.schema, response: text }, ({ query, body }) =>
-    patch(given(query, 'Please pass either serviceName or nfType'), objectIn(body)),
+  router.read(
+    KIND.name,
+    { summary: 'List the groups of an NF type', query: FILTER, response: { 200: Type.Array(KIND.schema) } },
+    ({ query }) => matching(typed(query)),
   );
-  router.write('DELETE', KIND.name, { summary: 'Delete the groups of an NF type', query: FILTER, response: text }, ({ query }) => remove(typed(query)));
-  router.write('DELETE', one, { summary: 'Delete the group of a service', response: text }, ({ params }) => remove(params));
+  router.read(one, { summary: 'Read the group of a service', response: group }, ({ params }) => found(params)[0]);
+  router.write(
+    'PUT',
+    KIND.name,
+    { summary: 'Create or replace a group', body: KIND.schema, response: group },
+    ({ body }) => put(objectIn(body)),
+  );
+  router.write(
+    'PATCH',
+    KIND.name,
+    { summary: 'Change the groups of a service or NF type', query: FILTER, body: KIND.schema, response: text },
+    ({ query, body }) => patch(given(query, 'Please pass either serviceName or nfType'), objectIn(body)),
+  );
+  router.write(
+    'DELETE',
+    KIND.name,
+    { summary: 'Delete the groups of an NF type', query: FILTER, response: text },
+    ({ query }) => remove(typed(query)),
+  );
+  router.write('DELETE', one, { summary: 'Delete the group of a service', response: text }, ({ params }) =>
+    remove(params),
+  );
 }

@@ -8,21 +8,34 @@ import { mergePatch } from './merge-patch.ts';
 import { objectIn, type Call, type Plan, type Router } from './router.ts';
 
 /** `check` may refuse the path's parameters. */
-function addRoutes<T extends object>(router: Router, kind: Kind<T>, what: string, path = kind.name, check?: (call: Call) => void): void {
+function addRoutes<T extends object>(
+  router: Router,
+  kind: Kind<T>,
+  what: string,
+  path = kind.name,
+  check?: (call: Call) => void,
+): void {
   const { documents } = router;
   const described = { body: kind.schema, response: { 200: kind.schema } };
   const current = (call: Call): T => {
     check?.(call);
     return documents.only(kind);
   };
-  const replacing = (make: (old: T, body: unknown) => unknown) => (call: Call): Plan => {
-    const old = current(call);
-    const answer = router.parse(kind, make(old, objectIn(call.body)));
-    return { changes: documents.toPut(kind, answer), views: () => [old], answer };
-  };
+  const replacing =
+    (make: (old: T, body: unknown) => unknown) =>
+    (call: Call): Plan => {
+      const old = current(call);
+      const answer = router.parse(kind, make(old, objectIn(call.body)));
+      return { changes: documents.toPut(kind, answer), views: () => [old], answer };
+    };
 
   router.read(path, { summary: `Read ${what}`, response: described.response }, current);
-  router.write('PUT', path, { summary: `Replace ${what}`, ...described }, replacing((_, body) => body));
+  router.write(
+    'PUT',
+    path,
+    { summary: `Replace ${what}`, ...described },
+    replacing((_, body) => body),
+  );
   router.write('PATCH', path, { summary: `Change some of ${what}`, ...described }, replacing(mergePatch));
   router.write('DELETE', path, { summary: `Reset ${what} to the initial values`, response: { 204: null } }, (call) => {
     const old = current(call);

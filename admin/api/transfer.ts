@@ -42,11 +42,18 @@ export const sweeping = (documents: Documents, changes: Change[]): Plan => ({
 
 export function addTransfer(router: Router): void {
   const { documents, config } = router;
-  router.read('export', { summary: 'Read the whole configuration', response: { 200: ExportSchema } }, () => exportOf(documents));
+  router.read('export', { summary: 'Read the whole configuration', response: { 200: ExportSchema } }, () =>
+    exportOf(documents),
+  );
   router.write(
     'POST',
     'import',
-    { summary: 'Replace each section that the body has', body: ExportSchema, bodyLimit: 128 * MiB, response: { 200: OutcomeSchema } },
+    {
+      summary: 'Replace each section that the body has',
+      body: ExportSchema,
+      bodyLimit: 128 * MiB,
+      response: { 200: OutcomeSchema },
+    },
     ({ body }) => {
       const sections: Record<string, unknown> = conform(EnvelopeSchema, objectIn(body));
       const changes = KINDS.filter((kind) => kind.section in sections).flatMap((kind) => {

@@ -12,7 +12,13 @@ export const ProblemSchema = Type.Object({
   invalidParams: Type.Optional(Type.Array(Type.Object({ param: Type.String(), reason: Type.String() }))),
 });
 
-export function sendProblem(reply: FastifyReply, status: number, detail: string, faults: readonly Fault[] = []): FastifyReply {
-  const invalidParams = faults.length > 0 ? faults.map(({ key, reason }) => ({ param: displayKey(key), reason })) : undefined;
+export function sendProblem(
+  reply: FastifyReply,
+  status: number,
+  detail: string,
+  faults: readonly Fault[] = [],
+): FastifyReply {
+  const invalidParams =
+    faults.length > 0 ? faults.map(({ key, reason }) => ({ param: displayKey(key), reason })) : undefined;
   return reply.code(status).type(PROBLEM_TYPE).send({ title: STATUS_CODES[status], status, detail, invalidParams });
 }

@@ -26,7 +26,9 @@ export function readSection<T>(kind: Kind<T>, given: unknown, config: Config): M
 }
 
 const InitialSchema = strict(
-  Object.fromEntries(KINDS.filter((kind) => !kind.topLevel).map((kind) => [kind.section, Type.Optional(Type.Unknown())])),
+  Object.fromEntries(
+    KINDS.filter((kind) => !kind.topLevel).map((kind) => [kind.section, Type.Optional(Type.Unknown())]),
+  ),
 );
 
 function initialSection(kind: Kind, config: Config): Map<string, unknown> {

@@ -20,6 +20,12 @@ const MAX_STORED_BYTES = 128 * MiB;
 const MAX_CHANGES_LOGGED = 20;
 const MAX_RACES_LOST = 50;
 
+async function openStore({ etcd, stateDir }: Config, log: Log): Promise<Store> {
+  if (etcd.endpoints.length === 0) return FileStore.open(stateDir, log);
+  const { EtcdStore } = await import('./store/etcd/etcd-store.ts');
+  return EtcdStore.open(etcd, stateDir, log);
+}
+
 /** What the operator has set. A part that a change leaves alone keeps its identity. */
 export class Configuration {
   readonly documents: Documents;
@@ -55,6 +61,7 @@ export class Configuration {
         return store.state.identity.secret;
       },
       others: () => store.others(),
+      leave: () => store.leave(),
       broadcast: (message) => store.broadcast(message),
       onBroadcast: (listener) => store.onBroadcast(listener),
     };
@@ -66,7 +73,7 @@ export class Configuration {
     const unlock = lockFolder(config.stateDir);
     let store: Store | undefined;
     try {
-      store = await FileStore.open(config.stateDir, log);
+      store = await openStore(config, log);
       return new Configuration(config, store, log, unlock);
     } catch (error) {
       await store?.close();

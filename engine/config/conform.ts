@@ -117,7 +117,8 @@ function unknownKey(root: Shape, name: string, siblings: string[]): string {
 }
 
 function lengthFaults({ minItems = 0, maxItems = Infinity }: Shape, { length }: unknown[], key: string): Fault[] {
-  if (length > maxItems) return [{ key, reason: `must have at most ${maxItems} ${maxItems === 1 ? 'entry' : 'entries'}` }];
+  if (length > maxItems)
+    return [{ key, reason: `must have at most ${maxItems} ${maxItems === 1 ? 'entry' : 'entries'}` }];
   if (length >= minItems) return [];
   return [{ key, reason: length === 0 ? 'must not be empty' : `must have at least ${minItems} entries` }];
 }
@@ -144,7 +145,9 @@ export function faultsOf(root: Shape, value: unknown, shape = root, path: string
         ? inner(name, member, properties[name])
         : [{ key: keyOf(name), reason: unknownKey(root, name, Object.keys(properties)) }],
     ),
-    ...required.filter((name) => value[name] === undefined).map((name) => ({ key: keyOf(name), reason: 'is required' })),
+    ...required
+      .filter((name) => value[name] === undefined)
+      .map((name) => ({ key: keyOf(name), reason: 'is required' })),
   ];
 }
 

@@ -37,7 +37,12 @@ test('canary settings are listed for every service, and patched a field at a tim
 });
 
 const routingOptions = (name) => ({
-  pod: { maxPendingResponses: 1000, maxRoutingAttempts: 2, alternateRouting: true, loadBalancingAlgorithm: 'Round_Robin' },
+  pod: {
+    maxPendingResponses: 1000,
+    maxRoutingAttempts: 2,
+    alternateRouting: true,
+    loadBalancingAlgorithm: 'Round_Robin',
+  },
   srv: {
     name,
     maxPendingResponses: 1000,
@@ -64,13 +69,22 @@ const routingOptions = (name) => ({
   responseTimeout: '1s',
 });
 const answer = { action: 'Send_Answer' };
-const exceptions = { resourceExhausted: { action: 'Abandon' }, noProducerResponse: answer, connectionFailure: answer, hostNotFound: answer };
+const exceptions = {
+  resourceExhausted: { action: 'Abandon' },
+  noProducerResponse: answer,
+  connectionFailure: answer,
+  hostNotFound: answer,
+};
 
 test('routing options are listed, read and replaced', async () => {
   const defaults = { ...routingOptions('nudm-uecm'), exceptions };
-  assert.deepEqual((await api.get('routingoptions/')).find(({ srv }) => srv.name === 'nudm-uecm'), defaults);
+  assert.deepEqual(
+    (await api.get('routingoptions/')).find(({ srv }) => srv.name === 'nudm-uecm'),
+    defaults,
+  );
   assert.deepEqual(await api.get('routingoptions/nudm-uecm'), defaults);
-  const codes = 'ALL_SERVER_ERROR NOT_FOUND REQUEST_TIMEOUT RETRIABLE_4XX GONE TOO_MANY_REQUESTS TEMPORARY_REDIRECT PERMANENT_REDIRECT';
+  const codes =
+    'ALL_SERVER_ERROR NOT_FOUND REQUEST_TIMEOUT RETRIABLE_4XX GONE TOO_MANY_REQUESTS TEMPORARY_REDIRECT PERMANENT_REDIRECT';
   const sent = { ...routingOptions('nudm-uecm'), reRouteOnResponseCodeList: codes.split(' ') };
   assert.deepEqual(await api.put('routingoptions/nudm-uecm', sent), { ...sent, exceptions });
   assert.deepEqual(await api.get('routingoptions/nudm-uecm/'), { ...sent, exceptions });
@@ -93,7 +107,10 @@ test('other spellings of services and choices are settled, and a custom service 
   const sent = { srv: { loadBalancingAlgorithm: 'PRIORITY_ONLY' }, reRouteOnResponseCodeList: ['gone', 503] };
   const stored = await api.put('routingoptions/nchf_convergedcharging', sent);
   assert.deepEqual(await api.get('routingoptions/nchf-convergedcharging'), stored);
-  assert.deepEqual([stored.srv.loadBalancingAlgorithm, stored.reRouteOnResponseCodeList], ['Priority_only', ['GONE', 503]]);
+  assert.deepEqual(
+    [stored.srv.loadBalancingAlgorithm, stored.reRouteOnResponseCodeList],
+    ['Priority_only', ['GONE', 503]],
+  );
   assert.match(await refusal('GET', 'routingoptions/nudm-uecn'), /^404 .*did you mean nudm-uecm/);
   assert.match(await refusal('PATCH', 'canaryrelease/x-billing', {}), /^404 .*PUT creates/);
   await api.put('routingoptions/x-billing', {});
@@ -146,7 +163,10 @@ test('the gateway is read, and replaced under either key prefix and either path'
   const server = (prefix, streams, window) => ({
     port: { number: 80, name: 'http', protocol: 'HTTP' },
     hosts: ['*'],
-    [`${prefix}_http2protocoloptions`]: { [`${prefix}_max_concurrent_streams`]: streams, [`${prefix}_initial_window_size`]: window },
+    [`${prefix}_http2protocoloptions`]: {
+      [`${prefix}_max_concurrent_streams`]: streams,
+      [`${prefix}_initial_window_size`]: window,
+    },
   });
   const shown = (...values) => ({
     servers: [{ ...server('ocscpw', ...values), ocscpw_httpprotocoloptions: { ocscpw_allow_absolute_url: true } }],
@@ -178,7 +198,15 @@ test('system options are read by their id, and replaced', async () => {
 });
 
 test('default ports are listed, and set singly or as a list', async () => {
-  const all = { nftype: 'ALL', locality: 'ALL', serviceName: 'ALL', unsecuredPort: 80, securedPort: 443, transport: 'TCP', nfType: 'ALL' };
+  const all = {
+    nftype: 'ALL',
+    locality: 'ALL',
+    serviceName: 'ALL',
+    unsecuredPort: 80,
+    securedPort: 443,
+    transport: 'TCP',
+    nfType: 'ALL',
+  };
   assert.deepEqual(await api.get('portconfiguration'), [all]);
   const udm = { ...all, nftype: 'UDM', nfType: 'UDM', locality: 'US East/1', unsecuredPort: 8080 };
   assert.deepEqual(await api.put('portconfiguration', { ...udm, nfType: 'ALL' }), udm);
@@ -195,7 +223,10 @@ const group = {
   serviceName: 'nchf-spendinglimitcontrol',
   primaryRegionLocalities: ['north', 'east'],
   secondaryRegionLocalities: ['south'],
-  subsequentRequestRoutePolicy: { routePolicy: 'Forward_Proxy', reroutePolicy: { rerouteOptions: 'RerouteWithinRegion' } },
+  subsequentRequestRoutePolicy: {
+    routePolicy: 'Forward_Proxy',
+    reroutePolicy: { rerouteOptions: 'RerouteWithinRegion' },
+  },
 };
 const charging = { ...group, serviceName: 'nchf-convergedcharging' };
 
@@ -226,7 +257,12 @@ test('service groups are refused with the statuses that scripts expect', async (
   for (const [method, query, body, expected] of [
     ['PUT', '', { ...group, nfType: 'UDM' }, /^403 Not allowed to modify/],
     ['PUT', '', { ...group, ...empty }, /^400 .*cannot be Null or empty/],
-    ['PUT', '', { ...group, subsequentRequestRoutePolicy: undefined }, /^400 subsequentRequestRoutePolicy: is required/],
+    [
+      'PUT',
+      '',
+      { ...group, subsequentRequestRoutePolicy: undefined },
+      /^400 subsequentRequestRoutePolicy: is required/,
+    ],
     ['PUT', '', { ...group, serviceName: 'nudm-sdm' }, /^400 serviceName/],
     ['PATCH', '', {}, /^400 Please pass either serviceName or nfType/],
     ['PATCH', '?nfType=CHF', empty, /^403 primaryRegionLocalities can not be empty/],

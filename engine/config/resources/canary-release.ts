@@ -10,7 +10,10 @@ import { DEFAULT_SERVICE } from './routing-options.ts';
 const CanaryReleaseSchema = strict({
   canaryReleaseFlag: Type.Boolean({ default: false }),
   serviceName: serviceName(),
-  apiFullVersion: Type.Union([name(), Type.Null()], { default: null, 'x-wanted': 'a version such as "2.1.0", or null' }),
+  apiFullVersion: Type.Union([name(), Type.Null()], {
+    default: null,
+    'x-wanted': 'a version such as "2.1.0", or null',
+  }),
   canaryTraffic: percent(0),
 });
 

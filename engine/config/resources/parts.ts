@@ -23,7 +23,11 @@ export const duration = (fallback?: string) =>
 const DAY_MS = 86_400_000;
 
 export function durationFaults(key: string, text: string | undefined): Fault[] {
-  return faultIf(text !== undefined && (durationMs(text) < 1 || durationMs(text) > DAY_MS), key, 'must be from 1ms to 24h');
+  return faultIf(
+    text !== undefined && (durationMs(text) < 1 || durationMs(text) > DAY_MS),
+    key,
+    'must be from 1ms to 24h',
+  );
 }
 
 /** A fault for each entry of a list whose id an earlier entry has. */

@@ -54,6 +54,7 @@ export class FileStore implements Store {
   async others(): Promise<number> {
     return 0;
   }
+  async leave(): Promise<void> {}
   broadcast(): void {}
   onBroadcast(): void {}
 }

@@ -7,8 +7,10 @@ export type Log = Record<'info' | 'warn' | 'error', (fields: object, message: st
 export interface Peers {
   /** The same on all replicas, and kept across restarts. */
   readonly secret: string;
-  /** How many other replicas are alive. */
+  /** How many other replicas are alive. Rejects if the store is down. */
   others(): Promise<number>;
+  /** Stops counting as alive. Of replicas that leave together and then count the others, one finds none. */
+  leave(): Promise<void>;
   /** Sends JSON to the other replicas. It is lost if the store is down. */
   broadcast(message: unknown): void;
   onBroadcast(listener: (message: unknown) => void): void;

@@ -12,7 +12,7 @@ export type EtcdConfig = Config['etcd'];
 
 const TIMEOUT_MS = 3000;
 /** Members of a cluster answer these alike, so there is no use in asking the next. */
-const FINAL_STATUSES = new Set([400, 401, 403, 404, 429]);
+const FINAL_STATUSES = new Set([400, 401, 403, 404, 412, 429]);
 const STALE_TOKEN = /invalid auth token|revision (of|in) auth store is old|user name is empty/;
 
 /** etcd answered, and said no. */
@@ -30,7 +30,9 @@ function createTlsAgent(config: EtcdConfig): https.Agent {
   try {
     return new https.Agent({ keepAlive: true, secureContext: createSecureContext(files) });
   } catch (error) {
-    throw new SetupError(`etcd.certFile and etcd.keyFile are not a certificate and its key: ${(error as Error).message}`);
+    throw new SetupError(
+      `etcd.certFile and etcd.keyFile are not a certificate and its key: ${(error as Error).message}`,
+    );
   }
 }
 
@@ -46,11 +48,14 @@ export class EtcdClient {
   private readonly config: EtcdConfig;
   private readonly plainAgent = new http.Agent({ keepAlive: true });
   private readonly tlsAgent: https.Agent;
+  private readonly onMemberFailure: () => void;
+  private closed = false;
   /** The endpoint that answered last. */
   private preferred = 0;
   private token: string | undefined;
 
-  constructor(config: EtcdConfig) {
+  constructor(config: EtcdConfig, onMemberFailure: () => void) {
+    this.onMemberFailure = onMemberFailure;
     this.config = config;
     this.tlsAgent = createTlsAgent(config);
   }
@@ -80,6 +85,7 @@ export class EtcdClient {
   }
 
   close(): void {
+    this.closed = true;
     this.plainAgent.destroy();
     this.tlsAgent.destroy();
   }
@@ -88,7 +94,7 @@ export class EtcdClient {
     const { endpoints } = this.config;
     const first = this.preferred;
     const failures: string[] = [];
-    for (let step = 0; step < endpoints.length; step++) {
+    for (let step = 0; step < endpoints.length && !this.closed; step++) {
       const index = (first + step) % endpoints.length;
       try {
         const response = await this.openAsUser(endpoints[index], method, request, signal);
@@ -96,6 +102,7 @@ export class EtcdClient {
         return response;
       } catch (error) {
         if (error instanceof EtcdRefusal || signal?.aborted) throw error;
+        if (!signal) this.onMemberFailure();
         const { message, code } = error as NodeJS.ErrnoException;
         failures.push(`${endpoints[index]}: ${message || code}`);
       }

@@ -1,0 +1,221 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Refusal, SetupError } from '../../errors.ts';
+import { Queue } from '../queue.ts';
+import { emptySnapshot, State, type Commit } from '../state.ts';
+import { keysOf, type Log, type Store } from '../store.ts';
+import { EtcdClient, EtcdRefusal, type EtcdConfig } from './client.ts';
+import { fromBase64, Keyspace } from './keyspace.ts';
+import { LocalCopy } from './local-copy.ts';
+import { BROADCAST, Replicas } from './replicas.ts';
+import { HEAD, SharedLog, UnusableData, type Head } from './shared-log.ts';
+import { Watch } from './watch.ts';
+
+const HEARTBEAT_MS = 2000;
+const FIRST_CONTACT_MS = 10_000;
+const RETRY_MS = 250;
+
+/**
+ * The store that replicas share. The watch only says that the head has moved; catching up reads the head afresh. So no
+ * change is missed when etcd restarts or compacts, and the heartbeat covers for a watch that has gone silent.
+ */
+export class EtcdStore implements Store {
+  state: State;
+  reachable = true;
+  onChange: Store['onChange'] = () => {};
+  private readonly keys: Keyspace;
+  private readonly shared: SharedLog;
+  private readonly replicas: Replicas;
+  private readonly watch: Watch;
+  private readonly copy: LocalCopy;
+  private readonly log: Log;
+  /** All that changes `state` or the copy takes a turn here. */
+  private readonly turns = new Queue();
+  /** The head that `state` matches, once etcd has been reached. */
+  private head: Head | undefined;
+  private nextCatchUp: Promise<void> | undefined;
+  private lastFailure: { error: Error; until: number } | undefined;
+  private closed = false;
+
+  private constructor(config: EtcdConfig, state: State, copy: LocalCopy, log: Log) {
+    const keys = new Keyspace(new EtcdClient(config, () => this.watch.reconnect()), config.prefix);
+    this.keys = keys;
+    this.state = state;
+    this.copy = copy;
+    this.log = log;
+    this.shared = new SharedLog(keys);
+    this.replicas = new Replicas(keys, log);
+    this.watch = new Watch(keys, keys.between(BROADCAST, `${HEAD}\0`), {
+      connected: () => void this.catchUpQuietly(),
+      changed: ({ key, value }) => {
+        if (key === keys.one(BROADCAST).key) this.replicas.hear(fromBase64(value));
+        else if (fromBase64(value).toString() !== JSON.stringify(this.head)) void this.catchUpQuietly();
+      },
+    });
+  }
+
+  static async open(config: EtcdConfig, folder: string, log: Log): Promise<EtcdStore> {
+    const copy = new LocalCopy(folder, log);
+    const saved = await copy.load();
+    const store = new EtcdStore(config, saved ?? new State(emptySnapshot()), copy, log);
+    try {
+      await store.makeFirstContact(saved !== undefined);
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
+    void store.watch.run();
+    void store.beat();
+    return store;
+  }
+
+  async refresh(): Promise<void> {
+    await this.catchUp().catch((error: Error) => {
+      throw new Refusal(503, `Nothing was changed: ${this.explain(error)}`);
+    });
+  }
+
+  async commit(commit: Commit): Promise<boolean> {
+    let failure: Error | undefined;
+    const won = await this.turns
+      .add(async () => {
+        const head = commit.parent === this.state.id && (await this.shared.append(commit, this.state, this.head!));
+        if (head) await this.advance([commit], head);
+        return Boolean(head);
+      })
+      .catch((error: Error) => void (failure = error));
+    if (won) return true;
+    if (failure instanceof EtcdRefusal) throw new Refusal(503, `Nothing was changed: ${this.explain(failure)}`);
+
+    // A member may have stored it and then failed to say so.
+    await this.catchUp().catch((error: Error) => (failure ??= error));
+    if (this.state.history.some(({ id }) => id === commit.id)) return true;
+    if (!failure) return false;
+    throw new Refusal(503, `The change may or may not have been stored: ${this.explain(failure)}`);
+  }
+
+  others(): Promise<number> {
+    return this.replicas.others();
+  }
+
+  leave(): Promise<void> {
+    return this.replicas.leave();
+  }
+
+  broadcast(message: unknown): void {
+    this.replicas.broadcast(message);
+  }
+
+  onBroadcast(listener: (message: unknown) => void): void {
+    this.replicas.listeners.push(listener);
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    this.watch.close();
+    if (this.reachable) await this.leave();
+    this.keys.client.close();
+    await this.turns.add(() => this.copy.close());
+  }
+
+  /** With no copy we cannot start: serving the defaults would route differently from the other replicas. */
+  private async makeFirstContact(hasCopy: boolean): Promise<void> {
+    for (const giveUpAt = performance.now() + FIRST_CONTACT_MS; ; await sleep(RETRY_MS)) {
+      try {
+        await this.catchUp();
+        await this.replicas.renew();
+        return await this.turns.add(() => this.copy.save(this.state));
+      } catch (caught) {
+        const error = caught as Error;
+        if (error instanceof EtcdRefusal || error instanceof UnusableData) throw new SetupError(this.explain(error));
+        if (hasCopy) return;
+        if (performance.now() > giveUpAt || /certificate/.test(error.message)) {
+          throw new SetupError(`${this.explain(error)}\nstateDir holds no copy of the configuration to start from`);
+        }
+      }
+    }
+  }
+
+  private async beat(): Promise<void> {
+    await sleep(HEARTBEAT_MS, undefined, { ref: false });
+    while (!this.closed) {
+      // catchUp logs an outage, and a renewal that fails is tried again well within the lease.
+      await this.catchUp()
+        .then(() => this.replicas.renew())
+        .catch(() => {});
+      await sleep(HEARTBEAT_MS, undefined, { ref: false });
+    }
+  }
+
+  private catchUpQuietly(): Promise<void> {
+    this.lastFailure = undefined;
+    return this.catchUp().catch(() => {});
+  }
+
+  /** Callers that come before the next read of the head share it. */
+  private catchUp(): Promise<void> {
+    return (this.nextCatchUp ??= this.turns.add(async () => {
+      this.nextCatchUp = undefined;
+      const started = performance.now();
+      // A failure stands for as long as it took, or each waiting write would sit through a timeout of its own.
+      if (this.lastFailure && started < this.lastFailure.until) throw this.lastFailure.error;
+      try {
+        await this.follow();
+        this.noteContact(undefined);
+      } catch (error) {
+        this.lastFailure = { error: error as Error, until: 2 * performance.now() - started };
+        this.noteContact(error as Error);
+        throw error;
+      }
+    }));
+  }
+
+  private async follow(): Promise<void> {
+    let { head, at } = await this.shared.readHead();
+    // An etcd that has lost its data is filled again, also if a new replica got there first with nothing.
+    while (head === undefined || (head.revision === 0 && this.state.revision > 0)) {
+      this.log.info({ revision: this.state.revision }, 'etcd holds no configuration; storing ours');
+      await this.shared.seed(this.state, head);
+      ({ head, at } = await this.shared.readHead());
+    }
+    if (head.id === this.state.id) return void (this.head = head);
+    const commits = await this.shared.commitsSince(this.state, head, at);
+    if (commits) await this.advance(commits, head);
+    else await this.replace(await this.shared.load(head, at), head);
+    const { revision, by, action } = this.state.history.at(-1) ?? (this.state as Partial<Commit>);
+    this.log.info({ revision, by, action }, 'configuration taken from etcd');
+  }
+
+  private advance(commits: readonly Commit[], head: Head): Promise<void> {
+    for (const commit of commits) this.state.apply(commit);
+    this.head = head;
+    this.onChange(commits.flatMap(keysOf));
+    return this.copy.save(this.state, commits);
+  }
+
+  private replace(state: State, head: Head): Promise<void> {
+    const keys = new Set([...this.state.documents.keys(), ...state.documents.keys()]);
+    if (state.revision < this.state.revision) {
+      this.log.warn(
+        { revision: state.revision, ours: this.state.revision },
+        'etcd has gone back to an earlier revision',
+      );
+    }
+    this.state = state;
+    this.head = head;
+    this.onChange([...keys]);
+    return this.copy.save(state);
+  }
+
+  private noteContact(error: Error | undefined): void {
+    if (this.closed || this.reachable === !error) return;
+    this.reachable = !error;
+    if (error)
+      this.log.error({ reason: this.explain(error) }, 'etcd is unavailable; routing goes on, and writes are refused');
+    else this.log.info({}, 'etcd is available again');
+  }
+
+  private explain(error: Error): string {
+    if (error instanceof UnusableData) return `the configuration in etcd under ${this.keys.prefix} ${error.message}`;
+    return `${error instanceof EtcdRefusal ? 'etcd refused' : 'etcd cannot be reached'} (${error.message})`;
+  }
+}
