@@ -53,7 +53,7 @@ export class Primary {
     await this.supervisor.start({ config, signalling: listeners, admin, vitals: vitals.buffer }, workers);
     await this.monitor.start(this.supervisor);
     this.phase = 'ready';
-    this.nrf.start(listeners[0]);
+    this.nrf.start(admin);
   }
 
   /** Stops accepting, and resolves when the requests in flight have ended. */

@@ -1,9 +1,37 @@
+import Type from 'typebox';
+import { parseApiRoot } from '../../sbi/api-root.ts';
 import type { Fault } from '../errors.ts';
 import type { Config } from '../schema.ts';
-import { list, section } from './parts.ts';
+import { faultIf, form, integer, list, milliseconds, section } from './parts.ts';
 
 export const nrfKeys = {
-  nrf: section({ apiRoots: list('The NRFs, in order of preference') }),
+  nrf: section({
+    apiRoots: list('The NRFs, in order of preference'),
+    register: Type.Boolean({ default: true, description: "Register this SCP's own profile" }),
+    advertisedOrigin: Type.Optional(
+      Type.String({ minLength: 1, description: 'Scheme, host and port at which the NRF reaches this SCP' }),
+    ),
+    heartbeatSeconds: integer(1, 3600, 10, "The heartbeat period that we propose; the NRF's answer outranks it"),
+    subscriptionSeconds: integer(1, 31_536_000, 3600, 'The validity that we propose; the NRF may shorten it'),
+    auditIntervalMs: milliseconds(100, 60_000, 'Every profile is read again this often'),
+    timeoutMs: milliseconds(10, 3000, 'For connecting to an NRF, and again for each answer'),
+    maxRetryDelayMs: milliseconds(10, 5000, 'Longest pause between attempts while no NRF answers'),
+    maxProfiles: integer(1, 1_000_000, 50_000, 'Further profiles from the NRF are skipped'),
+    cacheEntries: integer(1, 1_000_000, 10_000, 'Most discovery results that are kept, and most access tokens'),
+    oauth2: Type.Boolean({ default: false, description: 'Fetch access tokens for model D requests that have none' }),
+  }),
 };
 
-export const nrfFaults = (_config: Config): Fault[] => [];
+const isApiRoot = (text: string): boolean => parseApiRoot(text) !== null && URL.canParse(text);
+const namesAnApi = (text: string): boolean => /\/nnrf-(nfm|disc)(\/|$)/.test(parseApiRoot(text)?.prefix ?? '');
+
+export function nrfFaults({ nrf }: Config): Fault[] {
+  const origin = nrf.advertisedOrigin;
+  const isOrigin = (text: string): boolean => parseApiRoot(text)?.prefix === '';
+  return [
+    ...form('nrf.apiRoots', nrf.apiRoots, isApiRoot, 'an apiRoot such as http://nrf.example.org:7777'),
+    ...form('nrf.apiRoots', nrf.apiRoots, (text) => !namesAnApi(text), 'an apiRoot, which ends before /nnrf-…'),
+    ...form('nrf.advertisedOrigin', origin ?? [], isOrigin, 'like http://scp.example.org:8080, with no path'),
+    ...faultIf(nrf.oauth2 && nrf.apiRoots.length === 0, 'nrf.oauth2', 'needs an NRF in nrf.apiRoots'),
+  ];
+}

@@ -1,0 +1,205 @@
+// Delegated discovery (TS 29.500 section 6.10.3): from the profiles that we know if they settle it, else by the NRF.
+import type { Log } from '../config/configuration.ts';
+import { badHeader } from '../sbi/problem.ts';
+import type { Producer } from '../sbi/producer.ts';
+import { askInTurn, nrfError } from './ask.ts';
+import { AnswerCache, msLeft, type Entry, type Failure, type Fetched } from './cache.ts';
+import { describe, succeeded, type NrfClient, type Reply } from './client.ts';
+import { hidesSubscribers, SUBSCRIBER_FACTORS } from './factors.ts';
+import { excerptOf, fieldsOf, objectsOf, type Json } from './json.ts';
+import { candidateOf, foreignFactors, match, type Matches } from './matching.ts';
+import { headerOf, Query } from './query.ts';
+
+/** Service-Map and Canary-Release (TS 29.510 table 6.2.9-1). */
+const FEATURES = '8000000020';
+/** For an answer that is likely to be wrong soon: an empty one, or one that stands in for the NRF's. */
+const BRIEF_MS = 1000;
+/** Any change to the known profiles ends such an answer before this. */
+const KNOWN_MS = 60_000;
+const UNSTATED_VALIDITY_MS = 30_000;
+const MAX_VALIDITY_MS = 86_400_000;
+const MAX_VERSIONED_TYPES = 256;
+
+export const SOURCES = ['profiles', 'cache', 'coalesced', 'nrf', 'stale', 'failed'] as const;
+export type Source = (typeof SOURCES)[number];
+
+export interface Found {
+  readonly producers: readonly Producer[];
+  readonly validMs: number;
+  readonly bySubscriber: boolean;
+}
+
+interface Result extends Omit<Found, 'validMs'> {
+  /** The clock of changes when the NRF was asked. */
+  readonly version: number;
+  readonly isRefreshed: boolean;
+}
+
+export interface DiscoveryOptions {
+  readonly client: NrfClient;
+  readonly log: Log;
+  readonly cacheEntries: number;
+  /** The one in use first. */
+  apiRoots(): readonly string[];
+  /** Static or learned. */
+  profilesOf(nfType: string): readonly Json[];
+  onAnswer(source: Source): void;
+  /** With the producers that our own NRF has named. */
+  onResult(producers: readonly Producer[]): void;
+}
+
+const missing = (factor: string, reason: string): Failure => ({
+  problem: badHeader('MANDATORY_IE_MISSING', headerOf(factor), reason),
+});
+const NO_TARGET_TYPE = missing('target-nf-type', 'is required for discovery');
+const NO_REQUESTER_TYPE = missing('requester-nf-type', 'is required, as User-Agent does not start with an NF type');
+
+const namesSubscriber = (query: Query): boolean => SUBSCRIBER_FACTORS.some((factor) => query.has(factor));
+
+function validityOf({ body: { validityPeriod }, headers }: Reply): number {
+  const maxAge = /max-age=(\d+)/.exec(headers['cache-control'] ?? '')?.[1];
+  const seconds = typeof validityPeriod === 'number' ? validityPeriod : Number(maxAge);
+  return Number.isNaN(seconds) ? UNSTATED_VALIDITY_MS : Math.min(Math.max(0, seconds * 1000), MAX_VALIDITY_MS);
+}
+
+/** A 4xx is the consumer's to hear, as it chose the factors. */
+function refusalOf(reply: Reply): Failure {
+  const detail = `The NRF answered discovery with ${describe(reply)}`;
+  if (reply.status < 400) return nrfError(detail);
+  const invalidParams = objectsOf(reply.body.invalidParams)
+    .slice(0, 16)
+    .map(({ param, reason }) => ({ param: excerptOf(param), reason: excerptOf(reason) }));
+  const cause = excerptOf(reply.body.cause) || undefined;
+  return { problem: { status: reply.status, cause, detail, ...(invalidParams.length > 0 && { invalidParams }) } };
+}
+
+function withoutNrf(query: Query, known: Matches): Found | Failure {
+  const [foreign] = foreignFactors(query).filter((name) => !name.includes('preferred-') && name !== 'limit');
+  if (foreign !== undefined) {
+    const problem = badHeader('MANDATORY_IE_INCORRECT', headerOf(foreign), 'needs an NRF, and nrf.apiRoots has none');
+    return { problem: { ...problem, cause: 'INVALID_DISCOVERY_PARAM' } };
+  }
+  if (known.likely.length === 0 && known.hasOpenAccess && !query.has('requester-nf-type')) return NO_REQUESTER_TYPE;
+  return { producers: known.likely, validMs: KNOWN_MS, bySubscriber: false };
+}
+
+export class Discovery {
+  readonly cache: AnswerCache<Result>;
+  private readonly options: DiscoveryOptions;
+  /** When each type last changed, on a clock that ticks with each change. */
+  private readonly versions = new Map<string, number>();
+  private clock = 0;
+  private versionOfAll = 0;
+
+  constructor(options: DiscoveryOptions) {
+    this.options = options;
+    this.cache = new AnswerCache(options.cacheEntries);
+  }
+
+  /** Ends the cached results for one type of NF, or with '' for all. */
+  invalidate(nfType: string): void {
+    this.versions.set(nfType, ++this.clock);
+    if (nfType !== '' && this.versions.size <= MAX_VERSIONED_TYPES) return;
+    this.versions.clear();
+    this.versionOfAll = this.clock;
+  }
+
+  /** `nrfUri`: the discovery API that the consumer wants asked, or ''. `refresh`: the last answer led nowhere. */
+  async discover(factors: Record<string, string>, nrfUri: string, refresh: boolean): Promise<Found | Failure> {
+    const [source, answer] = await this.answer(new Query(factors), nrfUri.replace(/\/$/, ''), refresh);
+    this.options.onAnswer('problem' in answer ? 'failed' : source);
+    return answer;
+  }
+
+  private async answer(query: Query, nrfUri: string, refresh: boolean): Promise<[Source, Found | Failure]> {
+    const { problem } = query;
+    if (problem) return ['failed', { problem }];
+    if (!query.has('target-nf-type')) return ['failed', NO_TARGET_TYPE];
+    const ownApis = this.options.apiRoots().map((apiRoot) => `${apiRoot}/nnrf-disc/v1`);
+    if (nrfUri !== '' && !ownApis.includes(nrfUri)) return this.fromNrf(query, [nrfUri], nrfUri, refresh);
+
+    const known = match(this.options.profilesOf(query.text('target-nf-type')), query);
+    if (ownApis.length === 0) return ['profiles', withoutNrf(query, known)];
+    const bySubscriber = !namesSubscriber(query) && known.sure.some((producer) => hidesSubscribers(producer, query));
+    const fromProfiles = (validMs: number): [Source, Found] => [
+      'profiles',
+      { producers: known.sure, validMs, bySubscriber },
+    ];
+    const isUsable = known.sure.length > 0 && foreignFactors(query).length === 0;
+    const isSettled = isUsable && !known.hasOpenFactor && !known.hasOpenAccess;
+    if (isSettled && !refresh) return fromProfiles(KNOWN_MS);
+
+    const [source, answer] = await this.fromNrf(query, ownApis, '', refresh);
+    const hasNothing = 'problem' in answer || answer.producers.length === 0;
+    return hasNothing && isUsable ? fromProfiles(BRIEF_MS) : [source, answer];
+  }
+
+  /** `foreignApi` keeps the results of an NRF that a consumer named apart from those of ours. */
+  private async fromNrf(
+    query: Query,
+    apis: readonly string[],
+    foreignApi: string,
+    refresh: boolean,
+  ): Promise<[Source, Found | Failure]> {
+    if (!query.has('requester-nf-type')) return ['failed', NO_REQUESTER_TYPE];
+    const key = `${foreignApi} ${query.encoded}`;
+    const isCurrent = ({ value }: Entry<Result>): boolean =>
+      value.version >= Math.max(this.versionOfAll, this.versions.get(query.text('target-nf-type')) ?? 0);
+    const found = ({ value: { producers, bySubscriber } }: Entry<Result>, validMs: number): Found => ({
+      producers,
+      bySubscriber,
+      validMs,
+    });
+
+    const kept = this.cache.get(key);
+    // However many requests find their producers dead, the NRF is asked again only once a second.
+    const isDoubted = refresh && kept && !(kept.value.isRefreshed && performance.now() - kept.fetchedAt < BRIEF_MS);
+    if (kept && isCurrent(kept) && msLeft(kept) > 0 && !isDoubted) return ['cache', found(kept, msLeft(kept))];
+
+    const source = this.cache.isPending(key) ? 'coalesced' : 'nrf';
+    const answer = await this.cache.fetch(key, () => this.search(query, apis, foreignApi === '', refresh));
+    if (!('problem' in answer)) return [source, found(answer, isCurrent(answer) ? msLeft(answer) : 0)];
+    const canStandIn = kept && isCurrent(kept) && kept.value.producers.length > 0 && answer.problem.status >= 500;
+    return canStandIn ? ['stale', found(kept, BRIEF_MS)] : ['failed', answer];
+  }
+
+  private async search(
+    query: Query,
+    apis: readonly string[],
+    isOwn: boolean,
+    isRefreshed: boolean,
+  ): Promise<Fetched<Result> | Failure> {
+    const version = this.clock;
+    const uris = apis.map((api) => `${api}/nf-instances?${query.encoded}&requester-features=${FEATURES}`);
+    const reply = await askInTurn(this.options.client, 'GET', uris);
+    if ('problem' in reply) return reply;
+    if (!succeeded(reply)) return refusalOf(reply);
+    const { nfInstances, numNfInstComplete, searchId } = reply.body;
+    // Some encoders write an empty list as null.
+    if (!Array.isArray(nfInstances) && nfInstances !== null) return nrfError('The NRF answered with no SearchResult');
+
+    const profiles: readonly unknown[] = nfInstances ?? [];
+    // An NRF may ignore factors that it does not support.
+    const producers = match(
+      profiles.map(fieldsOf).filter((profile) => this.isReadable(profile)),
+      query,
+      true,
+    ).likely;
+    const isTrimmed = typeof numNfInstComplete === 'number' ? numNfInstComplete > profiles.length : !!searchId;
+    const bySubscriber =
+      !namesSubscriber(query) && (isTrimmed || producers.some((one) => hidesSubscribers(one, query)));
+    if (isOwn) this.options.onResult(producers);
+    const validMs = Math.min(validityOf(reply), producers.length === 0 ? BRIEF_MS : Infinity);
+    return { value: { producers, bySubscriber, version, isRefreshed }, validMs, bytes: reply.bytes };
+  }
+
+  private isReadable(profile: Json): boolean {
+    try {
+      return !!candidateOf(profile);
+    } catch (error) {
+      const fields = { nfInstanceId: excerptOf(profile.nfInstanceId), reason: excerptOf((error as Error).message) };
+      this.options.log.warn(fields, 'skipped an NF profile');
+      return false;
+    }
+  }
+}

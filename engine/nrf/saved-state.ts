@@ -1,0 +1,74 @@
+import { readFileSync } from 'node:fs';
+import { mkdir, rename, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import type { Log } from '../config/configuration.ts';
+import { fieldsOf, itemsOf, textOf } from './json.ts';
+import { Routine } from './pacing.ts';
+
+const MIN_SPACING_MS = 200;
+/** Saving takes at most a twentieth of the time, however large the topology. */
+const SPACING_PER_DURATION = 20;
+
+export interface NrfMemory {
+  readonly profiles: readonly unknown[];
+  readonly subscriptions: readonly string[];
+}
+
+/** What the NRF last told us, on disk, so that a restart routes at once, and without an NRF if need be. */
+export class SavedState {
+  private readonly file: string;
+  private readonly log: Log;
+  private readonly current: () => NrfMemory;
+  private readonly closed = new AbortController();
+  private readonly routine = new Routine(() => this.write(), this.closed.signal);
+  private isDirty = false;
+  private isFailing = false;
+  private lastDurationMs = 0;
+
+  constructor(stateDir: string, log: Log, current: () => NrfMemory) {
+    this.file = join(stateDir, 'nrf-topology.json');
+    this.log = log;
+    this.current = current;
+  }
+
+  /** The NRF can tell it all again, so a damaged file is no reason not to start. */
+  read(): NrfMemory {
+    try {
+      const { profiles, subscriptions } = fieldsOf(JSON.parse(readFileSync(this.file, 'utf8')));
+      return { profiles: itemsOf(profiles), subscriptions: itemsOf(subscriptions).map(textOf) };
+    } catch (error) {
+      const { code, message } = error as NodeJS.ErrnoException;
+      if (code !== 'ENOENT') this.log.warn({ file: this.file, reason: message }, 'cannot read the saved topology');
+      return { profiles: [], subscriptions: [] };
+    }
+  }
+
+  saveSoon(): void {
+    if (!this.isDirty) this.routine.hurry(Math.max(MIN_SPACING_MS, this.lastDurationMs * SPACING_PER_DURATION));
+    this.isDirty = true;
+  }
+
+  async close(): Promise<void> {
+    this.closed.abort();
+    await this.routine.idle();
+    if (this.isDirty) await this.write();
+  }
+
+  private async write(): Promise<number> {
+    const { file } = this;
+    this.isDirty = false;
+    try {
+      const startedAt = performance.now();
+      const text = JSON.stringify(this.current());
+      this.lastDurationMs = performance.now() - startedAt;
+      await mkdir(dirname(file), { recursive: true, mode: 0o700 });
+      await writeFile(`${file}.new`, text, { mode: 0o600, flush: true });
+      await rename(`${file}.new`, file);
+      this.isFailing = false;
+    } catch (error) {
+      if (!this.isFailing) this.log.warn({ file, reason: (error as Error).message }, 'cannot save the topology');
+      this.isFailing = true;
+    }
+    return Infinity;
+  }
+}
