@@ -2,7 +2,7 @@ import { SimulatedNf, type NfOptions } from './nf.ts';
 import { SimulatedNrf } from './nrf.ts';
 import { SERVICES, type NfType } from './profile.ts';
 
-export interface CoreOptions extends Pick<NfOptions, 'delayMs'> {
+export interface CoreOptions extends Pick<NfOptions, 'host' | 'delayMs'> {
   sites?: readonly string[];
   /** Producers of each type in each site. */
   perSite?: number;
@@ -15,15 +15,20 @@ export interface Core {
   stop(): void;
 }
 
-/** Starts an NRF and its registered producers, each on a free loopback port. */
-export async function startCore({ sites = ['east', 'west'], perSite = 1, delayMs }: CoreOptions = {}): Promise<Core> {
-  const nrf = new SimulatedNrf();
+/** Starts an NRF and its registered producers, each on a free port. */
+export async function startCore({
+  sites = ['east', 'west'],
+  perSite = 1,
+  host,
+  delayMs,
+}: CoreOptions = {}): Promise<Core> {
+  const nrf = new SimulatedNrf(host);
   await nrf.start();
   const nfs: SimulatedNf[] = [];
   for (const nfType of Object.keys(SERVICES) as NfType[]) {
     for (const site of sites) {
       for (let number = 1; number <= perSite; number++) {
-        const nf = new SimulatedNf({ name: `${nfType.toLowerCase()}-${site}-${number}`, nfType, site, delayMs });
+        const nf = new SimulatedNf({ name: `${nfType.toLowerCase()}-${site}-${number}`, nfType, site, host, delayMs });
         await nf.become('healthy');
         await nrf.register(nf.profile);
         nfs.push(nf);

@@ -13,6 +13,8 @@ export interface NfOptions {
   name: string;
   nfType: NfType;
   site: string;
+  /** The IPv4 address to listen on. Default: loopback. */
+  host?: string;
   /** How long each answer takes. Default: no time. */
   delayMs?: () => number;
 }
@@ -26,9 +28,10 @@ export class SimulatedNf {
   requests = 0;
   #condition: Condition = 'down';
   readonly #delayMs: () => number;
-  readonly #server = new SimServer((request) => this.#answer(request));
+  readonly #server: SimServer;
 
-  constructor({ name, nfType, site, delayMs = () => 0 }: NfOptions) {
+  constructor({ name, nfType, site, host, delayMs = () => 0 }: NfOptions) {
+    this.#server = new SimServer((request) => this.#answer(request), host);
     this.name = name;
     this.nfType = nfType;
     this.site = site;
@@ -40,7 +43,7 @@ export class SimulatedNf {
   }
 
   get profile(): NfProfile {
-    return profileOf(this.name, this.nfType, this.site, this.#server.port);
+    return profileOf(this.name, this.nfType, this.site, this.#server.host, this.#server.port);
   }
 
   get condition(): Condition {

@@ -29,7 +29,11 @@ export class SimulatedNrf {
   /** Discovery queries received so far. */
   discoveries = 0;
   readonly #subscriptions = new Map<string, Subscription>();
-  readonly #server = new SimServer((request) => this.#answer(request));
+  readonly #server: SimServer;
+
+  constructor(host?: string) {
+    this.#server = new SimServer((request) => this.#answer(request), host);
+  }
 
   get apiRoot(): string {
     return this.#server.apiRoot;

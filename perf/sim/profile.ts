@@ -1,6 +1,5 @@
 // The NF profiles (TS 29.510) of the simulated core.
 import { createHash } from 'node:crypto';
-import { LOOPBACK } from '../rig/processes.ts';
 
 /** The major version of each service, by the NF type that offers it. */
 export const SERVICES = {
@@ -34,7 +33,7 @@ export function instanceIdOf(name: string): string {
   );
 }
 
-export function profileOf(name: string, nfType: NfType, locality: string, port: number): NfProfile {
+export function profileOf(name: string, nfType: NfType, locality: string, host: string, port: number): NfProfile {
   const kind = nfType.toLowerCase();
   const ranges = [{ start: imsiOf(0), end: imsiOf(SUBSCRIBERS - 1) }];
   return {
@@ -44,7 +43,7 @@ export function profileOf(name: string, nfType: NfType, locality: string, port: 
     nfStatus: 'REGISTERED',
     plmnList: [{ mcc: '001', mnc: '01' }],
     locality,
-    ipv4Addresses: [LOOPBACK],
+    ipv4Addresses: [host],
     priority: 1,
     capacity: 100,
     load: 0,
@@ -55,7 +54,7 @@ export function profileOf(name: string, nfType: NfType, locality: string, port: 
       versions: [{ apiVersionInUri: `v${major}`, apiFullVersion: `${major}.0.0` }],
       scheme: 'http',
       nfServiceStatus: 'REGISTERED',
-      ipEndPoints: [{ ipv4Address: LOOPBACK, port }],
+      ipEndPoints: [{ ipv4Address: host, port }],
     })),
   };
 }

@@ -51,12 +51,14 @@ function handle(handler: Handler, headers: IncomingHttpHeaders, text: string): R
 
 export class SimServer {
   /** 0 until the first start has picked one. A restart keeps it. */
-  port: number;
+  port = 0;
+  /** An IPv4 address. */
+  readonly host: string;
   readonly #server = createServer({ maxSessionMemory: 256 });
   readonly #sessions = new Set<ServerHttp2Session>();
 
-  constructor(handler: Handler, port = 0) {
-    this.port = port;
+  constructor(handler: Handler, host = LOOPBACK) {
+    this.host = host;
     this.#server.on('session', (session) => {
       this.#sessions.add(session);
       session.on('close', () => this.#sessions.delete(session));
@@ -74,12 +76,12 @@ export class SimServer {
   }
 
   get apiRoot(): string {
-    return `http://${LOOPBACK}:${this.port}`;
+    return `http://${this.host}:${this.port}`;
   }
 
   async start(): Promise<void> {
     if (this.#server.listening) return;
-    await once(this.#server.listen(this.port, LOOPBACK), 'listening');
+    await once(this.#server.listen(this.port, this.host), 'listening');
     this.port = (this.#server.address() as AddressInfo).port;
   }
 
