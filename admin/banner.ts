@@ -4,7 +4,7 @@ import type { Listener } from '../engine/worker/messages/link.ts';
 
 const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
-const urlOf = ({ host, port, secure }: Listener): string =>
+export const urlOf = ({ host, port, secure }: Listener): string =>
   `${secure ? 'https' : 'http'}://${authorityOf({ host: LOOPBACK_FOR[host] ?? host, port })}`;
 
 function line(label: string, listener: Listener, note: string): string {
@@ -18,7 +18,7 @@ export function banner({ scp, tls, workers }: Config, [first, second]: readonly 
   const protocol = ({ secure }: Listener): string => `HTTP/2${secure ? ` over ${mutual ? 'mutual ' : ''}TLS` : ''}`;
   const lines = [
     line('signalling', first, protocol(first)),
-    line('admin', { ...admin, secure: tls.admin.certFile !== undefined }, '/healthz, /readyz, /metrics'),
+    line('admin', { ...admin, secure: tls.admin.certFile !== undefined }, 'the console, the API and /metrics'),
     ...(second ? [line('tls', second, protocol(second))] : []),
   ];
   const options = first.secure ? `--cacert CA${mutual ? ' --cert CERT --key KEY' : ''}` : '--http2-prior-knowledge';

@@ -1,26 +1,30 @@
 // Compiles engine/ and admin/ into dist/ unless it is up to date. Plain JavaScript: `npm ci` runs it on any Node.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const COMPILER = 'node_modules/typescript/bin/tsc';
 const FINGERPRINT = 'dist/.fingerprint';
 
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const SOURCES = ['engine', 'admin']
+  .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
+  .sort();
+/** The console's files that need no compiling. */
+const ASSETS = SOURCES.filter((file) => /\.(html|css|svg)$/.test(file));
+
 /** Contents, not times: a checkout of another branch or a deleted file must count as a change. */
 function fingerprint() {
-  const sources = ['engine', 'admin']
-    .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
-    .filter((file) => file.endsWith('.ts'));
+  const sources = SOURCES.filter((file) => file.endsWith('.ts'));
   const hash = createHash('sha256');
-  for (const file of ['package.json', 'tsconfig.json', 'admin/tsconfig.build.json', ...sources.sort()]) {
+  for (const file of ['package.json', 'tsconfig.json', 'admin/tsconfig.build.json', ...sources, ...ASSETS]) {
     hash.update(`${file}\0`).update(readFileSync(file));
   }
   return hash.digest('hex');
 }
 
-process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const current = fingerprint();
 if (!existsSync(FINGERPRINT) || readFileSync(FINGERPRINT, 'utf8') !== current) {
   if (!existsSync(COMPILER)) {
@@ -36,6 +40,7 @@ if (!existsSync(FINGERPRINT) || readFileSync(FINGERPRINT, 'utf8') !== current) {
   // The compiler's messages go to stderr, which keeps stdout for `npm pack --json` and the like.
   const { status } = spawnSync(process.execPath, [COMPILER, '-p', 'admin/tsconfig.build.json'], { stdio: [0, 2, 2] });
   if (status !== 0) process.exit(1);
+  for (const file of ASSETS) cpSync(file, join('dist', file));
   chmodSync('dist/admin/launcher.js', 0o755);
   writeFileSync(FINGERPRINT, current);
 }

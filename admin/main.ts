@@ -6,12 +6,14 @@ import { parseCommandLine } from './command-line.ts';
 const complain = (message: string): void => console.error(message.replace(/^/gm, 'scp5g: '));
 
 try {
-  const { file, check, overrides } = parseCommandLine();
+  const { file, check, overrides, query } = parseCommandLine();
   const config = loadConfig(file, overrides);
   const warnings = misspeltVariables(process.env);
   if (check) {
     warnings.forEach(complain);
     console.log(`${file ?? 'The configuration'} is valid`);
+  } else if (query) {
+    await query(config);
   } else {
     // Loaded late, so that --help, --check and a refusal need not wait for the server's libraries.
     const { serve } = await import('./serve.ts');

@@ -1,8 +1,7 @@
-import { readFileSync } from 'node:fs';
 import { STATUS_CODES } from 'node:http';
-import { findPackageJSON } from 'node:module';
 import type { FastifyInstance, RouteOptions } from 'fastify';
 import { isRecord, type Shape } from '../../engine/config/conform.ts';
+import { VERSION } from '../version.ts';
 import { PROBLEM_TYPE, ProblemSchema } from './problem.ts';
 
 /** What /openapi.json says about a route. A route gives it as `config.operation`, or as its Fastify `schema`. */
@@ -73,10 +72,9 @@ function document(routes: readonly RouteOptions[]): object {
       (paths[path] ??= {})[method.toLowerCase()] = describe(method, route, operation);
     }
   }
-  const { version } = JSON.parse(readFileSync(findPackageJSON(import.meta.url)!, 'utf8')) as { version: string };
   return {
     openapi: '3.1.0',
-    info: { title: 'scp5g admin API', version },
+    info: { title: 'scp5g admin API', version: VERSION },
     paths,
     security: [{ token: [] }, {}],
     components: {

@@ -1,7 +1,10 @@
 import Fastify, { type FastifyInstance } from 'fastify';
 import type { Primary } from '../../engine/primary/primary.ts';
+import { explainRoutes } from '../api/explain.ts';
 import { followRoutes } from '../api/follow.ts';
 import { addResourceRoutes } from '../api/resources.ts';
+import { statusRoutes } from '../api/status.ts';
+import { consoleRoutes } from '../console/routes.ts';
 import { explainFailures } from './failures.ts';
 import { guard } from './guard.ts';
 import { acceptJsonBodies } from './json-body.ts';
@@ -9,7 +12,13 @@ import { serveOpenApi } from './openapi.ts';
 import { httpsOptions, secureAdminPort } from './tls.ts';
 
 const REQUEST_TIMEOUT_MS = 30_000;
-const ROUTES: ((app: FastifyInstance, primary: Primary) => void | Promise<void>)[] = [addResourceRoutes, followRoutes];
+const ROUTES: ((app: FastifyInstance, primary: Primary) => void | Promise<void>)[] = [
+  addResourceRoutes,
+  followRoutes,
+  statusRoutes,
+  explainRoutes,
+  consoleRoutes,
+];
 const open = (summary: string) => ({ config: { open: true, operation: { summary } } });
 
 /** The admin port's routes, ready for `server` to be bound. */

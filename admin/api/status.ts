@@ -1,0 +1,69 @@
+import type { FastifyInstance } from 'fastify';
+import Type from 'typebox';
+import { conform } from '../../engine/config/conform.ts';
+import { within } from '../../engine/config/errors.ts';
+import { strict } from '../../engine/config/resources/parts.ts';
+import { OVERLOAD_CHECKS } from '../../engine/config/sections/overload.ts';
+import type { Primary } from '../../engine/primary/primary.ts';
+import { Gauge } from '../../engine/telemetry/vitals.ts';
+import { VERSION } from '../version.ts';
+import { surveyProducers, type SurveyFilter } from './producer-survey.ts';
+
+const QuerySchema = strict({
+  search: Type.String({ maxLength: 256, default: '', description: 'List only producers that have all these words' }),
+  limit: Type.Integer({ minimum: 0, maximum: 10_000, default: 100, description: 'Most producers to list' }),
+});
+
+function workersOf({ supervisor, context: { vitals } }: Primary) {
+  return supervisor.slots.map(({ index, thread }) => ({
+    index,
+    serving: thread.state === 'serving',
+    busyPercent: vitals.get(index, Gauge.busyPermille) / 10,
+    loopDelayMs: vitals.get(index, Gauge.loopDelayMicros) / 1000,
+    overloaded: vitals.get(index, Gauge.cpuOverloaded) !== 0,
+    shedPercent: vitals.get(index, Gauge.shedPermille) / 10,
+    requestsInFlight: vitals.get(index, Gauge.requestsInFlight),
+    consumerConnections: vitals.get(index, Gauge.consumerConnections),
+    producerConnections: vitals.get(index, Gauge.producerConnections),
+  }));
+}
+
+async function statusOf(primary: Primary, filter: SurveyFilter) {
+  const { monitor, nrf, readiness } = primary;
+  const { config, configuration, topology, metrics } = primary.context;
+  return {
+    name: config.scp.fqdn,
+    nfInstanceId: configuration.nfInstanceId,
+    locality: config.scp.locality ?? '',
+    version: VERSION,
+    readiness,
+    // Read just before the counters, as clients divide by it to get rates.
+    uptimeSeconds: process.uptime(),
+    traffic: await metrics.traffic(),
+    revision: configuration.state.revision,
+    generation: topology.generation,
+    nrf: nrf.status,
+    overload: OVERLOAD_CHECKS.map((resource) => ({
+      resource,
+      overloaded: monitor.holds(resource),
+      usagePercent: Math.round(monitor.usagePercent[resource] * 10) / 10,
+      onsetPercent: configuration.overload[resource].onsetPercent,
+    })),
+    workers: workersOf(primary),
+    ...(await surveyProducers(topology.producers(), topology.profiles(), filter)),
+  };
+}
+
+export type Status = Awaited<ReturnType<typeof statusOf>>;
+
+export function statusRoutes(app: FastifyInstance, primary: Primary): void {
+  const operation = {
+    summary: 'The state of this replica: traffic, workers, overload, the NRF and the producers',
+    querystring: QuerySchema,
+    response: { 200: Type.Object({}) },
+  };
+  app.get('/soothsayer/v1/status', { config: { operation } }, async ({ query }, reply) => {
+    const filter = within('query', () => conform(QuerySchema, query));
+    return reply.header('cache-control', 'no-store').send(await statusOf(primary, filter));
+  });
+}

@@ -1,0 +1,19 @@
+// Figures as text. The command line uses this too, so it must not touch the DOM.
+
+const whole = new Intl.NumberFormat('en', { maximumFractionDigits: 0 });
+const threeDigits = new Intl.NumberFormat('en', { maximumSignificantDigits: 3 });
+
+export const figure = (value: number): string => (value >= 100 ? whole : threeDigits).format(value);
+export const milliseconds = (ms: number): string => (ms >= 1000 ? `${figure(ms / 1000)} s` : `${figure(ms)} ms`);
+export const counted = (count: number, noun: string): string => `${figure(count)} ${noun}${count === 1 ? '' : 's'}`;
+
+export function timeSpan(seconds: number): string {
+  const [minutes, hours, days] = [60, 3600, 86_400].map((unit) => Math.floor(seconds / unit));
+  if (days > 0) return `${days} d ${hours % 24} h`;
+  if (hours > 0) return `${hours} h ${minutes % 60} min`;
+  return minutes > 0 ? `${minutes} min` : `${Math.max(0, Math.round(seconds))} s`;
+}
+
+export const clockTime = (time: string | number): string => new Date(time).toLocaleTimeString('en-GB');
+
+export const RESOURCE_NAMES = { cpu: 'CPU', memory: 'Memory', fileDescriptors: 'File descriptors' };

@@ -1,0 +1,110 @@
+// The console's frame: the tabs, the poll of the SCP's status, and what shows on every tab.
+import type { Status } from '../../api/status.ts';
+import { ApiError, call, token } from './api.ts';
+import { fill, h, patch, type Child } from './dom.ts';
+import { explain } from './explain.ts';
+import { follow } from './follow.ts';
+import { clockTime, RESOURCE_NAMES, timeSpan } from './format.ts';
+import { overview } from './overview.ts';
+import { producers } from './producers.ts';
+import { settings } from './settings.ts';
+import { signIn } from './sign-in.ts';
+import type { View } from './view.ts';
+import { badge, notice } from './widgets.ts';
+
+const POLL_MS = 1000;
+
+const part = (id: string): HTMLElement => document.getElementById(id)!;
+const views = new Map<string, View>(
+  Object.entries({ overview, producers, explain, follow, settings }).map(([name, create]) => [name, create()]),
+);
+const signInForm = signIn(start);
+let current: View | undefined;
+let lastAnswerAt: number | undefined;
+
+/** Shows the view that the address names, such as `#producers?search=UDM`. */
+function route(): void {
+  if (signInForm.isConnected) return;
+  const [name, query] = location.hash.slice(1).split('?');
+  const shown = views.get(name) ?? views.get('overview')!;
+  for (const link of part('views').querySelectorAll('a')) {
+    link.ariaCurrent = views.get(link.hash.slice(1)) === shown ? 'page' : null;
+  }
+  document.title = `${shown.title} · scp5g`;
+  if (!shown.element.isConnected) fill(part('main'), h('h1', { class: 'unseen' }, shown.title), shown.element);
+  current = shown;
+  shown.open?.(new URLSearchParams(query));
+  // A failure shows at the next poll.
+  shown.refresh?.().catch(() => {});
+}
+
+function alertsOf({ overload, nrf }: Status): Child {
+  const overloaded = overload.filter((each) => each.overloaded).map(({ resource }) => RESOURCE_NAMES[resource]);
+  const nrfIsLost = nrf.lastError !== '' && !nrf.registered;
+  return [
+    overloaded.length > 0 && notice('bad', h('b', {}, 'Overloaded: '), overloaded.join(', ')),
+    nrfIsLost &&
+      notice('warn', h('b', {}, 'No NRF answers. '), `Routing goes on from the last known topology. ${nrf.lastError}`),
+  ];
+}
+
+function signOut(): void {
+  token.forget();
+  location.reload();
+}
+
+function showStatus(status: Status): void {
+  const { name, locality, version, uptimeSeconds, readiness } = status;
+  lastAnswerAt = Date.now();
+  patch(
+    part('identity'),
+    token.get() && h('button', { click: signOut }, 'Sign out'),
+    [name, locality, `v${version}`, `up ${timeSpan(uptimeSeconds)}`].filter(Boolean).join(' · '),
+  );
+  patch(part('connection'), badge(readiness === 'ready' ? 'good' : 'warn', readiness));
+  patch(part('alerts'), alertsOf(status));
+}
+
+function showFailure({ message }: Error): void {
+  const age = lastAnswerAt === undefined ? '' : ` What you see is from ${clockTime(lastAnswerAt)}.`;
+  patch(part('connection'), badge('bad', 'disconnected'));
+  patch(part('alerts'), notice('bad', h('b', {}, message), `${age} Trying again every second.`));
+}
+
+function askForToken(): void {
+  token.forget();
+  for (const id of ['identity', 'alerts']) fill(part(id));
+  patch(part('connection'), badge('plain', 'signed out'));
+  part('views').hidden = true;
+  fill(part('main'), signInForm);
+  signInForm.querySelector('input')!.focus();
+}
+
+async function poll(): Promise<void> {
+  let status: Status | null = null;
+  try {
+    status = await call<Status>('status?limit=0');
+    await current?.refresh?.();
+    showStatus(status);
+  } catch (error) {
+    if (error instanceof ApiError && error.status === 401) return askForToken();
+    showFailure(error as Error);
+  }
+  setTimeout(poll, POLL_MS);
+  document.body.classList.toggle('stale', status === null);
+  for (const view of views.values()) view.record?.(status);
+}
+
+function start(): void {
+  signInForm.remove();
+  part('views').hidden = false;
+  route();
+  void poll();
+}
+
+fill(
+  part('views'),
+  [...views].map(([name, { title }]) => h('a', { href: `#${name}` }, title)),
+);
+addEventListener('hashchange', route);
+start();

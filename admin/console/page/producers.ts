@@ -1,0 +1,95 @@
+import type { EndpointStatus } from '../../../engine/routing/status.ts';
+import type { ProducerReport, Survey } from '../../api/producer-survey.ts';
+import { call } from './api.ts';
+import { h, patch, type Child } from './dom.ts';
+import { counted, figure, milliseconds, timeSpan } from './format.ts';
+import type { View } from './view.ts';
+import { badge, code, empty, gauge, muted, notice, table } from './widgets.ts';
+
+const TONES = { healthy: 'good', degraded: 'warn', down: 'bad' } as const;
+
+function endpointState({ ejectedForMs, consecutiveErrors }: EndpointStatus): Child {
+  if (ejectedForMs > 0) return badge('bad', `ejected for ${timeSpan(ejectedForMs / 1000)}`);
+  return consecutiveErrors > 0 ? badge('warn', `${counted(consecutiveErrors, 'error')} in a row`) : muted('in use');
+}
+
+function serviceTable({ services }: ProducerReport): Child {
+  if (services.length === 0) return empty('Its profile lists no service.');
+  const rows = services.flatMap(({ serviceName, versions, status, priority, capacity, load, endpoints }) => {
+    const service = [
+      [code(serviceName), ' ', muted(versions.join(', ')), ' ', status !== 'REGISTERED' && badge('warn', status)],
+      priority,
+      capacity,
+      gauge(`Load of ${serviceName}`, load),
+    ];
+    if (endpoints.length === 0) return [[...service, muted('no address'), '', '', '', '']];
+    return endpoints.map((endpoint, at) => [
+      ...service.map((cell) => at === 0 && cell),
+      code(endpoint.apiRoot),
+      endpointState(endpoint),
+      figure(endpoint.ejections),
+      figure(endpoint.pending),
+      endpoint.latencyMs > 0 ? milliseconds(endpoint.latencyMs) : '–',
+    ]);
+  });
+  return table(
+    ['Service', 'Priority#', 'Capacity#', 'Load', 'Endpoint', 'State', 'Ejections#', 'Pending#', 'Latency#'],
+    rows,
+  );
+}
+
+function producerCard(producer: ProducerReport): HTMLElement {
+  const { name, nfInstanceId, nfType, locality, source, health, faults } = producer;
+  const about = [nfType, locality, source === 'nrf' ? 'from the NRF' : 'static', name && nfInstanceId];
+  return h(
+    'section',
+    { class: 'card producer' },
+    h(
+      'h2',
+      {},
+      name || nfInstanceId,
+      badge(TONES[health], [health, faults.length > 0 && `: ${faults.join(', ')}`]),
+      muted(about.filter(Boolean).join(' · ')),
+    ),
+    serviceTable(producer),
+  );
+}
+
+export function producers(): View {
+  const list = h('div', { class: 'stack' });
+  const count = h('span', { class: 'muted' });
+  const search = h('input', {
+    type: 'search',
+    maxlength: 256,
+    'aria-label': 'Search producers',
+    placeholder: 'Search by name, type, site, service, address or health',
+    input() {
+      history.replaceState(null, '', `#producers?${new URLSearchParams({ search: search.value })}`);
+      // A failure shows at the next poll.
+      refresh().catch(() => {});
+    },
+  });
+
+  async function refresh(): Promise<void> {
+    const asked = search.value;
+    const { producers: found, omittedProducers } = await call<Survey>(
+      `status?${new URLSearchParams({ search: asked })}`,
+    );
+    if (asked !== search.value) return;
+    patch(count, counted(found.length + omittedProducers, 'producer'));
+    patch(
+      list,
+      found.length === 0 && empty(asked ? 'No producer matches.' : 'No producers are known.'),
+      found.map(producerCard),
+      omittedProducers > 0 &&
+        notice('plain', `${figure(omittedProducers)} more are not shown. Narrow the search to see them.`),
+    );
+  }
+
+  return {
+    title: 'Producers',
+    element: h('div', { class: 'stack' }, h('div', { class: 'bar' }, search, count), list),
+    open: (parameters) => (search.value = parameters.get('search') ?? ''),
+    refresh,
+  };
+}

@@ -1,0 +1,13 @@
+import type { Status } from '../../api/status.ts';
+
+/** One tab of the console. */
+export interface View {
+  readonly title: string;
+  readonly element: HTMLElement;
+  /** The tab has been opened, with these parameters in its address. */
+  open?(parameters: URLSearchParams): void;
+  /** Called about once a second, also while the tab is hidden. Null if the SCP did not answer. */
+  record?(status: Status | null): void;
+  /** Called about once a second while the tab is shown. */
+  refresh?(): Promise<void>;
+}
