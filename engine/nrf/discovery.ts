@@ -23,6 +23,16 @@ const MAX_VERSIONED_TYPES = 256;
 export const SOURCES = ['profiles', 'cache', 'coalesced', 'nrf', 'stale', 'failed'] as const;
 export type Source = (typeof SOURCES)[number];
 
+export interface Lookup {
+  readonly factors: Record<string, string>;
+  /** The discovery API that the consumer wants asked, or ''. */
+  readonly nrfUri: string;
+  /** The last answer led nowhere. */
+  readonly refresh: boolean;
+  /** A dry run: nothing is sent, and nothing counted. */
+  readonly cachedOnly?: boolean;
+}
+
 export interface Found {
   readonly producers: readonly Producer[];
   readonly validMs: number;
@@ -53,6 +63,9 @@ const missing = (factor: string, reason: string): Failure => ({
 });
 const NO_TARGET_TYPE = missing('target-nf-type', 'is required for discovery');
 const NO_REQUESTER_TYPE = missing('requester-nf-type', 'is required, as User-Agent does not start with an NF type');
+const WOULD_ASK: Failure = {
+  problem: { status: 504, detail: 'The NRF would be asked: neither known profiles nor a cached result settle this' },
+};
 
 const namesSubscriber = (query: Query): boolean => SUBSCRIBER_FACTORS.some((factor) => query.has(factor));
 
@@ -104,19 +117,19 @@ export class Discovery {
     this.versionOfAll = this.clock;
   }
 
-  /** `nrfUri`: the discovery API that the consumer wants asked, or ''. `refresh`: the last answer led nowhere. */
-  async discover(factors: Record<string, string>, nrfUri: string, refresh: boolean): Promise<Found | Failure> {
-    const [source, answer] = await this.answer(new Query(factors), nrfUri.replace(/\/$/, ''), refresh);
-    this.options.onAnswer('problem' in answer ? 'failed' : source);
+  async discover(lookup: Lookup): Promise<Found | Failure> {
+    const [source, answer] = await this.answer(new Query(lookup.factors), lookup);
+    if (!lookup.cachedOnly) this.options.onAnswer('problem' in answer ? 'failed' : source);
     return answer;
   }
 
-  private async answer(query: Query, nrfUri: string, refresh: boolean): Promise<[Source, Found | Failure]> {
+  private async answer(query: Query, lookup: Lookup): Promise<[Source, Found | Failure]> {
+    const nrfUri = lookup.nrfUri.replace(/\/$/, '');
     const { problem } = query;
     if (problem) return ['failed', { problem }];
     if (!query.has('target-nf-type')) return ['failed', NO_TARGET_TYPE];
     const ownApis = this.options.apiRoots().map((apiRoot) => `${apiRoot}/nnrf-disc/v1`);
-    if (nrfUri !== '' && !ownApis.includes(nrfUri)) return this.fromNrf(query, [nrfUri], nrfUri, refresh);
+    if (nrfUri !== '' && !ownApis.includes(nrfUri)) return this.fromNrf(query, [nrfUri], nrfUri, lookup);
 
     const known = match(this.options.profilesOf(query.text('target-nf-type')), query);
     if (ownApis.length === 0) return ['profiles', withoutNrf(query, known)];
@@ -127,10 +140,10 @@ export class Discovery {
     ];
     const isUsable = known.sure.length > 0 && foreignFactors(query).length === 0;
     const isSettled = isUsable && !known.hasOpenFactor && !known.hasOpenAccess;
-    if (isSettled && !refresh) return fromProfiles(KNOWN_MS);
+    if (isSettled && !lookup.refresh) return fromProfiles(KNOWN_MS);
 
-    const [source, answer] = await this.fromNrf(query, ownApis, '', refresh);
-    const hasNothing = 'problem' in answer || answer.producers.length === 0;
+    const [source, answer] = await this.fromNrf(query, ownApis, '', lookup);
+    const hasNothing = 'problem' in answer ? answer !== WOULD_ASK : answer.producers.length === 0;
     return hasNothing && isUsable ? fromProfiles(BRIEF_MS) : [source, answer];
   }
 
@@ -139,7 +152,7 @@ export class Discovery {
     query: Query,
     apis: readonly string[],
     foreignApi: string,
-    refresh: boolean,
+    { refresh, cachedOnly }: Lookup,
   ): Promise<[Source, Found | Failure]> {
     if (!query.has('requester-nf-type')) return ['failed', NO_REQUESTER_TYPE];
     const key = `${foreignApi} ${query.encoded}`;
@@ -156,6 +169,7 @@ export class Discovery {
     const isDoubted = refresh && kept && !(kept.value.isRefreshed && performance.now() - kept.fetchedAt < BRIEF_MS);
     if (kept && isCurrent(kept) && msLeft(kept) > 0 && !isDoubted) return ['cache', found(kept, msLeft(kept))];
 
+    if (cachedOnly) return ['failed', WOULD_ASK];
     const source = this.cache.isPending(key) ? 'coalesced' : 'nrf';
     const answer = await this.cache.fetch(key, () => this.search(query, apis, foreignApi === '', refresh));
     if (!('problem' in answer)) return [source, found(answer, isCurrent(answer) ? msLeft(answer) : 0)];

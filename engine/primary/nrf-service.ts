@@ -97,7 +97,7 @@ export class NrfService {
     for (const profile of memory.profiles) this.mirror.put(profile);
 
     const tokens = new Tokens(this.client, () => this.link.apiRoots, cacheEntries);
-    workers.answer(DISCOVER, ({ factors, nrfUri, refresh }) => this.discovery.discover(factors, nrfUri, refresh));
+    workers.answer(DISCOVER, (query) => this.discovery.discover(query));
     workers.answer(ACCESS_TOKEN, ({ factors, scope, nrfUri, refused }) =>
       tokens.grant(factors, scope, nrfUri, refused),
     );
@@ -131,17 +131,24 @@ export class NrfService {
 
   /** Called before the workers drain. Discovery goes on working for them. */
   async stop(): Promise<void> {
-    const { configuration, logger } = this.context;
+    const { logger } = this.context;
     if (this.nrfs.length === 0) return;
     try {
       // If we cannot tell, others may serve; and if none does, the NRF misses the heartbeats.
-      const others = await within(FAREWELL_MS, configuration.peers.others()).catch(() => undefined);
+      const others = await within(FAREWELL_MS, this.leavePeers()).catch(() => undefined);
       await within(FAREWELL_MS, this.link.stop(others === 0));
     } catch (error) {
       logger.warn({ reason: (error as Error).message }, 'could not deregister from the NRF');
     }
     this.saved.saveSoon();
     await this.saved.close();
+  }
+
+  /** Leaves before it counts, or replicas that stop together would each leave the deregistration to the others. */
+  private async leavePeers(): Promise<number> {
+    const { peers } = this.context.configuration;
+    await peers.leave();
+    return peers.others();
   }
 
   private createMetrics(): NrfMetrics {

@@ -25,8 +25,8 @@ function setUp({ known = [], nrfs = [nrf], cacheEntries = 100, client = newClien
     onAnswer: (source) => sources.push(source),
     onResult() {},
   });
-  const ask = (factors, { nrfUri = '', refresh = false } = {}) =>
-    discovery.discover({ ...BASE, ...factors }, nrfUri, refresh);
+  const ask = (factors, more) =>
+    discovery.discover({ factors: { ...BASE, ...factors }, nrfUri: '', refresh: false, ...more });
   return { discovery, sources, ask };
 }
 
@@ -51,6 +51,14 @@ test('equal queries share one request and its result, until that type changes', 
   await ask();
   assert.deepEqual(sources, ['nrf', 'coalesced', 'coalesced', 'cache', 'nrf', 'nrf']);
   assert.equal(nrf.calls().length, 3);
+});
+
+test('a dry run reads the cache, and sends nothing', async () => {
+  const { ask, sources } = setUp();
+  assert.match((await ask({}, { cachedOnly: true })).problem.detail, /^The NRF would be asked/);
+  await ask();
+  assert.equal((await ask({}, { cachedOnly: true })).producers.length, 1);
+  assert.deepEqual([sources, nrf.calls().length], [['nrf'], 1]);
 });
 
 test('a result that a change overtakes is used once, and not kept', async () => {
