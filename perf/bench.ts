@@ -1,7 +1,7 @@
 // `npm run bench`: scp5g beside its peers. docs/performance.md has the method.
 import { Command, Option } from 'commander';
 import { WORKLOADS } from './bench/workloads.ts';
-import { newResults } from './report/results.ts';
+import { failure, hasFailed, newResults } from './report/results.ts';
 import { checksGrid, formatGrid, formatSection } from './report/text.ts';
 import { lengthOf, listOf, messageOf, namesFrom, runCommand, withLengthOptions } from './rig/command.ts';
 import type { LengthOptions } from './rig/command.ts';
@@ -39,22 +39,17 @@ async function main(options: Options): Promise<number> {
   const print = (text: string) => options.json || console.log(`${text}\n`);
   const results = newResults(['npm run bench --', ...process.argv.slice(2)].join(' '));
   print(results.machine);
-  let exitCode = 0;
   for (const name of names) {
     const { summary, run } = WORKLOADS[name];
     const progress = (line: string) => console.error(`${name}: ${line}`);
-    try {
-      const section = { name, summary, ...(await run({ only, rounds, length: lengthOf(options), profile, progress })) };
-      results.sections.push(section);
-      print(formatSection(section, style));
-    } catch (error) {
-      progress(`failed: ${messageOf(error)}`);
-      exitCode = 1;
-    }
+    const plan = { only, rounds, length: lengthOf(options), profile, progress };
+    const section = { name, summary, ...(await run(plan).catch((error: unknown) => failure(messageOf(error)))) };
+    results.sections.push(section);
+    print(formatSection(section, style));
   }
   if (results.sections.length > 1) print(formatGrid(checksGrid(results.sections), style));
   if (options.json) console.log(JSON.stringify(results, null, 2));
-  return results.sections.some(({ checks }) => checks?.some(({ met, goal }) => !met && !goal)) ? 1 : exitCode;
+  return results.sections.some(hasFailed) ? 1 : 0;
 }
 
 await runCommand('bench', () => main(readOptions()));

@@ -3,7 +3,7 @@ import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Length } from '../load/generator.ts';
-import { limitOf, measure, type Figures, type Load } from '../load/measure.ts';
+import { cellsOf, measure, type Figures, type Load } from '../load/measure.ts';
 import { jsonOfSize } from '../load/traffic.ts';
 import { plotOf, type Check, type Findings, type Row } from '../report/results.ts';
 import { median } from '../report/statistics.ts';
@@ -70,17 +70,13 @@ function medianOf(rounds: Figures[]): Figures {
 }
 
 function rowOf({ name, proxy, load, running, rounds, median: figures }: Result, reference: Result): Row {
-  const { cpuMicroseconds, requestsPerSecond, busyPercent, loadPercent, ...latency } = figures;
+  const { cpuMicroseconds } = figures;
   const costs = rounds.map((round) => round.cpuMicroseconds);
   const cells = {
     cpuMicroseconds,
     range: `${Math.min(...costs).toFixed(2)}-${Math.max(...costs).toFixed(2)}`,
     ratio: reference.median.cpuMicroseconds / cpuMicroseconds,
-    requestsPerSecond,
-    busyPercent,
-    loadPercent,
-    limit: limitOf(figures, load.pace),
-    ...latency,
+    ...cellsOf(figures, load.pace),
     peakMiB: running.child.memoryMiB('VmHWM'),
   };
   return { name, cells, informative: proxy !== 'scp5g' };

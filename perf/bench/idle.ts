@@ -14,7 +14,7 @@ const REQUESTS_PER_SECOND = 2500;
 async function residentAfter(proxy: RunningProxy, traffic: Traffic, connections: number): Promise<number> {
   using generator = await Generator.connect(proxy.url, connections, scriptOf(traffic));
   const { total } = await generator.run({ rate: REQUESTS_PER_SECOND }, { requests: CONNECTIONS });
-  if (total.failed) throw new Error(`not every answer was 2xx: ${total}\n${proxy.child.output}`);
+  total.requireSuccess();
   return proxy.child.memoryMiB('VmRSS');
 }
 

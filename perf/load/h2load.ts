@@ -42,6 +42,8 @@ async function run({ url, traffic, connections, streams, cores, length }: H2load
   const command = [
     'h2load',
     '--input-file=uris',
+    // Each proxy prefers another suite, and their costs differ.
+    '--tls13-ciphers=TLS_AES_128_GCM_SHA256',
     `--threads=${Math.min(cores.length, connections)}`,
     `--clients=${connections}`,
     `--max-concurrent-streams=${streams}`,

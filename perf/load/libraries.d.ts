@@ -11,17 +11,14 @@ declare module 'autocannon' {
   export interface Options {
     url: string;
     connections: number;
-    duration: number;
+    duration?: number;
+    amount?: number;
+    /** Milliseconds between its looks at whether the run is over. */
+    sampleInt: number;
     headers?: Record<string, string>;
     requests?: { path: string; method?: string; body?: string }[];
   }
-  export interface Result {
-    '2xx': number;
-    non2xx: number;
-    errors: number;
-    statusCodeStats: Record<string, { count: number }>;
-  }
-  export interface Run extends PromiseLike<Result> {
+  export interface Run extends PromiseLike<{ errors: number }> {
     on(event: 'response', listener: (client: unknown, status: number, bytes: number, ms: number) => void): void;
   }
   export default function autocannon(options: Options): Run;

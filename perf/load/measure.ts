@@ -1,4 +1,5 @@
 // One spell of load on a proxy, and what it cost.
+import type { Row } from '../report/results.ts';
 import { watchLoad, type Cores } from '../rig/cores.ts';
 import { Generator, type Length, type Outcome, type Pace } from './generator.ts';
 import { h2load, h2loadLatency } from './h2load.ts';
@@ -38,6 +39,12 @@ export function limitOf({ busyPercent, loadPercent }: Cost, pace?: Pace): string
   return pace && 'rate' in pace ? 'offered rate' : 'round trips';
 }
 
+/** The figures as the cells of a table's row. */
+export function cellsOf(figures: Figures, pace?: Pace): Row['cells'] {
+  const { p50Ms, p99Ms, p999Ms, ...cost } = figures;
+  return { ...cost, limit: limitOf(cost, pace), p50Ms, p99Ms, p999Ms };
+}
+
 /** Returns a reading of the cost so far, given what has been served. */
 export async function watchCost(subject: Subject) {
   const before = await subject.usage();
@@ -64,7 +71,7 @@ export async function measure(subject: Subject, load: Load, length: Length): Pro
   const { traffic, connections, pace } = load;
   if ('rate' in pace || traffic.script) {
     const [figures, { total }] = await measureOutcome(subject, load, length);
-    if (total.failed || !total.succeeded) throw new Error(`not every answer was 2xx: ${total}`);
+    total.requireSuccess();
     return figures;
   }
   const run = { url: subject.url, traffic, connections, streams: pace.streams, cores: subject.cores.load, length };

@@ -53,6 +53,10 @@ export class Tally {
     return { p50Ms: at(50), p99Ms: at(99), p999Ms: at(99.9) };
   }
 
+  requireSuccess(): void {
+    if (this.failed || !this.succeeded) throw new Error(`not every answer was 2xx: ${this}`);
+  }
+
   toString(): string {
     const refusals = [...this.refusals].map(([status, count]) => `${count} got ${status}`);
     return [`${this.succeeded} succeeded`, ...refusals, `${this.unanswered} unanswered`].join(', ');

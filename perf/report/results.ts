@@ -125,3 +125,12 @@ export const plotOf = (title: string, { heading, rows }: Table, columns: ColumnN
   ),
   bars,
 });
+
+/** Of a run that broke off. */
+export const failure = (reason: string): Findings => ({
+  tables: [],
+  checks: [{ claim: 'ran to its end', target: 'yes', measured: 'no', met: false }],
+  notes: [reason],
+});
+
+export const hasFailed = ({ checks = [] }: Findings): boolean => checks.some((check) => !check.met && !check.goal);

@@ -1,4 +1,4 @@
-const API = '/soothsayer/v1/';
+export const API = '/soothsayer/v1/';
 const ANSWER_MS = 60_000;
 
 /** A scrape: the values of the series that have this name, and these labels (`key="value"`) if any are given. */
@@ -21,6 +21,11 @@ export class Admin {
   /** Resolves when the change is stored and every worker routes by it. */
   async put(resource: string, value: unknown): Promise<void> {
     await this.#call('PUT', API + resource, JSON.stringify(value));
+  }
+
+  /** A JSON merge patch. */
+  async patch(resource: string, change: unknown): Promise<void> {
+    await this.#call('PATCH', API + resource, JSON.stringify(change));
   }
 
   async delete(resource: string): Promise<void> {

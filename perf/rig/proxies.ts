@@ -57,6 +57,7 @@ const scp5g: Proxy = {
       signalling: { host: LOOPBACK, port: tls ? sparePort : port },
       admin: { host: LOOPBACK, port: adminPort },
       tls: tls && { signalling: { port, ...tls }, upstream: { caFile: tls.certFile } },
+      initial: { systemOptions: { cb_and_od_enabled: true } },
       // Saturating the proxy is the point, so the monitor runs but does not shed for it.
       overload: { cpu: { minLoopDelayMs: 5000 } },
       ...config,

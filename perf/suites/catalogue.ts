@@ -1,0 +1,23 @@
+import { callMix } from './call-mix.ts';
+import { failover, soak } from './churn.ts';
+import { peers, secure, topology, workers } from './comparisons.ts';
+import { admin, http1 } from './http1.ts';
+import { overload } from './overload.ts';
+import type { Suite } from './suite.ts';
+import { connections, latency, sizes } from './sweeps.ts';
+
+export const SUITES: Record<string, Suite> = {
+  peers,
+  'call-mix': callMix,
+  latency,
+  sizes,
+  connections,
+  topology,
+  workers,
+  tls: secure,
+  http1,
+  admin,
+  overload,
+  failover,
+  soak,
+};

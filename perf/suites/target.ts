@@ -1,0 +1,76 @@
+// The proxy under test, and changes to its settings that are undone when the suite ends.
+import { isDeepStrictEqual } from 'node:util';
+import type { Subject } from '../load/measure.ts';
+import { sum } from '../report/statistics.ts';
+import { Admin } from '../rig/admin.ts';
+import { pinSelf, splitCores } from '../rig/cores.ts';
+import { startProxy, type ProxySetup } from '../rig/proxies.ts';
+import type { Profile } from '../rig/topology.ts';
+import type { Context, NamedProxy } from './suite.ts';
+
+export interface Target extends Subject {
+  admin: Admin;
+}
+
+const SERVICE = 'nudm-sdm';
+export const ROUTING_OPTIONS = `routingoptions/${SERVICE}`;
+const MIB = 1024 * 1024;
+const MANY = 1_000_000;
+
+export async function reachNamed({ url, adminUrl, token }: NamedProxy): Promise<Target> {
+  const admin = new Admin(adminUrl, token);
+  const workers = (await admin.metrics())('scp_worker_up').length;
+  if (workers === 0) throw new Error(`${adminUrl} is not the admin port of an scp5g`);
+  // /metrics is open to all, so this is what shows a wrong token.
+  await admin.get('systemoptions');
+  const usage = async () => {
+    const metrics = await admin.metrics();
+    const cpuMicroseconds = sum(metrics('process_cpu_seconds_total')) * 1e6;
+    return { cpuMicroseconds, residentMiB: sum(metrics('process_resident_memory_bytes')) / MIB };
+  };
+  return { url, admin, workers, cores: splitCores(workers), usage };
+}
+
+export async function openTarget({ named, workers, stack }: Context, setup: ProxySetup = {}): Promise<Target> {
+  const target = named ? await reachNamed(named) : stack.use(await startProxy('scp5g', { workers, ...setup }));
+  pinSelf(target.cores);
+  return target;
+}
+
+/** Registers the profiles until `stack` is unwound. */
+export async function register({ admin }: Target, profiles: Profile[], stack: AsyncDisposableStack): Promise<void> {
+  for (const profile of profiles) {
+    const resource = `nfprofiles/${profile.nfInstanceId}`;
+    await admin.put(resource, profile);
+    stack.defer(() => admin.delete(resource));
+  }
+}
+
+/** Puts the resource back as it is now when `stack` is unwound. */
+export async function preserve({ admin }: Target, resource: string, stack: AsyncDisposableStack): Promise<void> {
+  const original = await admin.get(resource);
+  stack.defer(async () => {
+    // Deleting comes first, so that a resource which only followed its defaults goes on following them.
+    await admin.delete(resource);
+    if (!isDeepStrictEqual(await admin.get(resource), original)) await admin.put(resource, original);
+  });
+}
+
+/** Lifts the limits on pending requests and their time, which would end a queue before the proxy's capacity does. */
+export const WIDE_LIMITS = {
+  routingOptions: {
+    srv: { name: SERVICE, maxPendingResponses: MANY },
+    pod: { maxPendingResponses: MANY },
+    responseTimeout: '10s',
+    totalTransactionLifetime: '10s',
+  },
+  systemOptions: { trafficPolicy: { connectionPool: { http: { http2MaxRequests: MANY } } } },
+};
+
+export async function widenLimits(target: Target, stack: AsyncDisposableStack): Promise<void> {
+  const changes = { [ROUTING_OPTIONS]: WIDE_LIMITS.routingOptions, systemoptions: WIDE_LIMITS.systemOptions };
+  for (const [resource, change] of Object.entries(changes)) {
+    await preserve(target, resource, stack);
+    await target.admin.patch(resource, change);
+  }
+}
