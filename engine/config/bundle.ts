@@ -34,10 +34,11 @@ const InitialSchema = strict(
 function initialSection(kind: Kind, config: Config): Map<string, unknown> {
   const { section, schema } = kind;
   if (kind.topLevel) return within(section, () => readSection(kind, config[section as keyof Config], config));
-  let given = config.initial[section];
-  // As everywhere in the file, numbers may be quoted. The gateway's defaults wait until its keys have one spelling.
-  if (given != null && section !== 'gateway') given = withDefaults(kind.idOf ? { items: schema } : schema, given);
-  return within(`initial.${section}`, () => readSection(kind, given, config));
+  return within(`initial.${section}`, () => {
+    const given = kind.respell?.(config.initial[section]) ?? config.initial[section];
+    // As everywhere in the file, numbers may be quoted.
+    return readSection(kind, withDefaults(kind.idOf ? { items: schema } : schema, given), config);
+  });
 }
 
 /** What applies until the admin API changes it. Throws a Refusal whose keys are those of the file. */

@@ -34,6 +34,9 @@ const BOOLEANS = new Map([
   ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
 ]);
 
+/** The shape of a map's values, if it is a map. */
+const valuesOf = (shape: Shape): Shape | undefined => Object.values(shape.patternProperties ?? {})[0];
+
 const choicesOf = (shape: Shape): readonly unknown[] | undefined =>
   shape.anyOf?.every((option) => option.enum) ? shape.anyOf.flatMap((option) => option.enum) : shape.enum;
 
@@ -64,6 +67,10 @@ export function withDefaults(shape: Shape, given: unknown, convert = fromText): 
   const { items, properties } = shape;
   if (typeof value === 'string') return convert(shape, value);
   if (items && Array.isArray(value)) return value.map((item) => withDefaults(items, item, convert));
+  const valuesOfMap = valuesOf(shape);
+  if (valuesOfMap && isRecord(value)) {
+    return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, withDefaults(valuesOfMap, member, convert)]));
+  }
   if (!properties || !isRecord(value)) return value;
   const filled = { ...value };
   for (const [name, property] of Object.entries(properties)) {
@@ -132,7 +139,7 @@ export function faultsOf(root: Shape, value: unknown, shape = root, path: string
     const faults = lengthFaults(shape, value, path.join('.'));
     return faults.length > 0 ? faults : value.flatMap((item, at) => inner(`${at}`, item, items));
   }
-  const [valuesOfMap] = Object.values(shape.patternProperties ?? {});
+  const valuesOfMap = valuesOf(shape);
   if (valuesOfMap && isRecord(value)) {
     return Object.entries(value).flatMap(([name, member]) => inner(name, member, valuesOfMap));
   }

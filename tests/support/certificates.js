@@ -8,9 +8,9 @@ async function issue(commonName, extensions, ca) {
 
 /**
  * A new CA, and a server and a client certificate signed by it, each as { key, cert } in PEM. `names` are the host
- * names and addresses that the server's is good for.
+ * names and addresses that the server's is good for. With `dualUse` the server's also serves as a client's.
  */
-export async function makeCertificates({ names = ['localhost', '127.0.0.1'], clientName = 'consumer.test' } = {}) {
+export async function makeCertificates({ names = ['localhost', '127.0.0.1'], clientName = 'consumer.test', dualUse = false } = {}) {
   const ca = await issue('Test CA', [
     { name: 'basicConstraints', cA: true, critical: true },
     { name: 'keyUsage', keyCertSign: true, cRLSign: true, critical: true },
@@ -21,7 +21,7 @@ export async function makeCertificates({ names = ['localhost', '127.0.0.1'], cli
       subjects[0],
       [
         { name: 'basicConstraints', cA: false },
-        { name: 'extKeyUsage', [usage]: true },
+        { name: 'extKeyUsage', clientAuth: dualUse, [usage]: true },
         { name: 'subjectAltName', altNames: subjects.map(altName) },
       ],
       ca,

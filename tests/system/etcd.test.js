@@ -171,7 +171,8 @@ test('damaged or newer data stops start-up, and is left as it is', async () => {
 });
 
 async function certificateFiles() {
-  const { ca, server, client } = await makeCertificates();
+  // etcd's JSON gateway is a client of etcd, with the server's certificate.
+  const { ca, server, client } = await makeCertificates({ dualUse: true });
   const pems = { ca: ca.cert, cert: server.cert, key: server.key, clientCert: client.cert, clientKey: client.key };
   const folder = tempFolder(pems);
   return Object.fromEntries(Object.keys(pems).map((name) => [name, join(folder, name)]));

@@ -52,6 +52,7 @@ export const GATEWAY_DETAILS: Kind<GatewayDetails> = {
   section: 'gateway',
   schema: GatewaySchema,
   builtIn: { servers: [{}] },
+  respell: withOnePrefix,
   read(given) {
     const details = conform(GatewaySchema, withOnePrefix(given));
     refuseFaults(form('servers.0.hosts', details.servers[0].hosts, isHostPattern, '*, *.domain, a name or an address'));

@@ -16,6 +16,8 @@ export interface Kind<T = unknown> {
   readonly maxDocuments?: number;
   /** Absent for a kind that has one document. Its id is ''. */
   idOf?(document: T): string;
+  /** Gives keys the spelling of the schema, where scripts have another. */
+  respell?(given: unknown): unknown;
   /** Checks a document, fills in its defaults and settles its spelling. Throws a Refusal. */
   read(given: unknown, config: Config): T;
 }
