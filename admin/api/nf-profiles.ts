@@ -39,7 +39,7 @@ export function addNfProfiles(router: Router, topology: Topology): void {
 
   const one = `${KIND.name}/:nfInstanceId`;
   const response = { 200: KIND.schema };
-  const upload = { body: KIND.schema, bodyLimit: 8 * MiB };
+  const upload = { body: { ...KIND.schema, required: ['nfType'] }, bodyLimit: 8 * MiB };
   router.read(
     KIND.name,
     {

@@ -1,5 +1,5 @@
 // The resources that every service has, whether or not anything is stored for it.
-import Type, { type TObject } from 'typebox';
+import Type from 'typebox';
 import { isRecord } from '../../engine/config/conform.ts';
 import { Refusal, refuseFaults } from '../../engine/config/errors.ts';
 import { CANARY_RELEASE } from '../../engine/config/resources/canary-release.ts';
@@ -25,7 +25,7 @@ interface PerService<T> {
 function addRoutes<T extends object>(router: Router, { kind, what, nameField, named, inherited }: PerService<T>): void {
   const { documents } = router;
   const path = `${kind.name}/:serviceName`;
-  const described = { body: Type.Partial(kind.schema as TObject, { additionalProperties: false }), response: { 200: kind.schema } };
+  const described = { body: kind.schema, partialBody: true, response: { 200: kind.schema } };
   const serviceIn = ({ params }: Call): string => canonicalServiceName(params.serviceName);
   const find = (service: string): T | undefined =>
     documents.byId(kind).get(service) ?? (SERVICE_NAMES.includes(service) ? inherited(service) : undefined);

@@ -19,7 +19,7 @@ const MAX_TEXT_IN_HISTORY = 200;
 
 export const TextSchema = Type.String();
 
-interface Route<Q extends TProperties> extends Pick<Operation, 'summary' | 'body' | 'response'> {
+interface Route<Q extends TProperties> extends Pick<Operation, 'summary' | 'body' | 'partialBody' | 'response'> {
   query?: Q;
   bodyLimit?: number;
 }

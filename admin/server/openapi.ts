@@ -9,6 +9,8 @@ export interface Operation {
   summary?: string;
   querystring?: Shape;
   body?: object;
+  /** Any key of the body may be left out. The default for PATCH. */
+  partialBody?: boolean;
   /** By status. Null: no body. */
   response?: Record<number, object | null>;
   /** It takes If-Match and If-None-Match. */
@@ -47,7 +49,7 @@ function parametersOf(url: string, { querystring, conditional }: Operation): obj
 }
 
 function describe(method: string, { url, config }: RouteOptions, operation: Operation): object {
-  const { summary, body, response = { 200: null } } = operation;
+  const { summary, body, partialBody = method === 'PATCH', response = { 200: null } } = operation;
   const bodyType = method === 'PATCH' ? 'application/merge-patch+json' : 'application/json';
   const answers = Object.entries(response).map(([status, schema]) => {
     const type = (schema as Shape | null)?.type === 'string' ? 'text/plain' : 'application/json';
@@ -57,7 +59,7 @@ function describe(method: string, { url, config }: RouteOptions, operation: Oper
     summary,
     security: config?.open ? [] : undefined,
     parameters: parametersOf(url, operation),
-    requestBody: body && { required: true, content: { [bodyType]: { schema: forClients(body, method === 'PATCH') } } },
+    requestBody: body && { required: true, content: { [bodyType]: { schema: forClients(body, partialBody) } } },
     responses: { ...Object.fromEntries(answers), default: { $ref: '#/components/responses/problem' } },
   };
 }

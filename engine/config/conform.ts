@@ -69,7 +69,9 @@ export function withDefaults(shape: Shape, given: unknown, convert = fromText): 
   if (items && Array.isArray(value)) return value.map((item) => withDefaults(items, item, convert));
   const valuesOfMap = valuesOf(shape);
   if (valuesOfMap && isRecord(value)) {
-    return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, withDefaults(valuesOfMap, member, convert)]));
+    return Object.fromEntries(
+      Object.entries(value).map(([name, member]) => [name, withDefaults(valuesOfMap, member, convert)]),
+    );
   }
   if (!properties || !isRecord(value)) return value;
   const filled = { ...value };

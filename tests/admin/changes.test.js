@@ -39,7 +39,11 @@ const group = {
 const WRITES = [
   [SDM, { responseTimeout: '250ms' }],
   ['canaryrelease/nudm-sdm', { canaryTraffic: 7 }],
-  ['messagepriority', { ...rule, whenHeaderPresent: { headerValue: '3' } }, 'messagepriority?nfServiceName=nudm-sdm&messageType=am-data'],
+  [
+    'messagepriority',
+    { ...rule, whenHeaderPresent: { headerValue: '3' } },
+    'messagepriority?nfServiceName=nudm-sdm&messageType=am-data',
+  ],
   [GATEWAY, { servers: [{ hosts: ['*.test'] }] }],
   ['portconfiguration', { nfType: 'UDM', unsecuredPort: 8000 }],
   ['servicegroups', group, 'servicegroups?nfType=CHF'],
@@ -68,8 +72,18 @@ test('bad input is a 400 that names the field, and changes nothing', async () =>
     [SDM, { srv: { name: 'nudm-ee' } }, 'srv.name', /as in the path/],
     [SDM, { srv: { scope: 'World' } }, 'srv.scope', /one of Site, Network/],
     [SDM, { reRouteOnResponseCodeList: ['GONE', 200] }, 'reRouteOnResponseCodeList[1]', /one of ALL_SERVER_ERROR/],
-    [SDM, congestion({ throttleOnsetThresholdPercent: 50 }), 'srv.nfServiceLoadBasedCongestionControl.throttleAbatementThresholdPercent', /not be above/],
-    [SDM, { srv: { deploymentInfo: { chfDeploymentInfo: { chfDeploymentModel: 'REGIONAL' } } } }, 'srv.deploymentInfo.chfDeploymentInfo', /only to CHF/],
+    [
+      SDM,
+      congestion({ throttleOnsetThresholdPercent: 50 }),
+      'srv.nfServiceLoadBasedCongestionControl.throttleAbatementThresholdPercent',
+      /not be above/,
+    ],
+    [
+      SDM,
+      { srv: { deploymentInfo: { chfDeploymentInfo: { chfDeploymentModel: 'REGIONAL' } } } },
+      'srv.deploymentInfo.chfDeploymentInfo',
+      /only to CHF/,
+    ],
     ['routingoptions/a%2Fb', {}, 'srv.name', /a service name/],
     ['canaryrelease/nudm-sdm', { canaryTraffic: 101 }, 'canaryTraffic', /0 to 100/],
     ['canaryrelease/nudm-sdm', { apiFullVersion: 2 }, 'apiFullVersion', /or null/],
@@ -90,7 +104,10 @@ test('bad input is a 400 that names the field, and changes nothing', async () =>
     ['nfprofiles/a', profile('b'), 'nfInstanceId', /as in the path/],
     ['nfprofiles/a', profile('a', { ipv4Addresses: ['1.2.3'] }), 'ipv4Addresses[0]', /IPv4/],
     ['messagepriority?service=x', rule],
-    ...['', '{', '[]', 'null', '{"__proto__":{}}', `${'{"a":'.repeat(100)}1${'}'.repeat(100)}`].map((text) => ['nfprofiles/a', text]),
+    ...['', '{', '[]', 'null', '{"__proto__":{}}', `${'{"a":'.repeat(100)}1${'}'.repeat(100)}`].map((text) => [
+      'nfprofiles/a',
+      text,
+    ]),
   ]) {
     const { status, headers, body: problem } = await api.send('PUT', path, body);
     assert.deepEqual([status, problem.invalidParams?.[0].param], [400, param], problem.detail);
@@ -166,7 +183,8 @@ test('the last 50 revisions are kept', async () => {
   const revisions = await api.get('revisions');
   const oldest = revisions.at(-1).revision;
   assert.equal(revisions.length, 50);
-  for (const gone of [oldest - 2, oldest + 50, 'x']) assert.equal(await statusOf('POST', `revisions/${gone}/rollback`), 404);
+  for (const gone of [oldest - 2, oldest + 50, 'x'])
+    assert.equal(await statusOf('POST', `revisions/${gone}/rollback`), 404);
   await api.post(`revisions/${oldest}/rollback`);
   assert.equal((await api.get('nfprofiles/a')).load, 6);
 });
@@ -183,27 +201,40 @@ test('an import replaces the sections that it has as one revision, or nothing', 
     assert.match((await api.send('POST', 'import', body)).body.detail, expected);
   }
   assert.deepEqual(await api.post('import', changed), { revision, changed: 0 });
-  assert.deepEqual(await api.post('import', { version: 1, nfProfiles: [profile('a')] }), { revision: revision + 1, changed: 2 });
+  assert.deepEqual(await api.post('import', { version: 1, nfProfiles: [profile('a')] }), {
+    revision: revision + 1,
+    changed: 2,
+  });
   assert.deepEqual(await api.get('export'), { ...changed, nfProfiles: [profile('a')] });
   await api.post('import', pristine);
   assert.deepEqual(await api.get('export'), pristine);
 });
 
 test('/openapi.json describes the bodies that are accepted and the answers that are given', async () => {
-  const { paths } = await (await fetch(`${proxy.adminUrl}/openapi.json`, { headers: { authorization: 'Bearer s3cret' } })).json();
+  const { paths } = await (
+    await fetch(`${proxy.adminUrl}/openapi.json`, { headers: { authorization: 'Bearer s3cret' } })
+  ).json();
   const ajv = new Ajv({ keywords: ['x-wanted'] });
   const fits = ({ content }, value) => ajv.validate(content['application/json'].schema, value);
   const describe = (path) => {
     const url = `/soothsayer/v1/${path.split('?')[0]}`;
-    return Object.entries(paths).find(([template]) => new RegExp(`^${template.replace(/\{\w+\}/g, '[^/]+')}$`).test(url))[1];
+    return Object.entries(paths).find(([template]) =>
+      new RegExp(`^${template.replace(/\{\w+\}/g, '[^/]+')}$`).test(url),
+    )[1];
   };
   for (const [path, body] of WRITES) {
     const { put } = describe(path);
     const answer = await api.put(path, body);
     assert.ok(fits(put.requestBody, body) && fits(put.responses[200], answer), `${path}: ${ajv.errorsText()}`);
   }
-  const reads = [...WRITES.map(([path, , readPath]) => readPath ?? path), 'export', 'revisions', `revisions/${await latestRevision()}`];
-  for (const path of reads) assert.ok(fits(describe(path).get.responses[200], await api.get(path)), `${path}: ${ajv.errorsText()}`);
+  const reads = [
+    ...WRITES.map(([path, , readPath]) => readPath ?? path),
+    'export',
+    'revisions',
+    `revisions/${await latestRevision()}`,
+  ];
+  for (const path of reads)
+    assert.ok(fits(describe(path).get.responses[200], await api.get(path)), `${path}: ${ajv.errorsText()}`);
   assert.ok(!fits(describe(SDM).put.requestBody, { pod: { maxRoutingAttempts: 0 } }));
 });
 

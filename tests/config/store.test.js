@@ -37,7 +37,9 @@ async function folderWith(...ids) {
 /** `setup` is a shell command to run first. `lines` are what the writer has printed. */
 function startWriter(stateDir, setup = 'true') {
   const child = spawn('sh', ['-c', `${setup}; exec "$@"`, 'sh', process.execPath, WRITER, stateDir], {
- env: { ...process.env, TMPDIR: tempFolder() }, stdio: ['ignore', 'pipe', 'inherit'] });
+    env: { ...process.env, TMPDIR: tempFolder() },
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
   let output = '';
   child.stdout.on('data', (text) => (output += text));
   return { child, closed: once(child, 'close'), lines: () => output.split('\n').slice(0, -1) };
@@ -45,7 +47,12 @@ function startWriter(stateDir, setup = 'true') {
 
 test('identity, documents and history outlast a restart, in a file that only its owner can read', async () => {
   const stateDir = join(tempFolder(), 'not', 'yet');
-  const summary = ({ nfInstanceId, peers, profiles, state }) => [nfInstanceId, peers.secret, profiles, JSON.stringify(state.history)];
+  const summary = ({ nfInstanceId, peers, profiles, state }) => [
+    nfInstanceId,
+    peers.secret,
+    profiles,
+    JSON.stringify(state.history),
+  ];
   const before = await session(stateDir, async (configuration) => {
     await putProfiles(configuration, [profile('a', { note: 'line\nbreak ü \ud800' })]);
     return summary(configuration);
@@ -65,8 +72,13 @@ test('what was changed outranks the file, and all else follows the file', async 
     { nfProfiles: ['changed', 'deleted', 'untouched'].map((id) => profile(id)) },
   );
   const nfProfiles = ['changed', 'deleted', 'untouched'].map((id) => profile(id, { load: 9 }));
-  const loads = await session(stateDir, ({ profiles }) => [...profiles].map(([id, { load }]) => [id, load]), { nfProfiles });
-  assert.deepEqual(loads, [['changed', 1], ['untouched', 9]]);
+  const loads = await session(stateDir, ({ profiles }) => [...profiles].map(([id, { load }]) => [id, load]), {
+    nfProfiles,
+  });
+  assert.deepEqual(loads, [
+    ['changed', 1],
+    ['untouched', 9],
+  ]);
 });
 
 test('a write waits for the listeners, and leaves the identity of all that it did not change', () =>
@@ -93,14 +105,20 @@ test('a write waits for the listeners, and leaves the identity of all that it di
 test('a change that a listener fails to apply is reported, and does not fail the next', () =>
   session(tempFolder(), async (configuration) => {
     configuration.onChange(() => assert.ok(configuration.profiles.size > 1));
-    await assert.rejects(putProfiles(configuration, [profile('a')]), { status: 500, message: /stored, but not in force/ });
+    await assert.rejects(putProfiles(configuration, [profile('a')]), {
+      status: 500,
+      message: /stored, but not in force/,
+    });
     assert.equal(await putProfiles(configuration, [profile('b')]), 2);
   }));
 
 test('among 10,000 profiles, writing one appends that one alone', async () => {
   const stateDir = tempFolder();
   await session(stateDir, async (configuration) => {
-    await putProfiles(configuration, Array.from({ length: 10_000 }, (_, n) => profile(`udm-${n}`)));
+    await putProfiles(
+      configuration,
+      Array.from({ length: 10_000 }, (_, n) => profile(`udm-${n}`)),
+    );
     await putProfiles(configuration, [profile('udm-1', { load: 1 })]);
     const { size, ino } = statSync(journalIn(stateDir));
     await putProfiles(configuration, [profile('udm-2', { load: 1 })]);
@@ -121,7 +139,9 @@ test('no acknowledged write is lost to kill -9, no write is half stored, and the
       await writer.closed;
     }
     const acknowledged = Number(writer.lines().at(-1));
-    const [left, right] = await session(stateDir, ({ profiles }) => ['left', 'right'].map((id) => profiles.get(id).count));
+    const [left, right] = await session(stateDir, ({ profiles }) =>
+      ['left', 'right'].map((id) => profiles.get(id).count),
+    );
     assert.ok(left === right && [acknowledged, acknowledged + 1].includes(left), `${acknowledged}: ${left}, ${right}`);
   }
 });
@@ -167,7 +187,10 @@ test('a damaged or newer file stops start-up, and is left untouched', async () =
 
 test('a document that only another release understands stops start-up, and is named', async () => {
   const stateDir = tempFolder();
-  const changes = [{ key: 'overload', value: { futureKey: 1 } }, { key: 'future', value: {} }];
+  const changes = [
+    { key: 'overload', value: { futureKey: 1 } },
+    { key: 'future', value: {} },
+  ];
   await session(stateDir, (configuration) => configuration.write(author, () => changes));
   await assert.rejects(idsIn(stateDir), /overload: futureKey: unknown key.*\nfuture: this release has no such/);
 });
@@ -193,7 +216,8 @@ test('a write is refused once the file has been removed, and a folder that canno
 test('the file is compacted as it grows, and keeps the last 50 revisions', async () => {
   const stateDir = tempFolder();
   await session(stateDir, async (configuration) => {
-    for (let count = 1; count <= 120; count++) await putProfiles(configuration, [profile('a', { count, note: 'x'.repeat(12_000) })]);
+    for (let count = 1; count <= 120; count++)
+      await putProfiles(configuration, [profile('a', { count, note: 'x'.repeat(12_000) })]);
   });
   assert.ok(readFileSync(journalIn(stateDir), 'utf8').split('\n').length < 60);
   const { history } = await session(stateDir, ({ state }) => state);
@@ -202,8 +226,14 @@ test('the file is compacted as it grows, and keeps the last 50 revisions', async
 
 test('the numbers of documents and of waiting writes are bounded', () =>
   session(tempFolder(), async (configuration) => {
-    const services = Array.from({ length: 2001 }, (_, n) => ({ key: `canaryrelease/s${n}`, value: { serviceName: `s${n}` } }));
-    await assert.rejects(configuration.write(author, () => services), { status: 409, message: /at most 2000/ });
+    const services = Array.from({ length: 2001 }, (_, n) => ({
+      key: `canaryrelease/s${n}`,
+      value: { serviceName: `s${n}` },
+    }));
+    await assert.rejects(
+      configuration.write(author, () => services),
+      { status: 409, message: /at most 2000/ },
+    );
     const waiting = Array.from({ length: 1000 }, () => configuration.write(author, () => []));
     await assert.rejects(putProfiles(configuration, []), { status: 429 });
     await Promise.all(waiting);

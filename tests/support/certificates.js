@@ -10,7 +10,11 @@ async function issue(commonName, extensions, ca) {
  * A new CA, and a server and a client certificate signed by it, each as { key, cert } in PEM. `names` are the host
  * names and addresses that the server's is good for. With `dualUse` the server's also serves as a client's.
  */
-export async function makeCertificates({ names = ['localhost', '127.0.0.1'], clientName = 'consumer.test', dualUse = false } = {}) {
+export async function makeCertificates({
+  names = ['localhost', '127.0.0.1'],
+  clientName = 'consumer.test',
+  dualUse = false,
+} = {}) {
   const ca = await issue('Test CA', [
     { name: 'basicConstraints', cA: true, critical: true },
     { name: 'keyUsage', keyCertSign: true, cRLSign: true, critical: true },

@@ -91,7 +91,9 @@ test('killing a replica and killing etcd lose no acknowledged write, and fail no
   );
   async function progress({ writes }) {
     const [written, answered] = [acknowledged.length, loads.map((load) => load.answered)];
-    await until(() => acknowledged.length >= written + writes && loads.every((load, at) => load.answered > answered[at] + 100));
+    await until(
+      () => acknowledged.length >= written + writes && loads.every((load, at) => load.answered > answered[at] + 100),
+    );
   }
 
   try {
@@ -114,7 +116,10 @@ test('killing a replica and killing etcd lose no acknowledged write, and fail no
     await Promise.all([...writers, ...loads].map((each) => each.stop()));
   }
 
-  assert.deepEqual(loads.flatMap((load) => load.failures), []);
+  assert.deepEqual(
+    loads.flatMap((load) => load.failures),
+    [],
+  );
   for (const replica of replicas) {
     await until(async () => (await profileIds(replica)).isSupersetOf(new Set(acknowledged)));
     assert.ok(!(await profileIds(replica)).has('refused'));
