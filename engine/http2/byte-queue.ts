@@ -1,4 +1,12 @@
+import { shelfFor } from './spare-buffers.ts';
+
 export const NO_BYTES: Buffer = Buffer.alloc(0);
+
+/** Takes `slack` more where that keeps a growing queue from moving at every append. */
+function allocate(bytes: number, slack: number): Buffer {
+  const shelf = shelfFor(bytes) ?? shelfFor(bytes + slack);
+  return shelf === null ? Buffer.allocUnsafe(bytes + slack) : shelf.take();
+}
 
 /** Bytes that must outlive the shared read buffer. They stay in one piece, so tiny frames cost no object each. */
 export class ByteQueue {
@@ -19,20 +27,25 @@ export class ByteQueue {
     this.end += source.copy(this.buffer, this.end, start, end);
   }
 
-  /** Empties the queue. Its owner must call this before letting go of it. */
+  /** Empties the queue. Its owner must call this before letting go of it; the buffer may then be another queue's. */
   release(): void {
     ByteQueue.heldBytes -= this.buffer.length;
+    shelfFor(this.buffer.length)?.give(this.buffer);
     this.buffer = NO_BYTES;
     this.start = this.end = 0;
   }
 
   private makeRoom(extra: number): void {
-    const { buffer, length } = this;
-    if ((length + extra) * 2 > buffer.length) {
-      this.buffer = Buffer.allocUnsafe(length * 2 + extra);
-      ByteQueue.heldBytes += this.buffer.length - buffer.length;
+    const { length } = this;
+    // Moving to the front is worth it only when it frees as much as it copies.
+    const wanted = length + extra + (this.start > 0 ? length : 0);
+    const roomier = wanted <= this.buffer.length ? this.buffer : allocate(wanted, length);
+    if (length > 0) this.buffer.copy(roomier, 0, this.start, this.end);
+    if (roomier !== this.buffer) {
+      this.release();
+      this.buffer = roomier;
+      ByteQueue.heldBytes += roomier.length;
     }
-    if (length > 0) buffer.copy(this.buffer, 0, this.start, this.end);
     this.start = 0;
     this.end = length;
   }

@@ -129,9 +129,8 @@ export class FrameDispatcher implements FrameSink {
     if (type !== Frame.continuation || id !== block.streamId) throw protocolError('header block interrupted');
     block.append(bytes, start, end, this.connection.options.maxHeaderBytes, this.connection.budgets);
     if (!(flags & Flag.endHeaders)) return;
-    const { buffer, length } = block.bytes;
+    this.onHeaderBlock(id, block.endsStream, block.dependsOnItself, block.bytes.buffer, 0, block.bytes.length);
     this.release();
-    this.onHeaderBlock(id, block.endsStream, block.dependsOnItself, buffer, 0, length);
   }
 
   // Every block is decoded, wanted or not, to keep the compression table in step.

@@ -1,14 +1,14 @@
 import type { Duplex } from 'node:stream';
 import { NO_BYTES } from './byte-queue.ts';
 import { clock } from './clock.ts';
+import { shelfFor } from './spare-buffers.ts';
 
-export const CHUNK_BYTES = 64 * 1024;
-const MAX_SPARE_CHUNKS = 128;
+const CHUNK_BYTES = 64 * 1024;
 /** With this much unsent, we write without waiting for the end of the turn, and DATA waits in its stream. */
 const HIGH_WATER_BYTES = 256 * 1024;
 
 // Chunks are borrowed for one write, so an idle connection holds none.
-const spareChunks: Buffer[] = [];
+const chunks = shelfFor(CHUNK_BYTES)!;
 
 // The outputs that have something to write at the end of this loop turn. One system call then carries the frames of
 // every request that the turn touched, which is most of what makes a request cheap.
@@ -60,7 +60,7 @@ export class Output {
   reserve(bytes: number): void {
     if (this.at + bytes <= this.chunk.length) return;
     this.seal();
-    this.chunk = spareChunks.pop() ?? Buffer.allocUnsafeSlow(CHUNK_BYTES);
+    this.chunk = chunks.take();
     if (this.isDue) return;
     this.isDue = true;
     if (due.push(this) === 1) setImmediate(flushDue);
@@ -122,7 +122,7 @@ export class Output {
     while (batch.length > 0) {
       batch.pop();
       const chunk = batch.pop()!;
-      if (reusable && spareChunks.length < MAX_SPARE_CHUNKS) spareChunks.push(chunk);
+      if (reusable) chunks.give(chunk);
     }
     this.writingBytes = 0;
   }

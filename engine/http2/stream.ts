@@ -37,7 +37,7 @@ export interface Exchange {
 }
 
 // A few streams at a time get a wide window, which lets a large body flow; the count bounds what that can cost.
-const WIDE_WINDOW_BYTES = 1024 * 1024;
+const WIDENING_BYTES = 960 * 1024;
 const MAX_WIDE_STREAMS = 32;
 let wideStreams = 0;
 
@@ -148,7 +148,7 @@ export class Stream implements Exchange {
     this.consumedBytes = 0;
     if (this.connection.widensWindows && this.extraWindow === 0 && wideStreams < MAX_WIDE_STREAMS) {
       wideStreams++;
-      increment += this.extraWindow = WIDE_WINDOW_BYTES;
+      increment += this.extraWindow = WIDENING_BYTES;
     }
     this.connection.writer.windowUpdate(this.id, increment);
   }

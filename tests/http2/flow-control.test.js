@@ -121,8 +121,7 @@ test('32 large responses at a time get a wide window', async () => {
   const { peer, request } = await clientAndPeer();
   const responses = times(34, () => request());
   const isWidened = async ({ stream: { id } }) =>
-    (await peer.headers(id, { ':status': 200 }).data(id, pattern(40_000)).next('WINDOW_UPDATE', id)).increment >
-    2 ** 20;
+    (await peer.headers(id, { ':status': 200 }).data(id, pattern(40_000)).next('WINDOW_UPDATE', id)).increment > 1e6;
   for (const response of responses.slice(0, 32)) assert.ok(await isWidened(response));
   assert.not(await isWidened(responses[32]));
   responses[0].stream.reset(8);

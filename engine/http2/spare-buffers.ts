@@ -1,0 +1,65 @@
+// A large buffer costs page faults to make and a major collection to free, which together outweigh relaying its bytes.
+// So each thread keeps those that it has lately needed.
+
+const TRIM_MS = 10_000;
+const MAX_SPARE_BYTES = 128 * 1024 * 1024;
+
+let spareBytes = 0;
+let trimming = false;
+
+/** The spare buffers of one size. */
+class Shelf {
+  readonly size: number;
+  private readonly spare: Buffer[] = [];
+  /** How many have lain here since the last trim. */
+  private untouched = 0;
+
+  constructor(size: number) {
+    this.size = size;
+  }
+
+  take(): Buffer {
+    const buffer = this.spare.pop();
+    if (buffer === undefined) return Buffer.allocUnsafeSlow(this.size);
+    if (this.spare.length < this.untouched) this.untouched--;
+    spareBytes -= this.size;
+    return buffer;
+  }
+
+  /** Nothing may read or write the buffer afterwards. */
+  give(buffer: Buffer): void {
+    if (spareBytes + this.size > MAX_SPARE_BYTES) return;
+    spareBytes += this.size;
+    this.spare.push(buffer);
+    if (!trimming) scheduleTrim();
+  }
+
+  trim(count = this.untouched): void {
+    spareBytes -= this.spare.splice(0, count).length * this.size;
+    this.untouched = this.spare.length;
+  }
+}
+
+const SHELVES = [16, 64, 256, 1024].map((kibibytes) => new Shelf(kibibytes * 1024));
+/** Up to here, Node's own pool of small buffers does as well. */
+const SMALL_BYTES = 4096;
+
+/** The shelf of the smallest buffers that hold `bytes`, if that is a size that we keep. */
+export function shelfFor(bytes: number): Shelf | null {
+  if (bytes > SMALL_BYTES) for (const shelf of SHELVES) if (bytes <= shelf.size) return shelf;
+  return null;
+}
+
+/** For when memory is short. */
+export function dropSpareBuffers(): void {
+  for (const shelf of SHELVES) shelf.trim(Infinity);
+}
+
+function scheduleTrim(): void {
+  trimming = true;
+  setTimeout(() => {
+    trimming = false;
+    for (const shelf of SHELVES) shelf.trim();
+    if (spareBytes > 0) scheduleTrim();
+  }, TRIM_MS).unref();
+}
