@@ -2,6 +2,7 @@
 import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { FRAME_BYTES } from '../load/frames.ts';
 import type { Length } from '../load/generator.ts';
 import { cellsOf, measure, type Figures, type Load } from '../load/measure.ts';
 import { jsonOfSize } from '../load/traffic.ts';
@@ -55,7 +56,6 @@ export interface Comparison {
 }
 
 export const ANSWER_BYTES = 500;
-const FRAME_BYTES = 16_384;
 
 /** The peer with the least of a figure, if any ran. */
 export const betterPeer = (results: Result[], figure: keyof Figures): Result | undefined =>

@@ -1,16 +1,17 @@
 // One worker, offered more than it can serve.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { busy } from '../bench/peers.ts';
+import { ANSWER_BYTES } from '../bench/compare.ts';
+import { busy, thousand } from '../bench/peers.ts';
+import { startCannedProducer } from '../load/canned-producer.ts';
 import { Generator, type Script } from '../load/generator.ts';
 import { cellsOf, measureOutcome, watchCost } from '../load/measure.ts';
 import { Tally } from '../load/tally.ts';
-import { modelD, scriptOf } from '../load/traffic.ts';
+import { jsonOfSize, modelD, scriptOf } from '../load/traffic.ts';
 import { atLeast, atMost, numberText, type Row } from '../report/results.ts';
 import { sum } from '../report/statistics.ts';
 import type { Suite } from './suite.ts';
 import { openTarget, widenLimits, type Target } from './target.ts';
 import { flatMemory, intervalFor, record, timelinePlots } from './timeline.ts';
-import { startUdms } from './udms.ts';
 
 const SECONDS = 60;
 const OVER_CAPACITY = 1.5;
@@ -53,8 +54,8 @@ export const overload: Suite = {
   ownProxy: true,
   async run(context) {
     const { stack, progress, duration: seconds = SECONDS } = context;
-    const target = await openTarget(context, { workers: 1, config: { overload: {} } });
-    stack.use(await startUdms(target, context.producerHost));
+    const { apiRoot } = stack.use(await startCannedProducer(jsonOfSize(ANSWER_BYTES)));
+    const target = await openTarget(context, { workers: 1, config: { ...thousand('UDM', apiRoot), overload: {} } });
     await widenLimits(target, stack);
     const probe = await openProbe(target);
     stack.use(probe.generator);

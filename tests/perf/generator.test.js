@@ -1,11 +1,13 @@
 import { once } from 'node:events';
-import { createServer, constants } from 'node:http2';
+import { connect, constants, createServer } from 'node:http2';
 import { createServer as createHttp1Server } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { startCannedProducer } from '../../perf/load/canned-producer.ts';
 import { Generator } from '../../perf/load/generator.ts';
 import { fieldsOf } from '../../perf/load/hpack.ts';
-import { policyCreations, scriptOf } from '../../perf/load/traffic.ts';
+import { jsonOfSize, policyCreations, scriptOf } from '../../perf/load/traffic.ts';
 import { until } from '../support/wait.js';
 
 const get = (path, more) => ({ kind: 'GET', fields: fieldsOf({ ':method': 'GET', ':path': path }), ...more });
@@ -102,6 +104,14 @@ test('an open loop charges a stall to every request that fell due during it', as
   assert.ok(total.latency.p50Ms > STALL_MS - 30, `${total.latency.p50Ms} ms`);
   assert.is(total.succeeded, 20);
   assert.ok(unsent > STALL_MS - 30, `${unsent} unsent`);
+});
+
+test('the canned producer answers nghttp2, also past the connection window', async () => {
+  using producer = await startCannedProducer(jsonOfSize(10_000));
+  const client = connect(producer.apiRoot);
+  const bodies = await Promise.all(Array.from({ length: 50 }, () => json(client.request())));
+  client.destroy();
+  assert.equal(bodies, Array(50).fill(JSON.parse(jsonOfSize(10_000))));
 });
 
 test('a server that speaks another protocol is named as such', async () => {
