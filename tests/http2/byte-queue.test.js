@@ -5,7 +5,7 @@ import * as assert from 'uvu/assert';
 import { ByteQueue } from '../../engine/http2/byte-queue.ts';
 import { dropSpareBuffers, shelfFor } from '../../engine/http2/spare-buffers.ts';
 
-mock.timers.enable({ apis: ['setTimeout'] });
+test.before(() => mock.timers.enable({ apis: ['setTimeout'] }));
 
 const size = fc.oneof(fc.nat(100), fc.nat(20_000), fc.nat(400_000));
 const step = fc.tuple(fc.nat(2), fc.constantFrom('append', 'append', 'append', 'consume', 'release'), size);
