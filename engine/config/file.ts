@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
-import { parseAllDocuments } from 'yaml';
+import { createRequire } from 'node:module';
+import type * as Yaml from 'yaml';
 import { SetupError } from './errors.ts';
 
 const UNREADABLE: Record<string, string> = {
@@ -27,9 +28,31 @@ const tidy = (text: string): string =>
     .replaceAll('\u00A0', ' ')
     .replace(/^([ \t]*)\/\//gm, '$1#');
 
-function parse(text: string): unknown {
+function countKeys(value: unknown): number {
+  if (typeof value !== 'object' || value === null) return 0;
+  const members: unknown[] = Object.values(value);
+  return members.reduce((sum: number, member) => sum + countKeys(member), Array.isArray(value) ? 0 : members.length);
+}
+
+/**
+ * The YAML parser reads JSON too, but needs seconds and most of a gigabyte for 10,000 profiles. Undefined leaves the
+ * text to it all the same: it is not JSON, or it repeats a key, which JSON.parse would pass over.
+ */
+function parseJson(text: string): unknown {
+  try {
+    const value: unknown = JSON.parse(text);
+    let keys = 0;
+    for (const [, colon] of text.matchAll(/"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?/g)) if (colon) keys++;
+    return keys === countKeys(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function parseYaml(text: string): unknown {
+  const { parseAllDocuments } = createRequire(import.meta.url)('yaml') as typeof Yaml;
   if (/^```/m.test(text)) throw new Error('holds a Markdown code fence; remove the lines that begin with ```');
-  const values = parseAllDocuments(tidy(text), { merge: true, logLevel: 'silent' })
+  const values = parseAllDocuments(text, { merge: true, logLevel: 'silent' })
     .map((document) => {
       const [fault] = [...document.errors, ...document.warnings];
       // The rest of the message quotes the file, which may hold a token.
@@ -44,7 +67,8 @@ function parse(text: string): unknown {
 /** The content of a YAML or JSON file. An empty one is an empty object. */
 export function readConfigFile(path: string): unknown {
   try {
-    return parse(decode(readFileSync(path)));
+    const text = tidy(decode(readFileSync(path)));
+    return parseJson(text) ?? parseYaml(text);
   } catch (error) {
     const { code = '', message } = error as NodeJS.ErrnoException;
     throw new SetupError(`${path}: ${UNREADABLE[code] ?? message}`);

@@ -12,6 +12,7 @@ import { NrfService } from './nrf-service.ts';
 import { Observability } from './observability.ts';
 import { OverloadMonitor } from './overload-monitor.ts';
 import { SignallingPorts } from './signalling-ports.ts';
+import { exposeStore } from './store-metrics.ts';
 import { Supervisor } from './supervisor.ts';
 import { Topology } from './topology.ts';
 import { WorkersLink } from './workers-link.ts';
@@ -34,6 +35,7 @@ export class Primary {
     const metrics = new Metrics(vitals, sheets, config.scp.locality);
     const basics = { config, configuration, logger, vitals, metrics, workers: new WorkersLink(), listeners: [] };
     this.context = { ...basics, topology: new Topology(basics), credentials: new Credentials(basics) };
+    exposeStore(this.context);
     this.observability = new Observability(this.context);
     this.nrf = new NrfService(this.context);
     this.supervisor = new Supervisor(vitals, sheets, metrics, logger);

@@ -157,6 +157,7 @@ test('a change is logged and listed with who and what, and one that changes noth
   assert.deepEqual([line.by, line.action, line.changes], [author.by, author.action, ['tracing: samplePercent']]);
 
   await api.patch('tracing', { samplePercent: 3 });
+  assert.equal(await proxy.metric('scp_config_revision'), revision);
   const [{ time, ...listed }] = await api.get('revisions');
   assert.deepEqual(listed, { revision, ...author, changed: 1, resources: ['tracing'] });
   await api.patch('tracing', { samplePercent: 4 });

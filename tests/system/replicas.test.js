@@ -104,7 +104,7 @@ test('killing a replica and killing etcd lose no acknowledged write, and fail no
     await etcd.kill();
     await progress({ writes: 0 });
     const { status, body } = await replicas[0].api.send('PUT', 'nfprofiles/refused', { nfType: 'PCF' });
-    assert.equal(status, 503);
+    assert.deepEqual([status, await replicas[0].metric('scp_config_store_up')], [503, 0]);
     assert.match(body.detail, /^Nothing was changed: etcd cannot be reached/);
 
     replicas[2] = await startReplica(folders[2]);
