@@ -4,17 +4,23 @@ import { conform } from '../conform.ts';
 import { refuseFaults } from '../errors.ts';
 import { faultIf } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { name, percent, serviceName, strict } from './parts.ts';
+import { about, name, percent, serviceName, strict } from './parts.ts';
 import { DEFAULT_SERVICE } from './routing-options.ts';
 
 const CanaryReleaseSchema = strict({
-  canaryReleaseFlag: Type.Boolean({ default: false }),
+  canaryReleaseFlag: about(
+    'Split traffic between the canary and the other producers',
+    Type.Boolean({ default: false }),
+  ),
   serviceName: serviceName(),
-  apiFullVersion: Type.Union([name(), Type.Null()], {
-    default: null,
-    'x-wanted': 'a version such as "2.1.0", or null',
-  }),
-  canaryTraffic: percent(0),
+  apiFullVersion: about(
+    'Producers of this version are the canary',
+    Type.Union([name(), Type.Null()], {
+      default: null,
+      'x-wanted': 'a version such as "2.1.0", or null',
+    }),
+  ),
+  canaryTraffic: about('Percent of requests for the canary', percent(0)),
 });
 
 export type CanaryRelease = Static<typeof CanaryReleaseSchema>;

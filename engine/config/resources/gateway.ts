@@ -4,7 +4,7 @@ import { conform, isRecord } from '../conform.ts';
 import { Refusal, refuseFaults } from '../errors.ts';
 import { form, section } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { count, name, strict } from './parts.ts';
+import { about, count, name, strict } from './parts.ts';
 
 export interface Gateway {
   maxConcurrentStreams: number;
@@ -20,12 +20,20 @@ const ServerSchema = strict({
     name: name({ default: 'http' }),
     protocol: Type.Enum(['HTTP', 'HTTP2'], { default: 'HTTP' }),
   }),
-  hosts: Type.Array(name(), { minItems: 1, maxItems: 1000, default: ['*'] }),
+  hosts: about(
+    'What :authority may name: *, *.domain, a name or an address',
+    Type.Array(name(), { minItems: 1, maxItems: 1000, default: ['*'] }),
+  ),
   ocscpw_http2protocoloptions: section({
-    ocscpw_max_concurrent_streams: count(1000),
-    ocscpw_initial_window_size: count(65535),
+    ocscpw_max_concurrent_streams: about("Open streams on one consumer's connection", count(1000)),
+    ocscpw_initial_window_size: about('Bytes of a request body that a consumer may send ahead', count(65535)),
   }),
-  ocscpw_httpprotocoloptions: section({ ocscpw_allow_absolute_url: Type.Boolean({ default: true }) }),
+  ocscpw_httpprotocoloptions: section({
+    ocscpw_allow_absolute_url: about(
+      'HTTP/1.1 requests may have a whole URL as their target',
+      Type.Boolean({ default: true }),
+    ),
+  }),
 });
 
 const GatewaySchema = strict({ servers: Type.Array(ServerSchema, { minItems: 1, maxItems: 1 }) });

@@ -5,23 +5,26 @@ import { conform } from '../conform.ts';
 import { refuseFaults } from '../errors.ts';
 import { faultIf, section } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { name, serviceName, strict, textLike } from './parts.ts';
+import { about, name, serviceName, strict, textLike } from './parts.ts';
 
 export const DIRECTIONS = ['REQUEST', 'RESPONSE'] as const;
 
 const override = () =>
   section({
-    overrideFlag: Type.Boolean({ default: false }),
-    headerValue: textLike('^(|[1-9]?\\d|1\\d\\d|2[0-4]\\d|25[0-6])$', 'text from "0" to "256", or "" for none', {
-      default: '',
-    }),
+    overrideFlag: about('Set the header to headerValue', Type.Boolean({ default: false })),
+    headerValue: about(
+      '0 to 256; lower is more urgent. Empty sets nothing',
+      textLike('^(|[1-9]?\\d|1\\d\\d|2[0-4]\\d|25[0-6])$', 'text from "0" to "256", or "" for none', {
+        default: '',
+      }),
+    ),
   });
 
 /** The fields that name a rule. */
 export const ruleIdentity = {
   requestResponse: Type.Enum(DIRECTIONS),
   nfServiceName: serviceName(),
-  messageType: name(),
+  messageType: about('One of those that GET lists for the service', name()),
 };
 
 const RuleSchema = strict({ ...ruleIdentity, whenHeaderPresent: override(), whenHeaderNotPresent: override() });

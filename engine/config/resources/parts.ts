@@ -1,4 +1,4 @@
-import Type, { type TObject, type TProperties } from 'typebox';
+import Type, { type TObject, type TProperties, type TSchema } from 'typebox';
 import { durationMs } from '../duration.ts';
 import type { Fault } from '../errors.ts';
 import { faultIf } from '../sections/parts.ts';
@@ -6,6 +6,9 @@ import { faultIf } from '../sections/parts.ts';
 /** An object that refuses keys it does not know. */
 export const strict = <P extends TProperties>(properties: P): TObject<P> =>
   Type.Object(properties, { additionalProperties: false });
+
+/** The description shows in /openapi.json and in the console's forms. */
+export const about = <S extends TSchema>(description: string, schema: S): S => Object.assign(schema, { description });
 
 export const textLike = (pattern: string, wanted: string, options = {}) =>
   Type.String({ pattern, 'x-wanted': wanted, ...options });

@@ -4,7 +4,7 @@ import { conform } from '../conform.ts';
 import { refuseFaults } from '../errors.ts';
 import { faultIf } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { count, name, serviceName, strict } from './parts.ts';
+import { about, count, name, serviceName, strict } from './parts.ts';
 
 export const ALL = 'ALL';
 
@@ -12,8 +12,8 @@ const PortRuleSchema = strict({
   nftype: Type.Optional(name({ description: 'The same as nfType' })),
   locality: name({ default: ALL }),
   serviceName: serviceName({ default: ALL }),
-  unsecuredPort: count(80, 65535),
-  securedPort: count(443, 65535),
+  unsecuredPort: about('For http endpoints that name no port', count(80, 65535)),
+  securedPort: about('For https endpoints that name no port', count(443, 65535)),
   transport: Type.Enum(['TCP'], { default: 'TCP' }),
   nfType: Type.Optional(name({ description: `Default: ${ALL}` })),
 });

@@ -5,53 +5,89 @@ import { refuseFaults, type Fault } from '../errors.ts';
 import { REROUTABLE_STATUSES, REROUTE_NAMES, type RerouteName } from '../reroute-codes.ts';
 import { faultIf, section } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { count, duration, durationFaults, errorStatus, percent, serviceName, strict } from './parts.ts';
+import { about, count, duration, durationFaults, errorStatus, percent, serviceName, strict } from './parts.ts';
 
 const exception = (fallback: 'Abandon' | 'Send_Answer') =>
   section({
-    action: Type.Enum(['Send_Answer', 'Abandon'], { default: fallback }),
+    action: about(
+      'Send_Answer gives a ProblemDetails; Abandon resets the stream',
+      Type.Enum(['Send_Answer', 'Abandon'], { default: fallback }),
+    ),
     responseErrorCode: Type.Optional(errorStatus({ description: 'Default: 503, or 504 for model C and D requests' })),
   });
 
 export const RoutingOptionsSchema = strict({
   pod: section({
-    maxPendingResponses: count(1000),
-    maxRoutingAttempts: count(2, 32),
-    alternateRouting: Type.Boolean({ default: true }),
-    loadBalancingAlgorithm: Type.Enum(['Round_Robin', 'Priority_only', 'Transaction_Latency'], {
-      default: 'Round_Robin',
-    }),
+    maxPendingResponses: about('Requests that may wait at one endpoint', count(1000)),
+    maxRoutingAttempts: about('Endpoints of one service instance to try, counting the first', count(2, 32)),
+    alternateRouting: about('Try other endpoints of the same service instance', Type.Boolean({ default: true })),
+    loadBalancingAlgorithm: about(
+      'How an endpoint of a service instance is chosen',
+      Type.Enum(['Round_Robin', 'Priority_only', 'Transaction_Latency'], {
+        default: 'Round_Robin',
+      }),
+    ),
   }),
   srv: section({
     name: serviceName(),
-    maxPendingResponses: count(1000),
-    maxRoutingAttempts: count(3, 32),
-    actions: Type.Enum(['Forward', 'Send_Answer', 'Abandon'], { default: 'Forward' }),
+    maxPendingResponses: about('Requests that may wait at one service instance', count(1000)),
+    maxRoutingAttempts: about('Service instances to try, counting the first', count(3, 32)),
+    actions: about(
+      'Forward requests, give them `answer`, or reset their streams',
+      Type.Enum(['Forward', 'Send_Answer', 'Abandon'], { default: 'Forward' }),
+    ),
     answer: Type.Optional(
       strict({
         responseErrorCode: errorStatus({ default: 503 }),
         message: Type.Optional(Type.String({ maxLength: 1024 })),
       }),
     ),
-    alternateRouting: Type.Boolean({ default: true }),
-    scope: Type.Enum(['Site', 'Network'], { default: 'Site' }),
-    dbSyncStatus: Type.Enum(['No_Sync', 'Site_Wide', 'Mated_Pair', 'Network_Wide'], { default: 'No_Sync' }),
-    routingPolicy: Type.Enum(['Forward_Proxy', 'Load_Balance', 'Load_Balance_Across_Sites'], {
-      default: 'Forward_Proxy',
-    }),
-    loadBalancingAlgorithm: Type.Enum(['Priority_only', 'Round_Robin', 'Weighted_Round_Robin', 'Transaction_Latency'], {
-      default: 'Priority_only',
-    }),
+    alternateRouting: about('Try other service instances', Type.Boolean({ default: true })),
+    scope: about(
+      "Site keeps alternates in the named producer's locality",
+      Type.Enum(['Site', 'Network'], { default: 'Site' }),
+    ),
+    dbSyncStatus: about(
+      'How far a request for a resource that a producer created may move from that producer',
+      Type.Enum(['No_Sync', 'Site_Wide', 'Mated_Pair', 'Network_Wide'], { default: 'No_Sync' }),
+    ),
+    routingPolicy: about(
+      'Forward_Proxy tries the named producer first; Load_Balance its site; Across_Sites neither',
+      Type.Enum(['Forward_Proxy', 'Load_Balance', 'Load_Balance_Across_Sites'], {
+        default: 'Forward_Proxy',
+      }),
+    ),
+    loadBalancingAlgorithm: about(
+      'How a service instance is chosen',
+      Type.Enum(['Priority_only', 'Round_Robin', 'Weighted_Round_Robin', 'Transaction_Latency'], {
+        default: 'Priority_only',
+      }),
+    ),
     nfServiceLoadBasedCongestionControl: section({
-      alternateRoutingOnsetThresholdPercent: percent(80),
-      alternateRoutingAbatementThresholdPercent: percent(75),
-      throttleOnsetThresholdPercent: percent(90),
-      throttleAbatementThresholdPercent: percent(85),
-      responseErrorCode: errorStatus({ default: 503 }),
+      alternateRoutingOnsetThresholdPercent: about(
+        "From this reported load, a producer's requests go to others",
+        percent(80),
+      ),
+      alternateRoutingAbatementThresholdPercent: about('The load at which they return', percent(75)),
+      throttleOnsetThresholdPercent: about(
+        'From this reported load, requests with no alternate are refused',
+        percent(90),
+      ),
+      throttleAbatementThresholdPercent: about('The load at which refusing ends', percent(85)),
+      responseErrorCode: about('Status of a throttled request', errorStatus({ default: 503 })),
     }),
-    defaultPriority: Type.Integer({ minimum: 0, maximum: 65535, default: 1 }),
-    defaultCapacity: Type.Integer({ minimum: 0, maximum: 65535, default: 65535 }),
-    reverseProxySupport: Type.Boolean({ default: false }),
+    defaultPriority: about(
+      'For a profile that has none; lower is preferred',
+      Type.Integer({ minimum: 0, maximum: 65535, default: 1 }),
+    ),
+    defaultCapacity: about(
+      'For a profile that has none; a relative weight',
+      Type.Integer({ minimum: 0, maximum: 65535, default: 65535 }),
+    ),
+    reverseProxySupport: about(
+      'Choose the producer of requests that are addressed to the SCP, and rewrite Location',
+      Type.Boolean({ default: false }),
+    ),
     deploymentInfo: Type.Optional(
       strict({
         chfDeploymentInfo: Type.Optional(
@@ -63,17 +99,20 @@ export const RoutingOptionsSchema = strict({
       }),
     ),
   }),
-  totalTransactionLifetime: duration('6s'),
-  reRouteOnResponseCodeList: Type.Array(
-    Type.Union([Type.Enum(Object.keys(REROUTE_NAMES) as RerouteName[]), Type.Enum(REROUTABLE_STATUSES)]),
-    { default: ['ALL_SERVER_ERROR', 'RETRIABLE_4XX'], maxItems: 128 },
+  totalTransactionLifetime: about('For all attempts of a request together', duration('6s')),
+  reRouteOnResponseCodeList: about(
+    'Statuses after which an alternate is tried',
+    Type.Array(Type.Union([Type.Enum(Object.keys(REROUTE_NAMES) as RerouteName[]), Type.Enum(REROUTABLE_STATUSES)]), {
+      default: ['ALL_SERVER_ERROR', 'RETRIABLE_4XX'],
+      maxItems: 128,
+    }),
   ),
-  responseTimeout: duration('1s'),
+  responseTimeout: about('For one attempt', duration('1s')),
   exceptions: section({
-    resourceExhausted: exception('Abandon'),
-    noProducerResponse: exception('Send_Answer'),
-    connectionFailure: exception('Send_Answer'),
-    hostNotFound: exception('Send_Answer'),
+    resourceExhausted: about('When the SCP has no room for a request', exception('Abandon')),
+    noProducerResponse: about('When the last attempt timed out', exception('Send_Answer')),
+    connectionFailure: about('When the last attempt could not connect', exception('Send_Answer')),
+    hostNotFound: about("When the last attempt's host name did not resolve", exception('Send_Answer')),
   }),
 });
 

@@ -5,7 +5,7 @@ import { conform } from '../conform.ts';
 import { refuseFaults, type Fault } from '../errors.ts';
 import { faultIf, form, section } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { count, duration, durationFaults, errorStatus, name, percent, repeatFaults, strict } from './parts.ts';
+import { about, count, duration, durationFaults, errorStatus, name, percent, repeatFaults, strict } from './parts.ts';
 import { canonicalNfType } from './port-configuration.ts';
 
 const { Optional } = Type;
@@ -35,14 +35,19 @@ const OverrideSchema = strict({
 
 const SystemOptionsSchema = strict({
   instanceId: name({ default: INSTANCE_ID }),
-  cb_and_od_enabled: Type.Boolean({ default: true }),
+  cb_and_od_enabled: about('Circuit breaking and outlier detection', Type.Boolean({ default: true })),
   trafficPolicy: section({
-    connectionPool: section({ http: section({ http2MaxRequests: count(1024) }) }),
+    connectionPool: section({
+      http: section({ http2MaxRequests: about('Pending requests at one FQDN before its circuit opens', count(1024)) }),
+    }),
     outlierDetection: section({
-      consecutiveErrors: count(5),
-      interval: duration('10s'),
-      baseEjectionTime: duration('30s'),
-      maxEjectionPercent: percent(100),
+      consecutiveErrors: about(
+        '5xx answers, time-outs or failed connections in a row that eject an endpoint',
+        count(5),
+      ),
+      interval: about('Time between reviews of ejections', duration('10s')),
+      baseEjectionTime: about('An ejection lasts this times the number of recent ejections', duration('30s')),
+      maxEjectionPercent: about("The most of a service's endpoints that may be ejected at once", percent(100)),
     }),
   }),
   overrides: Optional(
