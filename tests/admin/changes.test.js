@@ -84,6 +84,8 @@ test('bad input is a 400 that names the field, and changes nothing', async () =>
       'srv.deploymentInfo.chfDeploymentInfo',
       /only to CHF/,
     ],
+    ['routingoptions/NUDM_SDM', {}, 'srv.name', /must be spelt nudm-sdm/],
+    ['systemoptions', { errorCodes: { default: 500 } }, 'errorCodes.default', /must name one service/],
     ['routingoptions/a%2Fb', {}, 'srv.name', /a service name/],
     ['canaryrelease/nudm-sdm', { canaryTraffic: 101 }, 'canaryTraffic', /0 to 100/],
     ['canaryrelease/nudm-sdm', { apiFullVersion: 2 }, 'apiFullVersion', /or null/],

@@ -1,11 +1,8 @@
 import Type, { type Static } from 'typebox';
-import { canonicalServiceName } from '../../sbi/services.ts';
 import { conform } from '../conform.ts';
-import { refuseFaults } from '../errors.ts';
-import { faultIf } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { about, name, percent, serviceName, strict } from './parts.ts';
-import { DEFAULT_SERVICE } from './routing-options.ts';
+import { about, name, percent, strict } from './parts.ts';
+import { serviceName, settledServiceName } from './service-name.ts';
 
 const CanaryReleaseSchema = strict({
   canaryReleaseFlag: about(
@@ -32,7 +29,6 @@ export const CANARY_RELEASE: Kind<CanaryRelease> = {
   idOf: (release) => release.serviceName,
   read(given) {
     const release = conform(CanaryReleaseSchema, given);
-    refuseFaults(faultIf(release.serviceName === DEFAULT_SERVICE, 'serviceName', 'must name one service'));
-    return { ...release, serviceName: canonicalServiceName(release.serviceName) };
+    return { ...release, serviceName: settledServiceName('serviceName', release.serviceName) };
   },
 };

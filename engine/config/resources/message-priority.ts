@@ -5,7 +5,8 @@ import { conform } from '../conform.ts';
 import { refuseFaults } from '../errors.ts';
 import { faultIf, section } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { about, name, serviceName, strict, textLike } from './parts.ts';
+import { about, name, strict, textLike } from './parts.ts';
+import { serviceName } from './service-name.ts';
 
 export const DIRECTIONS = ['REQUEST', 'RESPONSE'] as const;
 

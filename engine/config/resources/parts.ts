@@ -14,8 +14,6 @@ export const textLike = (pattern: string, wanted: string, options = {}) =>
   Type.String({ pattern, 'x-wanted': wanted, ...options });
 
 export const name = (options = {}) => Type.String({ minLength: 1, maxLength: 255, ...options });
-export const serviceName = (options = {}) =>
-  textLike('^[A-Za-z0-9][\\w.~-]{0,99}$', 'a service name such as nudm-sdm', options);
 export const count = (fallback?: number, maximum = 2 ** 31 - 1) =>
   Type.Integer({ minimum: 1, maximum, default: fallback });
 export const percent = (fallback?: number) => Type.Integer({ minimum: 0, maximum: 100, default: fallback });

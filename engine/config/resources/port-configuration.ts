@@ -1,10 +1,10 @@
 import Type, { type Static } from 'typebox';
-import { canonicalServiceName } from '../../sbi/services.ts';
 import { conform } from '../conform.ts';
 import { refuseFaults } from '../errors.ts';
 import { faultIf } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { about, count, name, serviceName, strict } from './parts.ts';
+import { about, count, name, strict } from './parts.ts';
+import { serviceName, settledServiceName } from './service-name.ts';
 
 export const ALL = 'ALL';
 
@@ -43,7 +43,7 @@ export const PORT_CONFIGURATION: Kind<PortEntry> = {
       ...faultIf(other !== undefined, 'nftype', `must be the same as nfType (${nfType})`),
       ...faultIf(!(nfType + rule.locality).isWellFormed(), '', 'must be valid Unicode'),
     ]);
-    const service = canonicalServiceName(wildcardOr(rule.serviceName));
+    const service = settledServiceName('serviceName', wildcardOr(rule.serviceName));
     return { ...rule, nftype: nfType, nfType, locality: wildcardOr(rule.locality), serviceName: service };
   },
 };

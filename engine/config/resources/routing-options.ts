@@ -1,11 +1,12 @@
 import Type, { type Static } from 'typebox';
-import { canonicalServiceName, nfTypeOfService } from '../../sbi/services.ts';
+import { nfTypeOfService } from '../../sbi/services.ts';
 import { conform } from '../conform.ts';
 import { refuseFaults, type Fault } from '../errors.ts';
 import { REROUTABLE_STATUSES, REROUTE_NAMES, type RerouteName } from '../reroute-codes.ts';
 import { faultIf, section } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { about, count, duration, durationFaults, errorStatus, percent, serviceName, strict } from './parts.ts';
+import { about, count, duration, durationFaults, errorStatus, percent, strict } from './parts.ts';
+import { DEFAULT_SERVICE, serviceName, settledServiceName } from './service-name.ts';
 
 const exception = (fallback: 'Abandon' | 'Send_Answer') =>
   section({
@@ -118,9 +119,6 @@ export const RoutingOptionsSchema = strict({
 
 export type RoutingOptions = Static<typeof RoutingOptionsSchema>;
 
-/** The entry that serves every service which has none of its own. */
-export const DEFAULT_SERVICE = 'default';
-
 function faultsIn({ srv, responseTimeout, totalTransactionLifetime }: RoutingOptions): Fault[] {
   const congestion = srv.nfServiceLoadBasedCongestionControl;
   return [
@@ -159,7 +157,8 @@ export const ROUTING_OPTIONS: Kind<RoutingOptions> = {
   idOf: ({ srv }) => srv.name,
   read(given) {
     const options = conform(RoutingOptionsSchema, given);
-    options.srv.name = canonicalServiceName(options.srv.name);
+    const { srv } = options;
+    if (srv.name !== DEFAULT_SERVICE) srv.name = settledServiceName('srv.name', srv.name);
     refuseFaults(faultsIn(options));
     return options;
   },

@@ -4,7 +4,8 @@ import { conform } from '../conform.ts';
 import { refuseFaults } from '../errors.ts';
 import { faultIf } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { name, serviceName, strict } from './parts.ts';
+import { name, strict } from './parts.ts';
+import { serviceName } from './service-name.ts';
 
 const CHF_SERVICES = SERVICE_NAMES.filter((service) => nfTypeOfService(service) === 'CHF');
 

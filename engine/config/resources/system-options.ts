@@ -1,11 +1,11 @@
 import Type, { type Static } from 'typebox';
-import { canonicalServiceName } from '../../sbi/services.ts';
 import { hostOf } from '../addresses.ts';
 import { conform } from '../conform.ts';
 import { refuseFaults, type Fault } from '../errors.ts';
 import { faultIf, form, section } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
 import { about, count, duration, durationFaults, errorStatus, name, percent, repeatFaults, strict } from './parts.ts';
+import { settledServiceName } from './service-name.ts';
 import { canonicalNfType } from './port-configuration.ts';
 
 const { Optional } = Type;
@@ -45,7 +45,7 @@ const SystemOptionsSchema = strict({
         '5xx answers, time-outs or failed connections in a row that eject an endpoint',
         count(5),
       ),
-      interval: about('Time between reviews of ejections', duration('10s')),
+      interval: about('Each such time back in service takes one off the recent ejections', duration('10s')),
       baseEjectionTime: about('An ejection lasts this times the number of recent ejections', duration('30s')),
       maxEjectionPercent: about("The most of a service's endpoints that may be ejected at once", percent(100)),
     }),
@@ -98,7 +98,10 @@ function settleSpelling(options: SystemOptions): void {
   }
   if (!options.errorCodes) return;
   options.errorCodes = Object.fromEntries(
-    Object.entries(options.errorCodes).map(([service, status]) => [canonicalServiceName(service), status]),
+    Object.entries(options.errorCodes).map(([service, status]) => [
+      settledServiceName(`errorCodes.${service}`, service),
+      status,
+    ]),
   );
 }
 
