@@ -21,8 +21,10 @@ export async function listen(server: Server, section: string, { host, port }: Li
   } catch (error) {
     const { code = '', message } = error as NodeJS.ErrnoException;
     const [reason, key] = REASONS[code] ?? [message, 'host'];
+    // The TLS port has no host of its own.
+    const setting = key === 'host' ? `${section.replace('tls.', '')}.host` : `${section}.port`;
     throw new SetupError(
-      `cannot listen on ${authorityOf({ host, port })}: ${reason}; change ${section}.${key} (--${section.replace('.', '-')}-${key})`,
+      `cannot listen on ${authorityOf({ host, port })}: ${reason}; change ${setting} (--${setting.replaceAll('.', '-')})`,
     );
   }
   const bound = server.address() as AddressInfo;

@@ -161,6 +161,19 @@ test('mutual TLS refuses a consumer with no certificate, a foreign one or an old
   await until(() => strict.stderr.includes("a consumer's TLS handshake failed: certificate"));
 });
 
+test("a load balancer's check, which connects and closes, is let go at once and not logged", async () => {
+  for (const url of [proxy.url, proxy.tlsUrl])
+    await once(connectTcp(new URL(url).port, '127.0.0.1').resume().end(), 'close');
+  await until(() => proxy.metric('scp_tls_handshake_failures_total', { reason: 'closed' }));
+  await until(async () => (await proxy.metric('scp_consumer_connections')) === 0, { timeoutMs: 20_000 });
+  assert.doesNotMatch(proxy.stderr, /handshake failed: closed/);
+});
+
+test('a TLS port in use is one line that names its key', async () => {
+  const config = { tls: { signalling: { port: plain.port, ...serverFiles } } };
+  await assert.rejects(startProxy(config), /already in use; change tls.signalling.port \(--tls-signalling-port\)/);
+});
+
 test('a handshake that never comes is given up, and leaves nothing open', async () => {
   await once(connectTcp(strict.port, '127.0.0.1').resume(), 'close');
   await until(async () => (await strictFailures('timeout')) === 1);

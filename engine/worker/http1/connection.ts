@@ -1,4 +1,4 @@
-import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { clock } from '../../http2/clock.ts';
 import type { ConnectionOptions } from '../../http2/connection.ts';
@@ -7,6 +7,7 @@ import type { Exchange } from '../../http2/stream.ts';
 import { problemBody, type Problem } from '../../sbi/problem.ts';
 import { Http1Exchange } from './exchange.ts';
 import { requestHead } from './heads.ts';
+import { STATUS_CODES } from './node-http.ts';
 
 /** The most requests that may wait behind the one being served. */
 const MAX_PIPELINED = 256;

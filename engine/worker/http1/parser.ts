@@ -1,9 +1,10 @@
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { HeadLimits } from '../../http2/head.ts';
 import { HEAD_TOO_LARGE, NO_TUNNELS } from '../problems.ts';
 import type { Http1Connection } from './connection.ts';
 import { malformed } from './heads.ts';
+import { createServer } from './node-http.ts';
 
 /** node:http, with no listener and no time-outs of its own: it reads the sockets that it is given. */
 export class Http1Parser {

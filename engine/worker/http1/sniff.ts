@@ -1,4 +1,4 @@
-import { METHODS } from 'node:http';
+import { METHODS } from './node-http.ts';
 
 const OPENINGS = METHODS.map((method) => `${method} `);
 const LONGEST_OPENING = Math.max(...OPENINGS.map(({ length }) => length));
