@@ -1,0 +1,137 @@
+import { joinHostPort, type Scheme } from '../sbi/api-root.ts';
+import { compilePattern } from '../sbi/patterns.ts';
+import type { NfStatus } from '../sbi/producer.ts';
+import { compileConditions, type Condition, type RequestFacts } from '../sbi/selection-conditions.ts';
+import type { Subscriber } from '../sbi/subscriber.ts';
+import { Count, Time, UNTRACKED_SLOT, type LiveState } from './live-state.ts';
+import type { Reduction } from './reduction.ts';
+import type { Protection, ServiceRules } from './rules.ts';
+import { circuitName } from './table/compile.ts';
+import { ENDPOINT_WIDTH, EndpointColumn, InstanceColumn, Kind, STATUSES, type Details } from './table/layout.ts';
+import type { Table } from './table/table.ts';
+
+/** One address of a service instance: what the guide calls a pod. */
+export class Endpoint {
+  readonly instance: Instance;
+  readonly host: string;
+  readonly port: number;
+  readonly slot: number;
+  readonly circuitSlot: number;
+  readonly protection: Protection | null;
+  /** Equal for endpoints that are the same server, whichever table or profile they come from. */
+  readonly place: string;
+  /** How many answers this thread has had from it. */
+  answers = 0;
+  /** The worker's means of sending to it. */
+  target: unknown = null;
+
+  constructor(instance: Instance, row: number) {
+    const { compiled, strings, rules } = instance.table;
+    const cell = (column: number): number => compiled.endpoints[row * ENDPOINT_WIDTH + column];
+    this.instance = instance;
+    this.host = strings.at(cell(EndpointColumn.host));
+    this.port = cell(EndpointColumn.port);
+    this.slot = cell(EndpointColumn.slot);
+    this.circuitSlot = cell(EndpointColumn.circuitSlot);
+    this.place = joinHostPort(this.host, this.port) + instance.apiPrefix;
+    this.protection =
+      this.slot === UNTRACKED_SLOT || this.circuitSlot === UNTRACKED_SLOT
+        ? null
+        : rules.protectionOf(instance.nfType, instance.nfInstanceId, circuitName(instance.fqdn, this.host, this.port));
+  }
+
+  get apiRoot(): string {
+    return `${this.instance.scheme}://${this.place}`;
+  }
+
+  ejectedForMs(now: number): number {
+    return this.protection === null ? 0 : Math.max(0, this.instance.live.time(this.slot, Time.ejectedUntil) - now);
+  }
+}
+
+/** One service of one NF: a row of the table, with the operator's defaults filled in. */
+export class Instance {
+  readonly table: Table;
+  readonly live: LiveState;
+  readonly rules: ServiceRules;
+  readonly row: number;
+  readonly slot: number;
+  readonly nfInstanceId: string;
+  readonly nfType: string;
+  readonly locality: string;
+  readonly groupId: string;
+  readonly serviceInstanceId: string;
+  readonly serviceName: string;
+  readonly scheme: Scheme;
+  readonly fqdn: string;
+  readonly apiPrefix: string;
+  readonly status: NfStatus;
+  readonly priority: number;
+  readonly capacity: number;
+  readonly details: Details;
+  readonly hasPatterns: boolean;
+  readonly endpoints: readonly Endpoint[];
+  /** Whose turn it is among the endpoints. */
+  turn = Math.floor(Math.random() * 1024);
+  reduction: Reduction | null = null;
+  private condition: Condition | null = null;
+  private patterns: ((identity: string) => boolean)[][] | null = null;
+
+  constructor(table: Table, row: number) {
+    const cell = (column: number): number => table.cell(row, column);
+    const text = (column: number): string => table.text(row, column);
+    this.table = table;
+    this.live = table.live;
+    this.row = row;
+    this.slot = cell(InstanceColumn.slot);
+    this.nfInstanceId = text(InstanceColumn.nfInstanceId);
+    this.nfType = text(InstanceColumn.nfType);
+    this.locality = text(InstanceColumn.locality);
+    this.groupId = text(InstanceColumn.groupId);
+    this.serviceInstanceId = text(InstanceColumn.serviceInstanceId);
+    this.serviceName = text(InstanceColumn.serviceName);
+    this.scheme = text(InstanceColumn.scheme) as Scheme;
+    this.fqdn = text(InstanceColumn.fqdn);
+    this.apiPrefix = text(InstanceColumn.apiPrefix);
+    this.status = STATUSES[cell(InstanceColumn.status)];
+    this.rules = table.rules.service(this.serviceName);
+    const { defaultPriority, defaultCapacity } = this.rules.options.srv;
+    this.priority = cell(InstanceColumn.priority) < 0 ? defaultPriority : cell(InstanceColumn.priority);
+    this.capacity = cell(InstanceColumn.capacity) < 0 ? defaultCapacity : cell(InstanceColumn.capacity);
+    this.details = table.detailsAt(row);
+    this.hasPatterns = this.details.patterns.some((patterns) => patterns.length > 0);
+    const endpoints = new Array<Endpoint>(cell(InstanceColumn.endpointCount));
+    for (let i = 0; i < endpoints.length; i++) endpoints[i] = new Endpoint(this, cell(InstanceColumn.firstEndpoint) + i);
+    this.endpoints = endpoints;
+  }
+
+  get load(): number {
+    return this.live.count(this.slot, Count.load);
+  }
+
+  /** The share of its requests that its Oci asks us to withhold. */
+  reductionPercent(now: number): number {
+    return now < this.live.time(this.slot, Time.reductionUntil) ? this.live.count(this.slot, Count.reduction) : 0;
+  }
+
+  meetsCanaryConditions(facts: RequestFacts): boolean {
+    return (this.condition ??= compileConditions(this.details.canaryConditions))(facts);
+  }
+
+  /** Whether it serves each identity that the subscriber is known by. */
+  serves(subscriber: Subscriber): boolean {
+    return (
+      (subscriber.supi === '' || this.servesAs(Kind.supi, subscriber.supi, subscriber)) &&
+      (subscriber.gpsi === '' || this.servesAs(Kind.gpsi, subscriber.gpsi, subscriber)) &&
+      (subscriber.routingKey < 0 || this.servesAs(Kind.routingIndicator, '', subscriber))
+    );
+  }
+
+  private servesAs(kind: Kind, identity: string, subscriber: Subscriber): boolean {
+    const { table, row } = this;
+    if ((table.cell(row, InstanceColumn.limitedKinds) & (1 << kind)) === 0) return true;
+    if (table.coverOf(kind, subscriber).nfs.includes(table.cell(row, InstanceColumn.nf))) return true;
+    this.patterns ??= this.details.patterns.map((sources) => sources.map(compilePattern));
+    return this.patterns[kind].some((matches) => matches(identity));
+  }
+}

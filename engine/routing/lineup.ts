@@ -1,0 +1,86 @@
+import type { Subscriber } from '../sbi/subscriber.ts';
+import { judge, type Criteria } from './criteria.ts';
+import type { Instance } from './instance.ts';
+import { Key, Kind } from './table/layout.ts';
+import type { Cover } from './table/range-index.ts';
+import type { Table } from './table/table.ts';
+import { Tier } from './tier.ts';
+
+/** The candidates for a request: tiers of equals, best first. */
+export class Lineup {
+  readonly tiers: readonly Tier[];
+  /** The canaries whose conditions, when they hold, rule out everything else. */
+  readonly exclusive: readonly Instance[] | null;
+
+  constructor(ranked: readonly { instance: Instance; rank: number }[]) {
+    const order = ({ instance, rank }: (typeof ranked)[number]): number => rank * 65536 + instance.priority;
+    const groups = [...Map.groupBy(ranked, order)].sort(([a], [b]) => a - b);
+    const exclusive = ranked.filter(({ instance }) => instance.status === 'CANARY_RELEASE' && instance.details.exclusiveCanary);
+    this.tiers = groups.map(([, members]) => new Tier(members.map(({ instance }) => instance)));
+    this.exclusive = exclusive.length > 0 ? exclusive.map(({ instance }) => instance) : null;
+  }
+}
+
+/** What a lineup costs beside its members, in the units of `Table.cachedEntries`. */
+const LINEUP_OVERHEAD = 20;
+
+/** The lineups for one set of criteria, one for each group of subscribers that the same producers serve. */
+export class Ranking {
+  readonly table: Table;
+  readonly criteria: Criteria;
+  /** Some instance of the service takes only some subscribers. */
+  readonly isSelective: boolean;
+  private readonly byCover = new Map<Cover, Lineup>();
+  private forAnyone: Lineup | null = null;
+
+  constructor(table: Table, criteria: Criteria) {
+    this.table = table;
+    this.criteria = criteria;
+    this.isSelective = table.has(Key.selective(criteria.serviceName));
+  }
+
+  lineupFor(subscriber: Subscriber | null): Lineup {
+    if (subscriber === null || !this.isSelective) return (this.forAnyone ??= this.rank(this.everyInstance()));
+    const kind = subscriber.supi !== '' ? Kind.supi : subscriber.gpsi !== '' ? Kind.gpsi : Kind.routingIndicator;
+    const cover = this.table.coverOf(kind, subscriber);
+    let lineup = this.byCover.get(cover);
+    if (lineup === undefined) {
+      this.byCover.set(cover, (lineup = this.rank(this.table.covering(this.criteria.serviceName, kind, cover))));
+    }
+    return lineup;
+  }
+
+  /** Before any criterion is applied. */
+  everyInstance(): Instance[] {
+    const { table } = this;
+    const { serviceName, binding } = this.criteria;
+    if (serviceName !== '' || binding === null) return table.find(Key.service(serviceName));
+    const { nfInstance, backupNf, backupAmf, nfSet, serviceSet } = binding;
+    const keys = [...[nfInstance, backupNf, backupAmf].map(Key.nf), Key.nfSet(nfSet), Key.serviceSet(serviceSet)];
+    return [...new Set(keys.flatMap((key) => table.find(key)))];
+  }
+
+  private rank(instances: readonly Instance[]): Lineup {
+    this.table.cachedEntries += LINEUP_OVERHEAD + instances.length;
+    return new Lineup(
+      instances.flatMap((instance) => {
+        const standing = judge(instance, this.criteria);
+        return typeof standing === 'string' ? [] : { instance, rank: standing.rank };
+      }),
+    );
+  }
+}
+
+const rankings = new WeakMap<Table, Map<string, Ranking>>();
+
+/** Requests with equal criteria share a ranking, and so take turns with each other. */
+export function rankingOf(table: Table, criteria: Criteria): Ranking {
+  if (!rankings.has(table)) rankings.set(table, new Map());
+  const known = rankings.get(table)!;
+  const key = JSON.stringify(criteria);
+  if (!known.has(key)) {
+    known.set(key, new Ranking(table, criteria));
+    table.cachedEntries += key.length;
+  }
+  return known.get(key)!;
+}

@@ -1,0 +1,129 @@
+// What changes with every request, shared by all threads. Each service instance, endpoint and circuit has a slot, which
+// it keeps from one table generation to the next.
+//
+//   records   per slot, one cache line that is mostly read: health, load, overload
+//   pending   per worker, per slot: requests in flight. Only that worker writes its column.
+//
+// Pages that were never written are not resident, so the generous capacity is free.
+
+export const MAX_SLOTS = 1 << 20;
+/** Shared by whatever finds no slot free. Nothing in it is limited or ejected. */
+export const UNTRACKED_SLOT = 1;
+export const FIRST_SLOT = 2;
+
+/** Int32 members of a record. */
+export const Count = { errors: 0, ejections: 1, load: 2, congestion: 3, reduction: 4, reductionScope: 5 } as const;
+/** Float64 members. Those named `...Until` are on the threads' monotonic clock, those named `...At` are epoch times. */
+export const Time = { ejectedUntil: 3, latency: 4, loadAt: 5, reductionAt: 6, reductionUntil: 7 } as const;
+
+export const Congestion = { none: 0, rerouting: 1, throttling: 2 } as const;
+
+const RECORD_BYTES = 64;
+// Slot 0 is no record, and holds these.
+const LOCK = 0;
+const LOAD_EPOCH = 1;
+
+export class LiveState {
+  readonly buffer: SharedArrayBuffer;
+  private readonly counts: Int32Array;
+  private readonly times: Float64Array;
+  private readonly pending: Int32Array;
+  private readonly worker: number;
+  private readonly column: number;
+  private readonly isShared: boolean;
+
+  /** The primary, which only reads the columns, has no index. */
+  constructor(buffer: SharedArrayBuffer, worker = -1) {
+    this.buffer = buffer;
+    this.counts = new Int32Array(buffer, 0, (MAX_SLOTS * RECORD_BYTES) / 4);
+    this.times = new Float64Array(buffer, 0, (MAX_SLOTS * RECORD_BYTES) / 8);
+    this.pending = new Int32Array(buffer, MAX_SLOTS * RECORD_BYTES);
+    this.worker = worker;
+    this.column = worker * MAX_SLOTS;
+    this.isShared = this.pending.length > MAX_SLOTS;
+  }
+
+  static create(workers: number): LiveState {
+    return new LiveState(new SharedArrayBuffer(MAX_SLOTS * (RECORD_BYTES + 4 * workers)));
+  }
+
+  /** Changes whenever any load does. */
+  get loadEpoch(): number {
+    return this.counts[LOAD_EPOCH];
+  }
+
+  count(slot: number, member: number): number {
+    return this.counts[(slot << 4) + member];
+  }
+
+  setCount(slot: number, member: number, value: number): void {
+    this.counts[(slot << 4) + member] = value;
+  }
+
+  /** Returns the new value. */
+  increment(slot: number, member: number): number {
+    return Atomics.add(this.counts, (slot << 4) + member, 1) + 1;
+  }
+
+  time(slot: number, member: number): number {
+    return this.times[(slot << 3) + member];
+  }
+
+  setTime(slot: number, member: number, value: number): void {
+    this.times[(slot << 3) + member] = value;
+  }
+
+  setLoad(slot: number, percent: number, at: number): void {
+    this.setTime(slot, Time.loadAt, at);
+    if (this.count(slot, Count.load) === percent) return;
+    this.setCount(slot, Count.load, percent);
+    Atomics.add(this.counts, LOAD_EPOCH, 1);
+  }
+
+  pendingAt(slot: number): number {
+    const { pending } = this;
+    let sum = 0;
+    for (let at = slot; at < pending.length; at += MAX_SLOTS) sum += pending[at];
+    return sum;
+  }
+
+  /**
+   * Counts a request in three slots. A worker counts first and then compares the sum with the limit, so two workers
+   * cannot both take the last place. That needs our counts to be visible before we read theirs: the one atomic
+   * operation is the barrier.
+   */
+  hold(first: number, second: number, third: number): void {
+    const { pending, column } = this;
+    pending[column + first]++;
+    pending[column + second]++;
+    if (this.isShared) Atomics.add(pending, column + third, 1);
+    else pending[column + third]++;
+  }
+
+  release(first: number, second: number, third: number): void {
+    const { pending, column } = this;
+    pending[column + first]--;
+    pending[column + second]--;
+    pending[column + third]--;
+  }
+
+  /** For rare, short decisions that must see each other. The primary frees the lock of a worker that dies in one. */
+  exclusively<T>(decide: () => T): T {
+    while (Atomics.compareExchange(this.counts, LOCK, 0, this.worker + 1) !== 0);
+    try {
+      return decide();
+    } finally {
+      Atomics.store(this.counts, LOCK, 0);
+    }
+  }
+
+  /** Forgets a dead worker's share of the first `slots` slots. */
+  clearWorker(worker: number, slots: number): void {
+    this.pending.fill(0, worker * MAX_SLOTS, worker * MAX_SLOTS + slots);
+    Atomics.compareExchange(this.counts, LOCK, worker + 1, 0);
+  }
+
+  clearRecord(slot: number): void {
+    this.counts.fill(0, slot << 4, (slot + 1) << 4);
+  }
+}

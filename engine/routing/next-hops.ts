@@ -1,0 +1,93 @@
+// Which producers are not dialled, but reached through another SCP or a SEPP.
+import type { Config } from '../config/schema.ts';
+import { matchesHost } from '../config/addresses.ts';
+import { parseApiRoot } from '../sbi/api-root.ts';
+import { readProfile } from '../sbi/nf-profile.ts';
+import { compilePattern } from '../sbi/patterns.ts';
+import { plmnKey, plmnOfHost } from '../sbi/plmn.ts';
+import type { Producer } from '../sbi/producer.ts';
+import { SCP_SERVICE, SEPP_SERVICE } from '../sbi/pseudo-services.ts';
+import type { Instance } from './instance.ts';
+import { Lineup } from './lineup.ts';
+import { Key } from './table/layout.ts';
+import type { Table } from './table/table.ts';
+
+type NextHop = Config['routing']['nextHops'][number];
+
+const HOP_ID = 'next-hop-';
+const keyOf = (plmn: string): string => plmnKey(plmn.slice(0, 3), plmn.slice(4));
+const overlap = (a: readonly string[], b: readonly string[]): boolean => a.some((item) => b.includes(item));
+
+/** The configured hops as producers, so that they are balanced, limited and ejected like any other. */
+export function hopProducers(hops: readonly NextHop[]): Producer[] {
+  return hops.map(({ type, apiRoots }, index) => {
+    const producer = readProfile({ nfInstanceId: HOP_ID + index, nfType: type });
+    const services = apiRoots.map((text, place) => {
+      const { scheme, host, port, prefix } = parseApiRoot(text)!;
+      const address = { scheme, apiPrefix: prefix, endpoints: [{ host, port }] };
+      return { ...producer.services[0], ...address, serviceInstanceId: `${place}` };
+    });
+    return { ...producer, services, reach: null };
+  });
+}
+
+const lineupOf = (instances: readonly Instance[]): Lineup =>
+  new Lineup(instances.map((instance) => ({ instance, rank: 0 })));
+
+export class NextHops {
+  /** There is no hop at all, and every PLMN counts as ours. */
+  readonly areAbsent: boolean;
+  private readonly table: Table;
+  private readonly configured: readonly NextHop[];
+  private readonly ourDomains: readonly string[];
+  private readonly ourPlmns: readonly string[];
+  private readonly registered: { instance: Instance; patterns: ((host: string) => boolean)[] }[];
+
+  constructor(table: Table, { routing, scp }: Config) {
+    this.table = table;
+    this.configured = routing.nextHops;
+    this.ourDomains = scp.domains;
+    this.ourPlmns = routing.plmns.map(keyOf);
+    this.registered = [SCP_SERVICE, SEPP_SERVICE]
+      .flatMap((name) => table.find(Key.service(name)))
+      .filter(({ details, status, endpoints }) => details.reach && status === 'REGISTERED' && endpoints.length > 0)
+      .map((instance) => ({ instance, patterns: instance.details.reach!.addressPatterns.map(compilePattern) }));
+    this.areAbsent = this.configured.length + this.registered.length + this.ourPlmns.length === 0;
+  }
+
+  /** The SCP that does discovery for this type of NF, if another one does. */
+  delegateFor(nfType: string): Lineup | null {
+    return this.firstConfigured(({ nfTypes }) => nfTypes.includes(nfType) || nfTypes.includes('*'));
+  }
+
+  /** Null if the producer is dialled directly; an empty lineup if it is in a PLMN that nothing reaches. */
+  toward(host: string, producer: Instance | null): Lineup | null {
+    const name = producer?.fqdn || host;
+    const plmn = plmnOfHost(name);
+    const isAbroad = plmn !== '' && this.ourPlmns.length > 0 && !this.ourPlmns.includes(plmn);
+    const domains = producer?.details.scpDomains ?? [];
+    const isInOurDomain = overlap(domains, this.ourDomains);
+
+    const configured = this.firstConfigured(
+      (hop) =>
+        hop.hosts.some((pattern) => matchesHost(pattern, name) || matchesHost(pattern, host)) ||
+        (!isInOurDomain && overlap(hop.scpDomains, domains)) ||
+        hop.plmns.some((listed) => (listed === '*' ? isAbroad : keyOf(listed) === plmn)),
+    );
+    if (configured !== null || (isInOurDomain && !isAbroad)) return configured;
+
+    const reaching = this.registered.filter(({ instance: { details, serviceName }, patterns }) => {
+      const { plmns, nfSetIds } = details.reach!;
+      if (isAbroad) return plmns?.includes(plmn) ?? true;
+      if (serviceName !== SCP_SERVICE) return false;
+      const servesSet = overlap(nfSetIds, producer?.details.nfSetIds ?? []);
+      return overlap(details.scpDomains, domains) || servesSet || patterns.some((matches) => matches(name));
+    });
+    return reaching.length > 0 || isAbroad ? lineupOf(reaching.map(({ instance }) => instance)) : null;
+  }
+
+  private firstConfigured(fits: (hop: NextHop) => boolean): Lineup | null {
+    const index = this.configured.findIndex(fits);
+    return index < 0 ? null : lineupOf(this.table.find(Key.nf(HOP_ID + index)));
+  }
+}

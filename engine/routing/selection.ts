@@ -1,0 +1,169 @@
+import type { Exclusion } from '../sbi/headers/selection-info.ts';
+import type { RequestFacts } from '../sbi/selection-conditions.ts';
+import { hold, type Limit } from './health.ts';
+import type { Endpoint, Instance } from './instance.ts';
+import type { Lineup } from './lineup.ts';
+import { Congestion, Count, Time } from './live-state.ts';
+import { Reduction } from './reduction.ts';
+
+/** Why the last producer that could have served was passed over. */
+export type Shortage = 'no-producer' | 'all-ejected' | 'load-throttled' | 'oci-throttled' | Limit;
+
+/** What selection needs to know of a request. */
+export interface Demand extends RequestFacts {
+  readonly urgency: number;
+  readonly exclusions: readonly Exclusion[] | null;
+}
+
+/** So many draws keep the weights' proportions among the instances that are left. Then the tier is searched. */
+const DRAWS = 4;
+/** By latency, one request in this many goes by turn instead, to keep every endpoint measured. */
+const PROBE_EVERY = 16;
+
+const isExcluded = ({ nfInstanceId, serviceInstanceId, details }: Instance, exclusion: Exclusion): boolean =>
+  (exclusion.nfInstance === '' || exclusion.nfInstance === nfInstanceId) &&
+  (exclusion.serviceInstance === '' || exclusion.serviceInstance === serviceInstanceId) &&
+  (exclusion.nfSet === '' || details.nfSetIds.includes(exclusion.nfSet)) &&
+  (exclusion.serviceSet === '' || details.serviceSetIds.includes(exclusion.serviceSet));
+
+/** Where the search of an instance's endpoints begins. */
+function firstEndpoint(instance: Instance): number {
+  const { endpoints, live, rules } = instance;
+  const algorithm = rules.options.pod.loadBalancingAlgorithm;
+  if (endpoints.length === 1 || algorithm === 'Priority_only') return 0;
+  const turn = (instance.turn = (instance.turn + 1) & 0xfffffff);
+  if (algorithm === 'Round_Robin') return turn % endpoints.length;
+  if (turn % PROBE_EVERY === 0) return (turn / PROBE_EVERY) % endpoints.length;
+  let best = 0;
+  for (let i = 1; i < endpoints.length; i++) {
+    if (live.time(endpoints[i].slot, Time.latency) < live.time(endpoints[best].slot, Time.latency)) best = i;
+  }
+  return best;
+}
+
+/**
+ * One request's walk through its candidates. Each endpoint that it returns has been counted as pending, and must be
+ * released. A request that succeeds at once allocates nothing here.
+ */
+export class Selection {
+  shortage: Shortage = 'no-producer';
+  /** How many service instances have been tried, and how many endpoints of the last. */
+  instances = 0;
+  endpoints = 0;
+  /** The first instance that was passed over for its load alone. It is used if nothing else can be. */
+  congested: Instance | null = null;
+  private readonly demand: Demand;
+  private last: Endpoint | null = null;
+  private spentInstances: Instance[] | null = null;
+  private spentPlaces: string[] | null = null;
+  /** An Oci turned it away, so it may not go to another producer that has one in force. */
+  private diverted = false;
+
+  constructor(demand: Demand) {
+    this.demand = demand;
+  }
+
+  /** Another endpoint of the instance that was tried last. */
+  sameInstance(maxEndpoints: number, now: number): Endpoint | null {
+    const { last } = this;
+    if (last === null) return null;
+    this.last = null;
+    this.spend(last.place);
+    (this.spentInstances ??= []).push(last.instance);
+    const { endpoints } = last.instance;
+    return this.endpoints < maxEndpoints ? this.search(endpoints, endpoints.indexOf(last) + 1, endpoints.length - 1, now) : null;
+  }
+
+  /** A place that is not to be tried again. */
+  spend(place: string): void {
+    (this.spentPlaces ??= []).push(place);
+  }
+
+  /** The last endpoint was not sent to after all. */
+  refund(): void {
+    if (--this.endpoints === 0) this.instances--;
+    this.endpoints = Infinity;
+  }
+
+  /** An endpoint of this instance, `named` if that can be. `reluctantly`: even if its load says to go elsewhere. */
+  take(instance: Instance, named: Endpoint | null, reluctantly: boolean, now: number): Endpoint | null {
+    if (this.spentInstances?.includes(instance) || this.excludes(instance)) return null;
+    const congestion = instance.live.count(instance.slot, Count.congestion);
+    if (congestion === Congestion.throttling) return this.lack('load-throttled');
+    if (congestion === Congestion.rerouting && !reluctantly) {
+      this.congested ??= instance;
+      return null;
+    }
+    const percent = instance.reductionPercent(now);
+    if (percent > 0 && (this.diverted ||= (instance.reduction ??= new Reduction()).withholds(this.demand.urgency, percent))) {
+      return this.lack('oci-throttled');
+    }
+
+    const { endpoints, rules } = instance;
+    const start = named === null ? firstEndpoint(instance) : endpoints.length === 1 ? 0 : endpoints.indexOf(named);
+    const count = named === null || rules.options.pod.alternateRouting ? endpoints.length : 1;
+    const endpoint = this.search(endpoints, start, count, now);
+    if (endpoint === null) return null;
+    this.instances++;
+    this.endpoints = 1;
+    return endpoint;
+  }
+
+  /** An endpoint of the best instance that can take the request now. */
+  takeFrom(lineup: Lineup, now: number): Endpoint | null {
+    const { tiers } = lineup;
+    const canariesOnly = this.wantsCanariesOnly(lineup);
+    for (let t = 0; t < tiers.length; t++) {
+      const tier = tiers[t];
+      const { instances } = tier;
+      const draws = instances.length === 1 ? 0 : DRAWS;
+      let index = 0;
+      for (let step = 0; step < draws + instances.length; step++) {
+        index = step < draws ? tier.draw() : (index + 1) % instances.length;
+        if (this.objection(instances[index], canariesOnly) !== '') continue;
+        const endpoint = this.take(instances[index], null, false, now);
+        if (endpoint !== null) return endpoint;
+      }
+    }
+    return null;
+  }
+
+  wantsCanariesOnly({ exclusive }: Lineup): boolean {
+    return exclusive !== null && exclusive.some((instance) => this.objection(instance, false) === '');
+  }
+
+  /** What a lineup cannot know, as it is shared between requests: why this one may not go to the instance, or ''. */
+  objection(instance: Instance, canariesOnly: boolean): string {
+    const { demand } = this;
+    const { subscriber } = demand;
+    // The lineup has gone by the ranges of one identity.
+    const needsCheck = subscriber !== null && (instance.hasPatterns || subscriber.hasSeveralIdentities);
+    if (needsCheck && !instance.serves(subscriber)) return 'it does not serve the subscriber';
+    if (instance.status !== 'CANARY_RELEASE') return canariesOnly ? 'an exclusive canary takes this request' : '';
+    return instance.meetsCanaryConditions(demand) ? '' : 'it is a canary whose selection conditions do not hold';
+  }
+
+  excludes(instance: Instance): boolean {
+    const { exclusions } = this.demand;
+    return exclusions !== null && exclusions.some((exclusion) => isExcluded(instance, exclusion));
+  }
+
+  private search(endpoints: readonly Endpoint[], start: number, count: number, now: number): Endpoint | null {
+    for (let step = 0; step < count; step++) {
+      const endpoint = endpoints[(start + step) % endpoints.length];
+      if (this.spentPlaces?.includes(endpoint.place)) continue;
+      const shortage = endpoint.ejectedForMs(now) > 0 ? 'all-ejected' : hold(endpoint);
+      if (shortage === null) {
+        this.endpoints++;
+        return (this.last = endpoint);
+      }
+      this.shortage = shortage;
+    }
+    return null;
+  }
+
+  private lack(shortage: Shortage): null {
+    this.shortage = shortage;
+    return null;
+  }
+}

@@ -1,0 +1,83 @@
+// Which NFs cover an identity. The ranges' boundaries cut the keys into segments, all of whose keys have the same
+// answer. A request costs one binary search; the answer is worked out when a segment is first met. Storing every
+// segment's answer instead would take quadratic space for nested ranges.
+import type { CompiledRanges } from './layout.ts';
+
+const BLOCK = 64;
+const WIDTH = 3;
+
+/** The NFs whose ranges hold some identity. Equal sets are one object, so what is derived from one can be kept. */
+export interface Cover {
+  /** The rows of their first service instances, ascending. */
+  readonly nfs: readonly number[];
+}
+
+/** `listed` is first key, last key and NF row, over and over. */
+export function compileRanges(listed: readonly number[]): CompiledRanges {
+  const count = listed.length / WIDTH;
+  const order = Array.from({ length: count }, (_, i) => i * WIDTH).sort((a, b) => listed[a] - listed[b]);
+  const intervals = new Float64Array(listed.length);
+  const blockEnds = new Float64Array(Math.ceil(count / BLOCK));
+  const edges = new Float64Array(count * 2);
+  order.forEach((from, i) => {
+    const block = Math.floor(i / BLOCK);
+    for (let column = 0; column < WIDTH; column++) intervals[i * WIDTH + column] = listed[from + column];
+    blockEnds[block] = Math.max(blockEnds[block], listed[from + 1]);
+    edges[2 * i] = listed[from];
+    edges[2 * i + 1] = listed[from + 1] + 1;
+  });
+  edges.sort();
+  return { boundaries: edges.filter((edge, i) => i === 0 || edge !== edges[i - 1]), intervals, blockEnds };
+}
+
+export class RangeIndex {
+  private readonly compiled: CompiledRanges;
+  private readonly boundaries: Float64Array;
+  /** By segment: its place in `covers`, or 0 if it has not been met. */
+  private readonly coverIds: Int32Array;
+  private readonly covers: Cover[] = [{ nfs: [] }];
+  private readonly idsByMembers = new Map<string, number>();
+  private readonly onGrowth: (entries: number) => void;
+
+  constructor(compiled: CompiledRanges, onGrowth: (entries: number) => void) {
+    this.compiled = compiled;
+    this.boundaries = compiled.boundaries;
+    this.coverIds = new Int32Array(compiled.boundaries.length + 1);
+    this.onGrowth = onGrowth;
+  }
+
+  coverOf(key: number): Cover {
+    const { boundaries } = this;
+    let low = 0;
+    let high = boundaries.length;
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (boundaries[middle] <= key) low = middle + 1;
+      else high = middle;
+    }
+    return this.covers[(this.coverIds[low] ||= this.intern(this.nfsHolding(key)))];
+  }
+
+  private nfsHolding(key: number): number[] {
+    const { intervals, blockEnds } = this.compiled;
+    const nfs = new Set<number>();
+    for (let block = 0; block < blockEnds.length && intervals[block * BLOCK * WIDTH] <= key; block++) {
+      if (blockEnds[block] < key) continue;
+      const end = Math.min((block + 1) * BLOCK * WIDTH, intervals.length);
+      for (let at = block * BLOCK * WIDTH; at < end && intervals[at] <= key; at += WIDTH) {
+        if (key <= intervals[at + 1]) nfs.add(intervals[at + 2]);
+      }
+    }
+    return [...nfs].sort((a, b) => a - b);
+  }
+
+  private intern(nfs: number[]): number {
+    const members = nfs.join();
+    let id = this.idsByMembers.get(members);
+    if (id === undefined) {
+      this.idsByMembers.set(members, (id = this.covers.push({ nfs }) - 1));
+      this.onGrowth(nfs.length);
+    }
+    return id;
+  }
+}
