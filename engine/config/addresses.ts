@@ -29,3 +29,9 @@ export function hostOf(authority: string): string {
 
 export const authorityOf = ({ host, port }: { host: string; port: number }): string =>
   `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+
+/** `pattern` is `*`, `*.domain`, or a name or address; `host` is in lower case. */
+export function matchesHost(pattern: string, host: string): boolean {
+  const wanted = pattern.toLowerCase();
+  return wanted.startsWith('*') ? host.endsWith(wanted.slice(1)) : host === wanted;
+}

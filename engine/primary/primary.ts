@@ -39,6 +39,7 @@ export class Primary {
     this.observability = new Observability(this.context);
     this.nrf = new NrfService(this.context);
     this.supervisor = new Supervisor(vitals, sheets, metrics, logger);
+    this.supervisor.onEnded = (index) => this.context.topology.onWorkerEnded(index);
     this.monitor = new OverloadMonitor(this.context);
     this.ports = new SignallingPorts(this.context, new Acceptor(this.supervisor.slots, vitals, metrics, logger));
   }

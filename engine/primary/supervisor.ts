@@ -33,6 +33,8 @@ export const backOffMs = (earlierDeaths: number): number =>
 /** Keeps a worker running in every slot. */
 export class Supervisor {
   readonly slots: Slot[] = [];
+  /** Clears what a dead worker leaves in shared memory, before its replacement starts. */
+  onEnded: (index: number) => void = () => {};
   private readonly vitals: Vitals;
   private readonly sheets: readonly CounterSheet[];
   private readonly logger: Logger;
@@ -95,6 +97,7 @@ export class Supervisor {
       slot.silentMs = 0;
       const err = await slot.thread.ended;
       this.vitals.clear(slot.index);
+      this.onEnded(slot.index);
       if (this.draining) {
         if (err) this.logger.error({ worker: slot.index, err }, 'worker failed while draining');
         return;

@@ -1,9 +1,18 @@
-import type { ProducerStatus } from '../routing/status.ts';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { clock } from '../http2/clock.ts';
+import { hopProducers } from '../routing/next-hops.ts';
+import { statusOfProducers, type ProducerStatus } from '../routing/status.ts';
+import type { CompiledTable } from '../routing/table/layout.ts';
+import { Tables } from '../routing/tables.ts';
 import { readProfile } from '../sbi/nf-profile.ts';
-import { GATEWAY } from '../worker/messages/routing.ts';
+import type { Producer } from '../sbi/producer.ts';
+import { GATEWAY, ROUTING } from '../worker/messages/routing.ts';
 import type { PrimaryContext } from './context.ts';
 
 type Context = Omit<PrimaryContext, 'topology' | 'credentials'>;
+
+/** Notifications come in bursts. After compiling one, the next waits this long, or as long as compiling took. */
+const MIN_PAUSE_MS = 50;
 
 /** The producers that we know, compiled with the operator's policy into the workers' routing table. */
 export class Topology {
@@ -11,24 +20,40 @@ export class Topology {
   readonly learned = new Map<string, object>();
   generation = 0;
   private readonly context: Context;
+  private readonly tables: Tables;
+  private readonly hops: readonly Producer[];
+  private readonly read = new WeakMap<object, Producer>();
   private readonly listeners: (() => void)[] = [];
+  private readonly registrations = new Set<string>();
+  /** What the generation in use was made from. */
+  private used: Pick<Context['configuration'], 'policy' | 'profiles'> | null = null;
+  private hasLearned = false;
+  private published: Promise<unknown> = Promise.resolve();
+  private scheduled: Promise<void> | null = null;
+  private pauseUntil = 0;
 
   constructor(context: Context) {
-    const { configuration, workers } = context;
-    const publish = (): Promise<void> => workers.publish(GATEWAY, configuration.policy.gateway);
+    const { config, configuration, metrics } = context;
     this.context = context;
-    configuration.onChange(publish);
-    void publish();
+    this.tables = new Tables(config.workers, config.scp.locality ?? '');
+    this.hops = hopProducers(config.routing.nextHops);
+    configuration.onChange(() => this.publish());
+    metrics.gauge({ name: 'scp_routing_generation', help: 'Routing tables published since the start', labels: [] }, () => [
+      [[], this.generation],
+    ]);
+    void this.publish();
   }
 
   /** Throws a ProfileError. `fresh`: the NF has just registered, so its ejections end. */
-  learn(profile: object, _fresh: boolean): void {
-    this.learned.set(readProfile(profile).nfInstanceId, profile);
-    for (const listener of this.listeners) listener();
+  learn(profile: object, fresh: boolean): void {
+    const { nfInstanceId } = this.producerOf(profile);
+    this.learned.set(nfInstanceId, profile);
+    if (fresh) this.registrations.add(nfInstanceId);
+    this.schedule();
   }
 
   forget(nfInstanceId: string): void {
-    if (this.learned.delete(nfInstanceId.toLowerCase())) for (const listener of this.listeners) listener();
+    if (this.learned.delete(nfInstanceId.toLowerCase())) this.schedule();
   }
 
   /** Every NFProfile in use, static or learned, by lower-case id. */
@@ -36,18 +61,75 @@ export class Topology {
     return new Map([...this.learned, ...this.context.configuration.profiles]);
   }
 
-  /** Called for each new generation. */
+  /** Called for each new set of profiles. */
   onChange(listener: () => void): void {
     this.listeners.push(listener);
   }
 
   /** Resolves when every worker routes by all that has been learned so far. */
-  async settled(): Promise<void> {}
+  async settled(): Promise<void> {
+    await this.scheduled;
+    await this.published;
+  }
+
+  /** The table for a discovery answer. Its producers share their health and limits with every other table's. */
+  tableOf(producers: readonly Producer[]): CompiledTable {
+    return this.tables.forAnswer(producers, clock.update());
+  }
 
   /** Lazily, as there may be tens of thousands. */
-  *producers(): Generator<ProducerStatus> {}
+  producers(): Generator<ProducerStatus> {
+    const { profiles } = this.context.configuration;
+    return statusOfProducers(this.tables.view(), (id) => (profiles.has(id) || !this.learned.has(id) ? 'static' : 'nrf'), clock.update());
+  }
 
-  get ejectedEndpoints(): { nfType: string; serviceName: string; apiRoot: string; nfInstanceId: string }[] {
-    return [];
+  onWorkerEnded(index: number): void {
+    this.tables.clearWorker(index);
+  }
+
+  private producerOf(profile: object): Producer {
+    if (!this.read.has(profile)) this.read.set(profile, readProfile(profile));
+    return this.read.get(profile)!;
+  }
+
+  private schedule(): void {
+    const pauseMs = this.pauseUntil - clock.update();
+    this.hasLearned = true;
+    this.scheduled ??= (pauseMs > 0 ? sleep(pauseMs) : nextTurn()).then(() => {
+      this.scheduled = null;
+      void this.publish();
+    });
+  }
+
+  private async publish(): Promise<void> {
+    const { configuration, workers } = this.context;
+    const { policy, profiles } = configuration;
+    const { used, tables } = this;
+    const hasNewProfiles = this.hasLearned || profiles !== used?.profiles;
+    if (hasNewProfiles || policy !== used?.policy) {
+      const startedAt = clock.update();
+      // Writing a static profile is that NF's registration.
+      if (used !== null && profiles !== used.profiles) {
+        for (const [id, profile] of profiles) if (used.profiles.get(id) !== profile) this.registrations.add(id);
+      }
+      const table = tables.advance(policy, hasNewProfiles ? this.allProducers() : null, startedAt);
+      tables.pardon(this.registrations);
+      this.registrations.clear();
+      this.used = { policy, profiles };
+      this.hasLearned = false;
+      this.published = Promise.all([
+        workers.publish(ROUTING, { id: ++this.generation, table, policy, live: tables.live.buffer }),
+        policy.gateway !== used?.policy.gateway && workers.publish(GATEWAY, policy.gateway),
+      ]);
+      this.pauseUntil = clock.update() + Math.max(MIN_PAUSE_MS, clock.now - startedAt);
+      if (hasNewProfiles) for (const listener of this.listeners) listener();
+    }
+    await this.published;
+  }
+
+  private allProducers(): Producer[] {
+    const ownId = this.context.configuration.nfInstanceId.toLowerCase();
+    const producers = Array.from(this.profiles().values(), (profile) => this.producerOf(profile));
+    return [...producers.filter(({ nfInstanceId }) => nfInstanceId !== ownId), ...this.hops];
   }
 }

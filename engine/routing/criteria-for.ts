@@ -15,6 +15,8 @@ export interface Situation {
   readonly binding: RoutingBinding | null;
   /** Null unless it has Discovery headers. */
   readonly wanted: Wanted | null;
+  /** False where they have been applied already, or a binding outranks them. */
+  readonly appliesFactors: boolean;
   readonly preferredLocality: string;
   readonly canaryTurn: boolean;
 }
@@ -66,14 +68,13 @@ export function criteriaFor(situation: Situation, rules: Rules): Criteria {
   const site = named?.locality ?? (situation.preferredLocality || rules.locality);
   // With no owner named there is no state to stay near: the request is placed like an initial one.
   const hasOwner = binding !== null || (subsequent && namesProducer);
-  const isDelegated = wanted !== null && named === null;
   return {
     serviceName,
     major,
-    wanted,
+    wanted: situation.appliesFactors ? wanted : null,
     site,
     prefersSite: routingPolicy !== 'Load_Balance_Across_Sites' || situation.preferredLocality !== '',
-    staysInSite: scope === 'Site' && !isDelegated && (hasOwner || routingPolicy !== 'Load_Balance_Across_Sites'),
+    staysInSite: scope === 'Site' && named !== null && (hasOwner || routingPolicy !== 'Load_Balance_Across_Sites'),
     regions: regionsFor(situation),
     canaryVersion: subsequent ? '' : service.canaryVersion,
     prefersCanary: situation.canaryTurn,

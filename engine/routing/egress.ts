@@ -1,5 +1,5 @@
 import { BlockList, isIP } from 'node:net';
-import { isLoopback } from '../config/addresses.ts';
+import { isLoopback, matchesHost } from '../config/addresses.ts';
 import type { Config } from '../config/schema.ts';
 import { canonicalHost } from '../sbi/api-root.ts';
 import type { OwnAddresses } from './own-addresses.ts';
@@ -41,7 +41,7 @@ export class EgressPolicy {
     this.own = own;
     this.denied = rangeList(deny);
     this.allowedRanges = rangeList(allow.filter(isRange));
-    this.allowedNames = allow.filter((entry) => !isRange(entry)).map((name) => name.toLowerCase());
+    this.allowedNames = allow.filter((entry) => !isRange(entry));
   }
 
   /** Why `host`, which resolved to `resolved`, may not be dialled; or ''. `configured`: a profile or setting names it. */
@@ -55,7 +55,7 @@ export class EgressPolicy {
     if (this.own.isListener(address, port)) return `that is a listener of this SCP, which egress.allow cannot admit`;
     if (this.denied.check(address, family)) return `${address} is listed in egress.deny`;
     if (configured || PRIVATE.check(address, family) || this.allowedRanges.check(address, family)) return '';
-    if (this.allowedNames.some((name) => (name.startsWith('*.') ? host.endsWith(name.slice(1)) : host === name)))
+    if (this.allowedNames.some((name) => matchesHost(name, host)))
       return '';
     if (!isLoopback(address)) return `${address} is neither private nor in an NF profile; list it in egress.allow`;
     if (this.own.signalling.every((listener) => isLoopback(listener.host))) return '';

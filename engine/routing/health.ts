@@ -24,10 +24,14 @@ export function limitPassed({ instance, slot, circuitSlot, protection }: Endpoin
 
 /** Counts a request as pending, unless that would pass a limit. */
 export function hold(endpoint: Endpoint): Limit | null {
-  endpoint.instance.live.hold(endpoint.instance.slot, endpoint.slot, endpoint.circuitSlot);
+  holdRegardless(endpoint);
   const limit = limitPassed(endpoint, 0);
   if (limit !== null) release(endpoint);
   return limit;
+}
+
+export function holdRegardless({ instance, slot, circuitSlot }: Endpoint): void {
+  instance.live.hold(instance.slot, slot, circuitSlot);
 }
 
 export function release({ instance, slot, circuitSlot }: Endpoint): void {

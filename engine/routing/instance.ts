@@ -69,6 +69,8 @@ export class Instance {
   readonly priority: number;
   readonly capacity: number;
   readonly details: Details;
+  /** It serves only some subscribers. */
+  readonly isLimited: boolean;
   readonly hasPatterns: boolean;
   readonly endpoints: readonly Endpoint[];
   /** Whose turn it is among the endpoints. */
@@ -99,6 +101,7 @@ export class Instance {
     this.priority = cell(InstanceColumn.priority) < 0 ? defaultPriority : cell(InstanceColumn.priority);
     this.capacity = cell(InstanceColumn.capacity) < 0 ? defaultCapacity : cell(InstanceColumn.capacity);
     this.details = table.detailsAt(row);
+    this.isLimited = cell(InstanceColumn.limitedKinds) !== 0;
     this.hasPatterns = this.details.patterns.some((patterns) => patterns.length > 0);
     const endpoints = new Array<Endpoint>(cell(InstanceColumn.endpointCount));
     for (let i = 0; i < endpoints.length; i++) endpoints[i] = new Endpoint(this, cell(InstanceColumn.firstEndpoint) + i);

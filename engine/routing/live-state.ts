@@ -73,6 +73,10 @@ export class LiveState {
     this.times[(slot << 3) + member] = value;
   }
 
+  loadAt(slot: number): number {
+    return this.time(slot, Time.loadAt);
+  }
+
   setLoad(slot: number, percent: number, at: number): void {
     this.setTime(slot, Time.loadAt, at);
     if (this.count(slot, Count.load) === percent) return;

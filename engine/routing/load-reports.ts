@@ -56,9 +56,9 @@ export function noteLoad(reports: readonly LoadReport[], sender: Instance): void
   const { live } = sender;
   for (const report of finestFirst(reports)) {
     // Most responses repeat the last report.
-    if (report.timestamp <= live.time(sender.slot, Time.loadAt) && reports.length === 1) return;
+    if (report.timestamp <= live.loadAt(sender.slot) && reports.length === 1) return;
     for (const { slot } of subjectsOf(report, sender)) {
-      if (report.timestamp > live.time(slot, Time.loadAt)) live.setLoad(slot, report.percent, report.timestamp);
+      if (report.timestamp > live.loadAt(slot)) live.setLoad(slot, report.percent, report.timestamp);
     }
   }
 }

@@ -125,7 +125,7 @@ export class Selection {
         if (endpoint !== null) return endpoint;
       }
     }
-    return null;
+    return this.congested === null ? null : this.take(this.congested, null, true, now);
   }
 
   wantsCanariesOnly({ exclusive }: Lineup): boolean {
@@ -135,7 +135,7 @@ export class Selection {
   /** What a lineup cannot know, as it is shared between requests: why this one may not go to the instance, or ''. */
   objection(instance: Instance, canariesOnly: boolean): string {
     const { demand } = this;
-    const { subscriber } = demand;
+    const subscriber = instance.isLimited ? demand.subscriber : null;
     // The lineup has gone by the ranges of one identity.
     const needsCheck = subscriber !== null && (instance.hasPatterns || subscriber.hasSeveralIdentities);
     if (needsCheck && !instance.serves(subscriber)) return 'it does not serve the subscriber';

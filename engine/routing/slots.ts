@@ -12,9 +12,11 @@ export class Slots {
   private readonly live: LiveState;
   private readonly taken = new Map<string, { slot: number; namedAt: number }>();
   private readonly free: number[] = [];
+  private readonly onFreed: (slot: number) => void;
 
-  constructor(live: LiveState) {
+  constructor(live: LiveState, onFreed: (slot: number) => void) {
     this.live = live;
+    this.onFreed = onFreed;
   }
 
   slotOf(key: string, now: number): number {
@@ -35,12 +37,13 @@ export class Slots {
       if (now - entry.namedAt < RETIREMENT_MS || this.live.pendingAt(entry.slot) > 0) continue;
       this.taken.delete(key);
       this.live.clearRecord(entry.slot);
+      this.onFreed(entry.slot);
       this.free.push(entry.slot);
     }
   }
 
   /** The table compiled at `compiledAt` goes out of use, so the retirement of its slots counts from now. */
   supersede(compiledAt: number, now: number): void {
-    for (const entry of this.taken.values()) if (entry.namedAt === compiledAt) entry.namedAt = now;
+    for (const entry of this.taken.values()) if (entry.namedAt >= compiledAt) entry.namedAt = now;
   }
 }

@@ -1,3 +1,9 @@
+import { limitPassed } from './health.ts';
+import { Instance, type Endpoint } from './instance.ts';
+import { Count, Time } from './live-state.ts';
+import { InstanceColumn } from './table/layout.ts';
+import type { Table } from './table/table.ts';
+
 export interface EndpointStatus {
   readonly apiRoot: string;
   readonly pending: number;
@@ -34,4 +40,46 @@ export interface ProducerStatus {
   readonly locality: string;
   readonly source: 'static' | 'nrf';
   readonly services: readonly ServiceStatus[];
+}
+
+const CONGESTION_NAMES = ['none', 'rerouting', 'throttling'] as const;
+
+function statusOfEndpoint(endpoint: Endpoint, now: number): EndpointStatus {
+  const { instance, slot, apiRoot } = endpoint;
+  const { live } = instance;
+  return {
+    apiRoot,
+    pending: live.pendingAt(slot),
+    circuitOpen: limitPassed(endpoint, 1) !== null,
+    ejectedForMs: Math.ceil(endpoint.ejectedForMs(now)),
+    ejections: live.count(slot, Count.ejections),
+    consecutiveErrors: live.count(slot, Count.errors),
+    latencyMs: Math.round(live.time(slot, Time.latency) * 100) / 100,
+  };
+}
+
+function statusOfService(instance: Instance, now: number): ServiceStatus {
+  const { serviceInstanceId, serviceName, status, priority, capacity, load, live, slot } = instance;
+  return {
+    ...{ serviceInstanceId, serviceName, status, priority, capacity, load },
+    versions: instance.details.versions.map(({ major, full }) => full || `v${major}`),
+    congestion: CONGESTION_NAMES[live.count(slot, Count.congestion)],
+    reductionPercent: instance.reductionPercent(now),
+    pending: live.pendingAt(slot),
+    endpoints: instance.endpoints.map((endpoint) => statusOfEndpoint(endpoint, now)),
+  };
+}
+
+export function* statusOfProducers(
+  table: Table,
+  sourceOf: (nfInstanceId: string) => ProducerStatus['source'],
+  now: number,
+): Generator<ProducerStatus> {
+  for (let row = 0; row < table.size; ) {
+    const instances: Instance[] = [];
+    for (const nf = row; table.cell(row, InstanceColumn.nf) === nf; row++) instances.push(new Instance(table, row));
+    const [{ nfInstanceId, nfType, locality }] = instances;
+    const services = instances.map((instance) => statusOfService(instance, now));
+    yield { nfInstanceId, nfType, locality, source: sourceOf(nfInstanceId), services };
+  }
 }

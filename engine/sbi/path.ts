@@ -19,3 +19,17 @@ export function withoutCacheKey(path: string): string {
   const kept = parameters.filter((parameter) => parameter !== 'ck' && !parameter.startsWith('ck='));
   return kept.length === 0 ? path.slice(0, queryAt - 1) : path.slice(0, queryAt) + kept.join('&');
 }
+
+const LETTER_V = 118;
+
+/** The end of the version segment, `/v` and a number, if one starts at `slash`; else -1. */
+export function versionEnd(path: string, slash: number): number {
+  if (slash + 2 >= path.length || path.charCodeAt(slash + 1) !== LETTER_V) return -1;
+  let end = slash + 2;
+  for (; end < path.length; end++) {
+    const code = path.charCodeAt(end);
+    if (code === SLASH || code === QUESTION_MARK) break;
+    if (code < 48 || code > 57 || end > slash + 5) return -1;
+  }
+  return end > slash + 2 ? end : -1;
+}

@@ -14,6 +14,8 @@ export const SEPP_SERVICE = ':sepp';
 export const callbackServiceName = (notificationType: string, messageClass = ''): string =>
   messageClass === '' ? `:callback:${notificationType}` : `:callback:${notificationType}:${messageClass}`;
 
+export const isCallbackService = (serviceName: string): boolean => serviceName.startsWith(':callback:');
+
 function ports(value: unknown): { http?: number; https?: number } {
   const fields = object(value);
   return { http: optional(fields, 'http', portNumber), https: optional(fields, 'https', portNumber) };

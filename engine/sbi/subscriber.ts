@@ -24,6 +24,17 @@ export class Subscriber {
   gpsiKey = -1;
   /** The identityKey of a SUCI's routing indicator, else -1. */
   routingKey = -1;
+
+  get hasSeveralIdentities(): boolean {
+    return this.supi === '' ? this.gpsi !== '' && this.routingKey >= 0 : this.gpsi !== '' || this.routingKey >= 0;
+  }
+
+  /** Takes over the identities that the other has. */
+  add(other: Subscriber): void {
+    if (other.supi !== '') [this.supi, this.supiKey] = [other.supi, other.supiKey];
+    if (other.gpsi !== '') [this.gpsi, this.gpsiKey] = [other.gpsi, other.gpsiKey];
+    if (other.routingKey >= 0) this.routingKey = other.routingKey;
+  }
 }
 
 export const MIN_IDENTITY_DIGITS = 5;

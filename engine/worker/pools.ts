@@ -45,8 +45,8 @@ export class Pools {
     }
   }
 
-  drain(): void {
-    for (const pool of this.pools.values()) pool.drain();
+  drain(isLeft: (origin: Origin) => boolean = () => true): void {
+    for (const pool of this.pools.values()) if (isLeft(pool.origin)) pool.drain();
   }
 
   onFault({ host, port }: Origin, error: ConnectionError): void {

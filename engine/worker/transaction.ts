@@ -1,71 +1,103 @@
-import { ByteQueue } from '../http2/byte-queue.ts';
+import { ByteQueue, NO_BYTES } from '../http2/byte-queue.ts';
 import { clock } from '../http2/clock.ts';
+import type { Field } from '../http2/field.ts';
 import type { Head } from '../http2/head.ts';
 import { ErrorCode } from '../http2/protocol.ts';
 import type { Exchange, Stream, StreamHandler } from '../http2/stream.ts';
 import { problemBody, type Problem } from '../sbi/problem.ts';
-import { COUNTERS } from '../telemetry/families.ts';
-import { Attempt } from './attempt.ts';
+import type { Subscriber } from '../sbi/subscriber.ts';
+import type { Attempt } from './attempt.ts';
 import type { Peer } from './consumers.ts';
 import type { Timed } from './deadlines.ts';
+import { Dispatcher } from './dispatcher.ts';
 import type { Failure } from './failure.ts';
 import type { Forwarder } from './forwarder.ts';
+import { NRF_CALLBACK } from './messages/nrf.ts';
+import type { ObservedTransaction } from './observed.ts';
 import * as problems from './problems.ts';
 import { RequestBody } from './request-body.ts';
 import { Request } from './request.ts';
-import type { Target } from './target.ts';
+import { verdictOfAction, type Verdict } from './verdict.ts';
 
-/** How often a request that was provably unprocessed is sent again. */
-const MAX_RESENDS = 3;
-const RESPONSE_TIMEOUT_MS = 1000;
-
-const Phase = { attempting: 0, relaying: 1, answered: 2, ended: 3 } as const;
+const Phase = { reading: 0, parked: 1, attempting: 2, relaying: 3, answered: 4, ended: 5 } as const;
 
 /**
- * The life of one request. It is the handler of the consumer's stream; an Attempt is that of the producer's.
+ * The life of one request. It is the handler of the consumer's stream, and moves the bytes; an Attempt is the handler of
+ * the producer's stream, and the Dispatcher decides on attempts.
  *
- *     begin ─▶ attempting ── response head ──▶ relaying ── its end ──▶ answered ── the upload's end ──▶ ended
- *               │ ▲   │                           └── either side aborts ───────────────────────────────▲
- *               └─┘   └── our own answer, or the consumer cancels ──────────────────────────────────────┘
- *            another attempt
+ *              ┌─▶ reading: routing needs the body ─┐
+ *     begin ───┼─▶ parked: it needs the primary ────┤
+ *              └─▶ attempting ◀── another attempt ──┘
+ *                      └── response head ──▶ relaying ── its end ──▶ answered ── the upload's end ──▶ ended
+ *
+ * Our own answer, or either side aborting, ends it from any phase.
  */
-export class Transaction implements StreamHandler, Timed {
+export class Transaction implements StreamHandler, Timed, ObservedTransaction {
   readonly forwarder: Forwarder;
   readonly peer: Peer;
   readonly request: Request;
-  readonly body: RequestBody | null;
+  readonly startedAt = clock.now;
+  /** No attempt begins or goes on after this. */
+  expiresAt = Infinity;
   deadline = Infinity;
   position = 0;
+  status = 0;
+  problem: Problem | null = null;
+  abortedBy: ObservedTransaction['abortedBy'] = '';
+  responseBytes = 0;
+  memo: unknown = undefined;
   private readonly consumer: Exchange;
   private phase: number = Phase.attempting;
+  private dispatcher: Dispatcher | null = null;
   private attempt: Attempt | null = null;
-  private resends = 0;
 
   constructor(forwarder: Forwarder, peer: Peer, consumer: Exchange, head: Head, last: boolean) {
     this.forwarder = forwarder;
     this.peer = peer;
     this.consumer = consumer;
-    this.request = new Request(head);
-    this.body = last ? null : new RequestBody();
+    this.request = new Request(head, last ? null : new RequestBody(), forwarder.routes.current.noApi);
+  }
+
+  get attempts(): number {
+    return this.dispatcher?.last?.number ?? 0;
+  }
+
+  get requestBytes(): number {
+    return this.request.body?.size ?? 0;
+  }
+
+  get authorization(): Field | null {
+    return this.dispatcher!.authorization;
+  }
+
+  subscriber(): Subscriber | null {
+    return this.request.subscriber;
   }
 
   begin(): void {
     const { forwarder, request } = this;
     this.consumer.handler = this;
     forwarder.deadlines.add(this);
-    forwarder.countRequest();
-    const problem = this.admit() ?? request.classify(forwarder);
-    if (problem !== null) this.answer(problem);
-    else this.sendTo(request.target!);
+    const fault = request.read(forwarder);
+    forwarder.observer.onRequest(this);
+    const problem = fault ?? this.admit();
+    if (problem !== null) return this.answer(problem);
+    this.startLifetime();
+    if (request.model === 'nrf-callback') return request.body === null ? this.notifyPrimary() : this.awaitBody();
+    const verdict = verdictOfAction(request);
+    if (verdict !== undefined) return this.conclude(verdict);
+    (this.dispatcher = new Dispatcher(this)).start();
   }
 
   // What the consumer does.
 
   onData(bytes: Buffer, start: number, end: number, last: boolean): void {
-    const body = this.body!;
-    const { maxBodyBytes, replayBodyBytes, maxBufferedBytes } = this.forwarder.config.signalling;
+    const body = this.request.body!;
+    const { config, observer } = this.forwarder;
+    const { maxBodyBytes, replayBodyBytes, maxBufferedBytes } = config.signalling;
     if ((body.size += end - start) > maxBodyBytes) return this.refuseBody(problems.bodyTooLarge(maxBodyBytes));
     body.complete = last;
+    observer.onBody(this, 'request', bytes, start, end);
     const upstream = this.attempt?.stream ?? null;
     if (upstream !== null && (body.size > replayBodyBytes || ByteQueue.heldBytes > maxBufferedBytes)) body.forget();
     if (body.replayable) body.kept.append(bytes, start, end);
@@ -73,12 +105,12 @@ export class Transaction implements StreamHandler, Timed {
     if (ByteQueue.heldBytes > maxBufferedBytes && (upstream === null || upstream.isBackedUp)) {
       return this.refuseBody(problems.BUFFERS_FULL);
     }
+    if (upstream === null ? this.phase === Phase.reading : !upstream.isBackedUp) this.consumer.replenish();
     if (start < end || last) this.onUploadProgress(body);
-    if (upstream !== null && !upstream.isBackedUp) this.consumer.replenish();
   }
 
   onTrailers({ fields }: Head): void {
-    const body = this.body!;
+    const body = this.request.body!;
     body.complete = true;
     body.trailers = fields;
     this.attempt?.stream?.sendTrailers(fields);
@@ -93,8 +125,60 @@ export class Transaction implements StreamHandler, Timed {
 
   onAbort(): void {
     if (this.phase === Phase.ended) return;
-    if (this.phase !== Phase.answered) this.forwarder.reporter.sheet.count(COUNTERS.aborted, 'consumer');
+    if (this.phase !== Phase.answered) this.abortedBy = 'consumer';
     this.cancelAttempt();
+    this.end();
+  }
+
+  // What the dispatcher decides.
+
+  startAttempt(attempt: Attempt): void {
+    this.phase = Phase.attempting;
+    this.attempt = attempt;
+    this.awaitResponse();
+    attempt.start();
+  }
+
+  awaitBody(): void {
+    this.phase = Phase.reading;
+    this.consumer.replenish();
+    this.awaitProgress();
+  }
+
+  /** Waits for the primary. This is the one place where a request meets a promise, and only a cache miss comes here. */
+  park<T>(asked: Promise<T>, resume: (answer: T) => void): void {
+    this.phase = Phase.parked;
+    this.deadline = this.expiresAt;
+    void asked.then((answer) => {
+      clock.update();
+      if (this.phase === Phase.parked) resume(answer);
+    });
+  }
+
+  relay(head: Head, last: boolean): void {
+    this.consumer.sendHeaders(this.forwarder.responseHeads.relayed(this, this.attempt!, head), last);
+    if (head.status < 200) return;
+    this.phase = Phase.relaying;
+    this.status = head.status;
+    this.request.body?.forget();
+    if (last) this.onResponseEnd();
+    else this.awaitProgress();
+  }
+
+  conclude(verdict: Verdict): void {
+    if (verdict === null) this.abandon('scp', ErrorCode.cancel);
+    else this.answer(verdict);
+  }
+
+  /** Null is answered with 204. */
+  answer(problem: Problem | null): void {
+    const { forwarder, consumer, request } = this;
+    const body = problem === null ? NO_BYTES : problemBody(problem);
+    const headOnly = problem === null || request.head.method?.value === 'HEAD';
+    this.problem = problem;
+    this.status = problem?.status ?? 204;
+    consumer.sendHeaders(forwarder.responseHeads.own(this, this.dispatcher?.last ?? null, problem, body.length), headOnly);
+    if (!headOnly) this.sendDown(body, 0, body.length, true);
     this.end();
   }
 
@@ -109,23 +193,16 @@ export class Transaction implements StreamHandler, Timed {
 
   onRequestDrained(): void {
     this.consumer.replenish();
-    if (this.phase === Phase.attempting) this.awaitResponse();
-    else this.awaitProgress();
+    if (this.phase > Phase.attempting) this.awaitProgress();
+    else if (this.phase === Phase.attempting) this.onUploadProgress(this.request.body!);
   }
 
   onResponse(head: Head, last: boolean): void {
-    const { forwarder } = this;
-    this.consumer.sendHeaders(forwarder.outgoing.response(head), last);
-    if (head.status < 200) return;
-    this.phase = Phase.relaying;
-    this.body?.forget();
-    forwarder.countResponse(head.status);
-    if (last) this.onResponseEnd();
-    else this.awaitProgress();
+    if (head.status < 300 || !this.dispatcher!.intercepts(head, last)) this.relay(head, last);
   }
 
   onResponseData(bytes: Buffer, start: number, end: number, last: boolean): void {
-    this.consumer.sendData(bytes, start, end, last);
+    this.sendDown(bytes, start, end, last);
     if (last) return this.onResponseEnd();
     if (!this.consumer.isBackedUp) this.attempt!.stream!.replenish();
     this.awaitProgress();
@@ -140,57 +217,53 @@ export class Transaction implements StreamHandler, Timed {
     if (this.phase === Phase.ended) return;
     if (this.phase === Phase.answered) return this.end();
     if (this.phase === Phase.relaying) return this.abandon('producer');
-    const { target } = this.attempt!;
     this.attempt = null;
-    if (failure.kind === 'refused' && this.resends++ < MAX_RESENDS && (this.body?.replayable ?? true)) {
-      this.forwarder.reporter.sheet.count(COUNTERS.resends);
-      return this.sendTo(target);
-    }
-    this.answer(problems.attemptFailed(failure, target.apiRoot, this.request.indirect ? 504 : 503));
+    this.dispatcher!.onFailure(failure);
   }
 
   onDeadline(): void {
-    const { attempt, body } = this;
+    const { attempt, dispatcher } = this;
+    const { body, service } = this.request;
     const upstream = attempt?.stream ?? null;
+    if (this.phase === Phase.reading) return this.answer(problems.UPLOAD_STALLED);
+    if (this.phase === Phase.parked) return dispatcher ? dispatcher.onParkedTooLong() : this.answer(problems.TOO_LATE);
     // A stream that is backed up has a time-out of its own, which counts from when its queue last moved.
     if (this.consumer.isBackedUp || upstream?.isBackedUp) return this.awaitProgress();
     if (this.phase !== Phase.attempting) return this.refuseBody(problems.UPLOAD_STALLED, 'producer');
     if (upstream !== null && body !== null && !body.complete) return this.refuseBody(problems.UPLOAD_STALLED);
-    attempt!.cancel();
-    const awaited = upstream === null ? 'connection or free stream' : 'response';
-    this.onFailure({ kind: 'timeout', detail: `no ${awaited} within ${RESPONSE_TIMEOUT_MS} ms` });
+    attempt!.timeOut(attempt!.timeoutMs === service.responseTimeoutMs);
   }
 
   // The steps.
 
   private admit(): Problem | null {
-    const { config } = this.forwarder;
-    const { head } = this.request;
-    if (head.tooLarge) return problems.HEAD_TOO_LARGE;
-    if (head.path === null) return problems.NO_TUNNELS;
-    const refusal = this.forwarder.admission.admit(this as never);
-    if (refusal !== null) return refusal;
-    return head.contentLength > config.signalling.maxBodyBytes
-      ? problems.bodyTooLarge(config.signalling.maxBodyBytes)
-      : null;
+    const { admission, config } = this.forwarder;
+    const { head, allowedMs } = this.request;
+    const { maxBodyBytes } = config.signalling;
+    if (head.contentLength > maxBodyBytes) return problems.bodyTooLarge(maxBodyBytes);
+    return allowedMs <= 0 ? problems.TOO_LATE : admission.admit(this);
   }
 
-  private sendTo(target: Target): void {
-    const pool = target.poolIn(this.forwarder.pools);
-    if (pool === null) {
-      return this.answer(
-        problems.attemptFailed({ kind: 'exhausted', detail: 'too many targets at once' }, target.apiRoot, 0),
-      );
-    }
-    this.attempt = new Attempt(this, target, pool);
-    this.awaitResponse();
-    pool.acquire(this.attempt);
+  /** The time that a consumer takes to upload is not the producers' to lose, so the lifetime counts from its end. */
+  private startLifetime(): void {
+    const { service, allowedMs } = this.request;
+    this.expiresAt = Math.min(clock.now + service.lifetimeMs, this.startedAt + allowedMs);
+  }
+
+  private notifyPrimary(): void {
+    const { head, path, body } = this.request;
+    const { buffer, start, end } = body?.kept ?? new ByteQueue();
+    const notification = { method: head.method!.value, path, body: new Uint8Array(buffer.subarray(start, end)) };
+    const asked = this.forwarder.primary.ask(NRF_CALLBACK, notification).catch(problems.internalError);
+    this.park(asked, (problem) => this.answer(problem));
   }
 
   private awaitResponse(): void {
-    const uploading = this.body !== null && !this.body.complete && this.attempt!.stream !== null;
-    if (uploading) this.awaitProgress();
-    else this.deadline = clock.now + RESPONSE_TIMEOUT_MS;
+    const { body, service } = this.request;
+    const attempt = this.attempt!;
+    attempt.timeoutMs = Math.min(service.responseTimeoutMs, this.expiresAt - clock.now);
+    if (body !== null && !body.complete && attempt.stream !== null) this.awaitProgress();
+    else this.deadline = clock.now + attempt.timeoutMs;
   }
 
   private awaitProgress(): void {
@@ -198,21 +271,34 @@ export class Transaction implements StreamHandler, Timed {
   }
 
   private onUploadProgress(body: RequestBody): void {
-    if (this.phase === Phase.answered && body.complete) this.end();
-    else if (this.phase !== Phase.attempting) this.awaitProgress();
-    else if (this.attempt!.stream !== null) this.awaitResponse();
+    const { phase, dispatcher } = this;
+    if (phase === Phase.answered && body.complete) return this.end();
+    if (phase > Phase.attempting) return this.awaitProgress();
+    if (phase === Phase.parked || (phase === Phase.attempting && this.attempt!.stream === null)) return;
+    if (this.attempts <= 1) this.startLifetime();
+    if (phase === Phase.attempting) this.awaitResponse();
+    else if (dispatcher === null && body.complete) this.notifyPrimary();
+    else if (dispatcher !== null && this.request.hasBodyToRouteBy) dispatcher.advance();
+    else this.awaitProgress();
+  }
+
+  private sendDown(bytes: Buffer, start: number, end: number, last: boolean): void {
+    this.responseBytes += end - start;
+    this.forwarder.observer.onBody(this, 'response', bytes, start, end);
+    this.consumer.sendData(bytes, start, end, last);
   }
 
   /** A producer may answer before it has the whole request, and still want the rest. */
   private onResponseEnd(): void {
+    const { body } = this.request;
     this.phase = Phase.answered;
-    if (this.body === null || this.body.complete) this.end();
+    if (body === null || body.complete) this.end();
     else this.awaitProgress();
   }
 
-  private refuseBody(problem: Problem, atFault = 'consumer'): void {
+  private refuseBody(problem: Problem, atFault: 'consumer' | 'producer' = 'consumer'): void {
     this.cancelAttempt();
-    if (this.phase === Phase.attempting) this.answer(problem);
+    if (this.phase <= Phase.attempting) this.answer(problem);
     else if (this.phase === Phase.relaying) this.abandon(atFault);
     else this.end();
   }
@@ -222,29 +308,21 @@ export class Transaction implements StreamHandler, Timed {
     this.attempt = null;
   }
 
-  private answer(problem: Problem): void {
-    const { forwarder, consumer, request } = this;
-    const body = problemBody(problem);
-    const headOnly = request.head.method?.value === 'HEAD';
-    consumer.sendHeaders(forwarder.outgoing.problem(problem, body.length, request), headOnly);
-    if (!headOnly) consumer.sendData(body, 0, body.length, true);
-    forwarder.countResponse(problem.status);
-    forwarder.reporter.sheet.count(COUNTERS.problems, problem.cause ?? `${problem.status}`);
-    this.end();
-  }
-
-  /** The response has begun and cannot be finished: a reset is the only way to say so. */
-  private abandon(atFault: string): void {
-    this.consumer.reset(ErrorCode.internal);
-    this.forwarder.reporter.sheet.count(COUNTERS.aborted, atFault);
+  /** A reset is the only way to say that a response will not come, or not be finished. */
+  private abandon(atFault: Transaction['abortedBy'], code: number = ErrorCode.internal): void {
+    this.consumer.reset(code);
+    this.abortedBy = atFault;
     this.end();
   }
 
   /** Every request comes here, once. */
   private end(): void {
+    const { forwarder } = this;
     this.phase = Phase.ended;
     this.consumer.detach();
-    this.body?.forget();
-    this.forwarder.deadlines.remove(this);
+    this.dispatcher?.close();
+    forwarder.observer.onEnd(this);
+    this.request.body?.forget();
+    forwarder.deadlines.remove(this);
   }
 }

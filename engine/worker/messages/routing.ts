@@ -1,8 +1,19 @@
-import type { Gateway } from '../../config/policy.ts';
+import type { Gateway, Policy } from '../../config/policy.ts';
 import type { RoutingOptions } from '../../config/resources/routing-options.ts';
+import type { CompiledTable } from '../../routing/table/layout.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import { question, topic } from './link.ts';
 
+export interface Routing {
+  /** The generation's number. */
+  readonly id: number;
+  readonly table: CompiledTable;
+  readonly policy: Policy;
+  /** The buffer of the live state, which is the same in every generation. */
+  readonly live: SharedArrayBuffer;
+}
+
+export const ROUTING = topic<Routing>('routing');
 export const GATEWAY = topic<Gateway>('gateway');
 
 export interface ExplainQuery {

@@ -1,0 +1,103 @@
+import { criteriaFor, mayLeaveOwner, triesNamedFirst } from '../../routing/criteria-for.ts';
+import { rankingOf, type Ranking } from '../../routing/lineup.ts';
+import type { Table } from '../../routing/table/table.ts';
+import type { Request } from '../request.ts';
+import type { Named, Rankings } from './api.ts';
+import type { Answer, Discovery } from './discovery.ts';
+import { ownerOf } from './owner-token.ts';
+
+/** Who could take a request, before health and load are looked at. `Route` and `explain` both start from this. */
+export class Candidates {
+  readonly named: Named | null = null;
+  /** The request belongs to the share that goes to the canary version. */
+  canaryTurn = false;
+  private readonly request: Request;
+  private readonly discovery: Discovery;
+
+  constructor(request: Request, discovery: Discovery) {
+    const { api, target, ownerToken, serviceAt } = request;
+    this.request = request;
+    this.discovery = discovery;
+    if (target !== null) this.named = api.namedBy(target, serviceAt === 0 ? '' : request.path.slice(0, serviceAt));
+    else if (ownerToken !== '') this.named = ownerOf(ownerToken, api);
+  }
+
+  /** Whether what the request names is tried before anything is selected. */
+  get startsWithNamed(): boolean {
+    const { request, named } = this;
+    const { service } = request;
+    if (request.selectionInfo?.reselection) return false;
+    if (named === null) return request.target !== null;
+    if (named.instance.status === 'SUSPENDED') return false;
+    // Most requests can be settled without finding out which operation they are.
+    if (service.group === null && triesNamedFirst(service, false)) return true;
+    return triesNamedFirst(service, request.subsequent) || !this.areKnown;
+  }
+
+  /** Whether any producer but the named one may have the request. */
+  get mayLeaveNamed(): boolean {
+    const { request } = this;
+    const { service, target, binding, hasDiscovery } = request;
+    if (target !== null && this.named === null && binding === null && !hasDiscovery) return false;
+    if (!this.startsWithNamed) return true;
+    return service.options.srv.alternateRouting && (!request.subsequent || mayLeaveOwner(service));
+  }
+
+  /** Whether the routing table can say who they are. */
+  get areKnown(): boolean {
+    const { request } = this;
+    if (!request.hasDiscovery || request.binding !== null) return true;
+    const { isSettled, hasGroups } = request.query.reading;
+    return isSettled && !(hasGroups && this.discovery.nrfs.length > 0 && request.subscriber !== null);
+  }
+
+  /** The requests for the NRF itself need no discovery, and must work before anything is known. */
+  get areNrfs(): boolean {
+    const { request } = this;
+    if (request.model !== 'D') return false;
+    const { isForNrf, nrfUris } = request.query.reading;
+    return isForNrf && (this.discovery.nrfs.length > 0 || nrfUris !== undefined);
+  }
+
+  known(): Ranking {
+    const { request, named } = this;
+    const { api, hasDiscovery, target, ownerToken } = request;
+    const namesNothing = target === null && ownerToken === '';
+    const ready = hasDiscovery ? (namesNothing ? request.query.rankings : null) : namesNothing ? api.rankings : named?.rankings;
+    return this.ranking(api.generation.table, ready ?? null, true);
+  }
+
+  discovered({ table, rankings }: Answer): Ranking {
+    return this.ranking(table!, this.request.target === null ? rankings : null, false);
+  }
+
+  private ranking(table: Table, ready: Rankings | null, appliesFactors: boolean): Ranking {
+    const { request } = this;
+    const { service } = request;
+    if (ready === null || request.binding !== null) return this.lookUp(table, appliesFactors);
+    const mattersIfSubsequent = this.named !== null || service.group !== null || service.canaryVersion !== '';
+    const variant = (mattersIfSubsequent && request.subsequent ? 2 : 0) + (this.canaryTurn ? 1 : 0);
+    return (ready[variant] ??= this.lookUp(table, appliesFactors));
+  }
+
+  private lookUp(table: Table, appliesFactors: boolean): Ranking {
+    const { request } = this;
+    const { api, binding, service, subsequent } = request;
+    const reading = request.hasDiscovery ? request.query.reading : null;
+    const isCallback = binding !== null && request.isCallback;
+    const situation = {
+      service,
+      serviceName: isCallback ? binding.serviceName : api.serviceName,
+      major: isCallback ? -1 : api.major,
+      namesProducer: request.target !== null || request.ownerToken !== '',
+      named: this.named?.instance ?? null,
+      subsequent,
+      binding,
+      wanted: reading?.wanted ?? null,
+      appliesFactors: appliesFactors && binding === null,
+      preferredLocality: reading?.preferredLocality ?? '',
+      canaryTurn: this.canaryTurn,
+    };
+    return rankingOf(table, criteriaFor(situation, table.rules));
+  }
+}

@@ -1,0 +1,208 @@
+// Says where a request would go. It reads the request and ranks producers with the code that forwards, and only looks
+// at the live state where forwarding would change it.
+import { clock } from '../../http2/clock.ts';
+import { Field, peerFieldName } from '../../http2/field.ts';
+import { Head } from '../../http2/head.ts';
+import { judge } from '../../routing/criteria.ts';
+import { limitPassed } from '../../routing/health.ts';
+import type { Endpoint, Instance } from '../../routing/instance.ts';
+import type { Ranking } from '../../routing/lineup.ts';
+import { Congestion, Count } from '../../routing/live-state.ts';
+import { Selection, type Shortage } from '../../routing/selection.ts';
+import type { Problem } from '../../sbi/problem.ts';
+import type { Forwarder } from '../forwarder.ts';
+import type { ExplainedProducer, ExplainQuery, Explanation } from '../messages/routing.ts';
+import { versionNotOffered } from '../problems.ts';
+import { RequestBody } from '../request-body.ts';
+import { Request } from '../request.ts';
+import { Target } from '../target.ts';
+import { verdictOfAction, verdictOnShortage } from '../verdict.ts';
+import { Candidates } from './candidates.ts';
+import { Inquiry } from './inquiry.ts';
+import { nrfTargets } from './legs.ts';
+
+const MAX_LISTED = 100;
+const UNKNOWN = { nfInstanceId: '', serviceInstanceId: '', locality: '', priority: 0, capacity: 0, load: 0 };
+
+function requestOf({ method, path, headers, body: text }: ExplainQuery, { config, routes }: Forwarder): Request {
+  const head = new Head(config.signalling);
+  const given = Object.entries(headers).map(([name, value]) => [name.toLowerCase().replace(/^host$/, ':authority'), value]);
+  const all = { ':method': method, ':scheme': 'http', ':authority': config.scp.fqdn, ':path': path, ...Object.fromEntries(given) };
+  for (const [name, value] of Object.entries<string>(all)) head.add(new Field(peerFieldName(name), value));
+  const body = text === undefined ? null : Object.assign(new RequestBody(), { complete: true });
+  body?.kept.append(Buffer.from(text!), 0, Buffer.byteLength(text!));
+  return new Request(head, body, routes.current.noApi);
+}
+
+function described(instance: Instance, reason: string): ExplainedProducer {
+  const { nfInstanceId, serviceInstanceId, locality, priority, capacity, load } = instance;
+  const endpoints = instance.endpoints.map(({ apiRoot }) => apiRoot);
+  return { nfInstanceId, serviceInstanceId, locality, priority, capacity, load, endpoints, reason };
+}
+
+const shortageAt = (endpoint: Endpoint): Shortage | null =>
+  endpoint.ejectedForMs(clock.now) > 0 ? 'all-ejected' : limitPassed(endpoint, 1);
+
+const SHORTAGES: Partial<Record<Shortage, string>> = {
+  'all-ejected': 'it is ejected after repeated errors',
+  'circuit-open': 'its circuit is open',
+  'pending-limit': 'it has maxPendingResponses outstanding',
+  'load-throttled': 'its load is past throttleOnsetThresholdPercent',
+};
+
+class Survey {
+  readonly candidates: Explanation['candidates'] = [];
+  readonly excluded: ExplainedProducer[] = [];
+  readonly notes: string[] = [];
+  problem: Problem | null = null;
+  private readonly request: Request;
+  private readonly forwarder: Forwarder;
+  private readonly selection: Selection;
+  private readonly listed = new Set<string>();
+  private readonly congested: Instance[] = [];
+  private rank = 0;
+
+  constructor(request: Request, forwarder: Forwarder) {
+    this.request = request;
+    this.forwarder = forwarder;
+    this.selection = new Selection(request);
+  }
+
+  async run(): Promise<void> {
+    const { request, forwarder } = this;
+    const { service, target } = request;
+    const candidates = new Candidates(request, forwarder.routes.discovery);
+    const named = candidates.named?.instance;
+    const delegate = request.model === 'D' ? request.query.reading.delegate : null;
+    if (candidates.areNrfs) return nrfTargets(request, forwarder).forEach((nrf) => this.addTarget(nrf, 'an NRF'));
+    if (delegate !== null) return delegate.tiers.forEach(({ instances }) => this.addTier(instances, () => 'an SCP that does the discovery'));
+    if (service.canaryVersion !== '' && !request.subsequent) {
+      this.notes.push(`${service.canaryPercent}% of these requests go to version ${service.canaryVersion} first; this is the order for the others`);
+    }
+    if (candidates.startsWithNamed) {
+      if (named) this.addTier([named], () => 'the request names it');
+      else this.addTarget(target!, 'the request names it; it is in no profile');
+    }
+    const ranking = candidates.areKnown ? candidates.known() : null;
+    if (!candidates.mayLeaveNamed) this.notes.push('No other producer may have the request');
+    else if (ranking !== null) this.addRanking(ranking);
+    const knowsNone = this.candidates.length === 0 && forwarder.routes.discovery.nrfs.length > 0;
+    if (candidates.mayLeaveNamed && request.hasDiscovery && (ranking === null || knowsNone)) await this.discover(candidates);
+    for (const instance of this.congested) this.add(instance, ++this.rank, 'last, as its load is past alternateRoutingOnsetThresholdPercent');
+    this.conclude(named, ranking);
+  }
+
+  private conclude(named: Instance | undefined, ranking: Ranking | null): void {
+    const { request, selection, notes } = this;
+    if (this.candidates.length > 0) return void (this.problem = null);
+    if (named && selection.shortage === 'no-producer' && !request.selectionInfo?.reselection && !selection.excludes(named)) {
+      return this.add(named, 1, 'the request names it, and nothing else can serve it');
+    }
+    this.problem ??= (ranking && request.hasDiscovery ? versionNotOffered(ranking) : null) ?? verdictOnShortage(request, selection.shortage);
+    if (this.problem === null) notes.push('The request would be abandoned');
+  }
+
+  private async discover(candidates: Candidates): Promise<void> {
+    const inquiry = new Inquiry(this.forwarder.routes.discovery, this.request.query);
+    if (inquiry.answer === null) await inquiry.peek();
+    if (inquiry.answer!.bySubscriber && inquiry.narrow(this.request.subscriber)) await inquiry.peek();
+    this.problem = inquiry.answer!.problem;
+    if (this.problem === null) this.addRanking(candidates.discovered(inquiry.answer!));
+  }
+
+  private addRanking(ranking: Ranking): void {
+    const { selection } = this;
+    const lineup = ranking.lineupFor(this.request.subscriber);
+    const canariesOnly = selection.wantsCanariesOnly(lineup);
+    const reasonFor = (instance: Instance): string => {
+      const standing = judge(instance, ranking.criteria);
+      return typeof standing === 'string' ? standing : [standing.reason, `priority ${instance.priority}`].filter(Boolean).join(', ');
+    };
+    for (const { instances } of lineup.tiers) {
+      const fit = instances.filter((instance) => !this.exclude(instance, selection.objection(instance, canariesOnly)));
+      this.addTier(fit, reasonFor);
+    }
+    for (const instance of ranking.everyInstance()) {
+      const isFit = typeof judge(instance, ranking.criteria) !== 'string';
+      this.exclude(instance, isFit ? 'it does not serve the subscriber' : reasonFor(instance));
+    }
+  }
+
+  private addTier(instances: readonly Instance[], reasonFor: (instance: Instance) => string): void {
+    const rank = this.rank + 1;
+    for (const instance of instances) {
+      if (this.exclude(instance, this.obstacle(instance)) || !this.isNew(instance)) continue;
+      const isCongested = instance.live.count(instance.slot, Count.congestion) === Congestion.rerouting;
+      if (isCongested) this.congested.push(instance);
+      else this.add(instance, (this.rank = rank), reasonFor(instance));
+    }
+  }
+
+  private obstacle(instance: Instance): string {
+    if (this.selection.excludes(instance)) return '3gpp-Sbi-Selection-Info excludes it';
+    const isThrottled = instance.live.count(instance.slot, Count.congestion) === Congestion.throttling;
+    const shortages = isThrottled ? (['load-throttled'] as const) : instance.endpoints.map(shortageAt);
+    return shortages.includes(null as never) ? '' : SHORTAGES[(this.selection.shortage = shortages[0]!)]!;
+  }
+
+  private add(instance: Instance, rank: number, reason: string): void {
+    const percent = instance.reductionPercent(clock.now);
+    const oci = percent > 0 ? `; its Oci withholds ${percent}%` : '';
+    const via = instance.serviceName.startsWith(':') ? '' : this.via(Target.of(instance.endpoints[0]), instance);
+    this.candidates.push({ ...described(instance, reason + oci + via), rank });
+  }
+
+  private addTarget(target: Target, reason: string): void {
+    this.candidates.push({ ...UNKNOWN, endpoints: [target.uri], reason: reason + this.via(target, null), rank: ++this.rank });
+  }
+
+  private via(destination: Target, producer: Instance | null): string {
+    const hops = this.request.api.generation.hopsFor({ destination, producer });
+    const names = hops?.tiers.flatMap(({ instances }) => instances.map(({ endpoints }) => endpoints[0].apiRoot));
+    return names === undefined ? '' : `; through ${names.join(' or ') || 'a SEPP, but none is known'}`;
+  }
+
+  private exclude(instance: Instance, reason: string): boolean {
+    if (reason !== '' && this.isNew(instance)) this.excluded.push(described(instance, reason));
+    return reason !== '';
+  }
+
+  private isNew({ nfInstanceId, serviceName, serviceInstanceId }: Instance): boolean {
+    const key = `${nfInstanceId} ${serviceName} ${serviceInstanceId}`;
+    return !this.listed.has(key) && !!this.listed.add(key);
+  }
+}
+
+export async function explain(query: ExplainQuery, forwarder: Forwarder): Promise<Explanation> {
+  const request = requestOf(query, forwarder);
+  const survey = new Survey(request, forwarder);
+  const flaw = request.head.requestFlaw();
+  const fault = flaw === '' ? request.read(forwarder) : { status: 400, detail: `The request is malformed: ${flaw}` };
+  const action = fault ?? verdictOfAction(request);
+  if (request.model === 'nrf-callback') survey.notes.push('The SCP handles its own NRF callback');
+  else if (action === undefined) await survey.run();
+  else if (action === null) survey.notes.push('srv.actions says to abandon the request');
+  else survey.problem = action;
+
+  const { api, service, subscriber, priority } = request;
+  const { candidates, excluded, notes, problem } = survey;
+  if (service.priorities?.get(request.messageType)?.request && priority) notes.push(`It is sent with message priority ${priority.value}`);
+  if (service.group !== null) notes.push('A service group sets its regions');
+  const indicator = subscriber && subscriber.routingKey >= 0 ? `routing indicator ${String(subscriber.routingKey).slice(1)}` : '';
+  request.body?.forget();
+  return {
+    model: request.model,
+    service: api.serviceName,
+    messageType: request.messageType,
+    subsequent: request.subsequent,
+    subscriber: subscriber?.supi || subscriber?.gpsi || indicator,
+    urgency: request.urgency,
+    candidates: candidates.slice(0, MAX_LISTED),
+    excluded: excluded.slice(0, MAX_LISTED),
+    omitted: Math.max(0, candidates.length - MAX_LISTED) + Math.max(0, excluded.length - MAX_LISTED),
+    problem: problem && { ...problem, body: undefined },
+    notes,
+    settings: service.options,
+    generation: api.generation.id,
+  };
+}

@@ -1,0 +1,80 @@
+import { matchesHost } from '../../config/addresses.ts';
+import type { Config } from '../../config/schema.ts';
+import type { Lineup } from '../../routing/lineup.ts';
+import type { LiveState } from '../../routing/live-state.ts';
+import { NextHops } from '../../routing/next-hops.ts';
+import { Rules } from '../../routing/rules.ts';
+import { Table } from '../../routing/table/table.ts';
+import { versionEnd } from '../../sbi/path.ts';
+import type { Routing } from '../messages/routing.ts';
+import type { Target } from '../target.ts';
+import { Api } from './api.ts';
+import type { Leg } from './leg.ts';
+
+const API_CACHE_SIZE = 256;
+const SLASH = 47;
+
+/** A worker's view of one routing table and policy. A transaction keeps the one it began with. */
+export class Generation {
+  readonly id: number;
+  readonly rules: Rules;
+  readonly table: Table;
+  readonly nextHops: NextHops;
+  /** For a path that names no API. */
+  readonly noApi: Api;
+  readonly admitsAnyHost: boolean;
+  /** Direct-mapped by the hash of `/name/vN`, which spares each request a substring and a map. */
+  private readonly recentApis = new Array<Api | null>(API_CACHE_SIZE).fill(null);
+  private readonly apis = new Map<string, Api>();
+  private readonly hopsByTarget = new WeakMap<Target, Lineup | null>();
+
+  constructor({ id, table, policy }: Routing, live: LiveState, config: Config) {
+    this.id = id;
+    this.rules = new Rules(policy, config.scp.locality ?? '');
+    this.table = new Table(table, this.rules, live);
+    this.nextHops = new NextHops(this.table, config);
+    this.noApi = new Api(this, '', '', -1);
+    this.admitsAnyHost = policy.gateway.hosts.includes('*');
+  }
+
+  /** The API of `/name/vN` at path[at...], or null. */
+  apiAt(path: string, at: number): Api | null {
+    let hash = 0;
+    let slash = at + 1;
+    for (let code = 0; slash < path.length && (code = path.charCodeAt(slash)) !== SLASH; slash++) hash = (hash * 31 + code) | 0;
+    const end = versionEnd(path, slash);
+    if (end < 0) return null;
+    const place = (hash + path.charCodeAt(end - 1)) & (API_CACHE_SIZE - 1);
+    const recent = this.recentApis[place];
+    if (recent !== null && recent.text.length === end - at && path.startsWith(recent.text, at)) return recent;
+    const api = this.apiOf(path.slice(at, end), path.slice(at + 1, slash), Number(path.slice(slash + 2, end)));
+    return (this.recentApis[place] = api);
+  }
+
+  /** For a request whose service is not in its path. */
+  apiNamed(serviceName: string): Api {
+    return this.apis.get(serviceName) ?? this.remember(serviceName, new Api(this, '', serviceName, -1));
+  }
+
+  admitsHost({ apiRoot: { host } }: Target): boolean {
+    return this.admitsAnyHost || this.rules.policy.gateway.hosts.some((pattern) => matchesHost(pattern, host));
+  }
+
+  /** The SCPs or SEPPs that a leg has to go through, or null. */
+  hopsFor({ destination, producer }: Pick<Leg, 'destination' | 'producer'>): Lineup | null {
+    if (this.nextHops.areAbsent) return null;
+    let hops = this.hopsByTarget.get(destination);
+    if (hops === undefined) this.hopsByTarget.set(destination, (hops = this.nextHops.toward(destination.host, producer)));
+    return hops;
+  }
+
+  private apiOf(text: string, serviceName: string, major: number): Api {
+    return this.apis.get(text) ?? this.remember(text, new Api(this, text, serviceName, major));
+  }
+
+  private remember(key: string, api: Api): Api {
+    this.table.cachedEntries += 100 + key.length;
+    this.apis.set(key, api);
+    return api;
+  }
+}
