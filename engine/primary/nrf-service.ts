@@ -97,7 +97,11 @@ export class NrfService {
     for (const profile of memory.profiles) this.mirror.put(profile);
 
     const tokens = new Tokens(this.client, () => this.link.apiRoots, cacheEntries);
-    workers.answer(DISCOVER, (query) => this.discovery.discover(query));
+    workers.answer(DISCOVER, async (query) => {
+      const found = await this.discovery.discover(query);
+      if ('problem' in found) return found;
+      return { table: topology.tableOf(found.producers), validMs: found.validMs, bySubscriber: found.bySubscriber };
+    });
     workers.answer(ACCESS_TOKEN, ({ factors, scope, nrfUri, refused }) =>
       tokens.grant(factors, scope, nrfUri, refused),
     );

@@ -53,7 +53,10 @@ export class Primary {
   async start(admin: Listener): Promise<void> {
     const { config, vitals, workers, listeners } = this.context;
     await this.ports.open();
-    await this.supervisor.start({ config, signalling: listeners, admin, vitals: vitals.buffer }, workers);
+    await this.context.topology.settled();
+    // Workers get producers and policy from the routing table, and need no copies of the file's.
+    const lean = { ...config, nfProfiles: [], initial: {} };
+    await this.supervisor.start({ config: lean, signalling: listeners, admin, vitals: vitals.buffer }, workers);
     await this.monitor.start(this.supervisor);
     this.phase = 'ready';
     this.nrf.start(admin);

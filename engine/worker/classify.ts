@@ -55,7 +55,7 @@ export function classify(request: Request, named: Field | null, namesSubscriber:
     return null;
   }
   // The NRF may know us by a name that we do not, so the path alone decides.
-  if (request.api.text === '' && request.path.startsWith(CALLBACK_PREFIX)) {
+  if (request.api.text === '' && request.path.includes(CALLBACK_PREFIX)) {
     request.model = 'nrf-callback';
     return null;
   }

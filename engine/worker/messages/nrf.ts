@@ -1,4 +1,4 @@
-import type { Producer } from '../../sbi/producer.ts';
+import type { CompiledTable } from '../../routing/table/layout.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import { question, topic } from './link.ts';
 
@@ -15,11 +15,13 @@ export interface DiscoveryQuery {
   readonly nrfUri: string;
   /** No producer of the last answer could be reached, so a cached one will not do. */
   readonly refresh: boolean;
+  /** The NRF is not to be asked: `explain` sends nothing. */
+  readonly cachedOnly: boolean;
 }
 
 export interface Discovered {
   /** Every factor has been applied, but the worker narrows by service, version and subscriber, and ranks them. */
-  readonly producers: readonly Producer[];
+  readonly table: CompiledTable;
   /** How long a worker may reuse this, unless NRF_STATE's epoch changes or the routing table does. */
   readonly validMs: number;
   /**
