@@ -1,0 +1,131 @@
+// What the SCP reads from, and writes into, the messages that it routes.
+import assert from 'node:assert/strict';
+import { test } from 'uvu';
+import { AM_DATA, answering, DISCOVER_UDM, SUPI, useCore } from '../support/core.js';
+
+const core = useCore(test);
+const PRIORITY = '3gpp-sbi-message-priority';
+const factor = (name, value) => ({ ...DISCOVER_UDM, [`3gpp-sbi-discovery-${name}`]: value });
+
+test('model D tells the consumer whom it chose, and the producer nothing of the Discovery headers', async () => {
+  const nfSetIdList = ['seta.udmset.5gc.mnc001.mcc001'];
+  const { a } = await core.deploy({ a: { nfSetIdList, udmInfo: { groupId: 'north' }, service: { apiPrefix: '/udm' } } });
+  const { headers, attempts } = await core.send(DISCOVER_UDM);
+  assert.equal(headers['3gpp-sbi-producer-id'], `nfinst=${a.id}; nfservinst=nudm-sdm; nfset=${nfSetIdList[0]}`);
+  assert.equal(headers['3gpp-sbi-target-apiroot'], `${a.url}/udm`);
+  assert.equal(headers['3gpp-sbi-target-nf-group-id'], 'nfgid="north"');
+  assert.deepEqual(Object.keys(attempts[0].headers).filter((name) => name.includes('discovery')), []);
+
+  a.serve(answering(201, { location: 'am-data/9', '3gpp-sbi-producer-id': 'nfinst=theirs' }));
+  const created = (await core.send(DISCOVER_UDM)).headers;
+  assert.deepEqual(
+    [created.location, created['3gpp-sbi-target-apiroot'], created['3gpp-sbi-producer-id']],
+    [`${a.url}/udm${AM_DATA}/9`, undefined, 'nfinst=theirs'],
+  );
+});
+
+test('a producer that the consumer named, and got, is not announced', async () => {
+  const { a } = await core.deploy({ a: {} });
+  const { headers } = await core.send({ ...DISCOVER_UDM, ...a.target });
+  assert.deepEqual(Object.keys(headers).filter((name) => name.startsWith('3gpp')), []);
+});
+
+test('known profiles settle instance, set, group, locality and allowedNfTypes', async () => {
+  const { west } = await core.deploy({
+    east: { allowedNfTypes: ['AMF'] },
+    west: { locality: 'west', priority: 0 },
+    inSet: { priority: 8, nfSetIdList: ['seta.udmset.5gc.mnc001.mcc001'] },
+    grouped: { priority: 9, udmInfo: { groupId: 'g1' } },
+  });
+  const by = async (headers) => (await core.send(headers)).by;
+  assert.equal(await by(DISCOVER_UDM), 'east');
+  assert.equal(await by(factor('requester-nf-type', 'SMF')), 'inSet');
+  assert.equal(await by(factor('preferred-locality', 'west')), 'west');
+  assert.equal(await by(factor('target-nf-instance-id', `nfinst=${west.id}; nfservinst=x`)), 'west');
+  assert.equal(await by(factor('target-nf-set-id', 'SETA.udmset.5gc.mnc001.mcc001')), 'inSet');
+  assert.equal(await by(factor('group-id-list', 'g0,g1')), 'grouped');
+  const none = await core.send(factor('target-nf-set-id', 'setb'));
+  assert.deepEqual([none.status, none.json.cause], [400, 'NF_DISCOVERY_FAILURE']);
+  const bad = await core.send(factor('supi', '42'));
+  assert.deepEqual([bad.status, bad.json.invalidParams[0].param], [400, 'header 3gpp-sbi-discovery-supi']);
+});
+
+test('a factor that only whole profiles settle is matched against them, and errors still reroute', async () => {
+  const slice = (sst, priority) => ({ sNssais: [{ sst }], priority });
+  const { two } = await core.deploy({ one: slice(1, 0), two: slice(2, 1), spare: slice(2, 2) });
+  const headers = factor('snssais', '[{"sst":2}]');
+  assert.deepEqual(await core.spread(4, headers), { two: 4 });
+  two.serve(answering(500, {}, 'theirs'));
+  assert.deepEqual((await core.send(headers)).tried, ['two', 'spare']);
+  // The error is held while the primary is asked for others, and relayed when there are none.
+  const { status, text } = await core.send({ ...factor('snssais', '[{"sst":3}]'), ...two.target });
+  assert.deepEqual([status, text], [500, 'theirs']);
+});
+
+test('messagepriority assigns and overrides, in requests and responses, for one message type', async () => {
+  const { a } = await core.deploy({ a: {} });
+  const rule = (requestResponse, present, absent) =>
+    core.api.patch('messagepriority', {
+      requestResponse,
+      nfServiceName: 'nudm-sdm',
+      messageType: 'am-data',
+      whenHeaderPresent: { overrideFlag: present !== '', headerValue: present },
+      whenHeaderNotPresent: { overrideFlag: absent !== '', headerValue: absent },
+    });
+  const seen = async (headers) => {
+    const response = await core.send({ ...a.target, ...headers });
+    return [response.attempts[0].headers[PRIORITY], response.headers[PRIORITY]];
+  };
+  assert.deepEqual(await seen({ [PRIORITY]: '9' }), ['9', undefined]);
+  await rule('REQUEST', '5', '');
+  await rule('RESPONSE', '', '200');
+  assert.deepEqual(await seen({ [PRIORITY]: '9' }), ['5', '200']);
+  assert.deepEqual(await seen({}), [undefined, '200']);
+  assert.deepEqual(await seen({ [PRIORITY]: '9', ':path': `/nudm-sdm/v2/${SUPI}/sm-data` }), ['9', undefined]);
+  await rule('REQUEST', '', '0');
+  await rule('RESPONSE', '7', '');
+  a.serve(answering(200, { [PRIORITY]: '30' }));
+  assert.deepEqual(await seen({}), ['0', '7']);
+});
+
+test('NF-Peer-Info names this SCP and the chosen producer, and is turned round on our errors', async () => {
+  const { a } = await core.deploy({ a: {} });
+  const info = { '3gpp-sbi-nf-peer-info': 'srcinst=u1; dstscp=SCP-scp.test' };
+  const { attempts } = await core.send({ ...DISCOVER_UDM, ...info });
+  assert.equal(attempts[0].headers['3gpp-sbi-nf-peer-info'], `srcinst=u1; srcscp=SCP-scp.test; dstinst=${a.id}; dstservinst=nudm-sdm`);
+  assert.equal((await core.send(info)).headers['3gpp-sbi-nf-peer-info'], 'srcscp=SCP-scp.test; dstinst=u1');
+});
+
+test("the gateway's hosts say which authorities are served", async () => {
+  const { a } = await core.deploy({ a: {} });
+  const { servers } = await core.api.get('gatewaydetails/scp-gateway');
+  await core.api.put('gatewaydetails/scp-gateway', { servers: [{ ...servers[0], hosts: ['*.test'] }] });
+  assert.equal((await core.send({ ...a.target, ':authority': 'scp.test' })).by, 'a');
+  const { status, json } = await core.send({ ':authority': a.authority });
+  assert.deepEqual([status, /hosts/.test(json.detail)], [404, true]);
+});
+
+test('explain gives the order that traffic takes and the reasons for exclusions, and sends nothing', async () => {
+  const ranges = { udmInfo: { supiRanges: [{ start: '999990', end: '999999' }] } };
+  const producers = await core.deploy({
+    named: { priority: 7 },
+    best: { priority: 1 },
+    next: { priority: 2 },
+    away: { locality: 'west' },
+    others: ranges,
+    down: { nfStatus: 'SUSPENDED' },
+  });
+  const nameOf = ({ nfInstanceId }) => Object.keys(producers).find((name) => producers[name].id === nfInstanceId);
+  const explanation = await core.api.post('explain', { method: 'GET', path: AM_DATA, headers: producers.named.target });
+  assert.deepEqual([explanation.model, explanation.subscriber, core.received.length], ['C', SUPI, 0]);
+  const reasons = Object.fromEntries(explanation.excluded.map((one) => [nameOf(one), one.reason]));
+  assert.deepEqual(reasons, {
+    away: 'scope is Site, and it is not in east',
+    others: 'it does not serve the subscriber',
+    down: 'its status is SUSPENDED',
+  });
+  for (const producer of Object.values(producers)) producer.serve(answering(500));
+  assert.deepEqual((await core.send(producers.named.target)).tried, explanation.candidates.map(nameOf));
+});
+
+test.run();
