@@ -38,9 +38,10 @@ export class Topology {
     this.tables = new Tables(config.workers, config.scp.locality ?? '');
     this.hops = hopProducers(config.routing.nextHops);
     configuration.onChange(() => this.publish());
-    metrics.gauge({ name: 'scp_routing_generation', help: 'Routing tables published since the start', labels: [] }, () => [
-      [[], this.generation],
-    ]);
+    metrics.gauge(
+      { name: 'scp_routing_generation', help: 'Routing tables published since the start', labels: [] },
+      () => [[[], this.generation]],
+    );
     void this.publish();
   }
 
@@ -80,7 +81,11 @@ export class Topology {
   /** Lazily, as there may be tens of thousands. */
   producers(): Generator<ProducerStatus> {
     const { profiles } = this.context.configuration;
-    return statusOfProducers(this.tables.view(), (id) => (profiles.has(id) || !this.learned.has(id) ? 'static' : 'nrf'), clock.update());
+    return statusOfProducers(
+      this.tables.view(),
+      (id) => (profiles.has(id) || !this.learned.has(id) ? 'static' : 'nrf'),
+      clock.update(),
+    );
   }
 
   onWorkerEnded(index: number): void {

@@ -124,7 +124,8 @@ export function judge(instance: Instance, criteria: Criteria): Standing | string
 
   const away = Number(instance.locality !== site);
   const bound = binding === null ? -1 : bindingStep(instance, binding);
-  if (bound >= 0) return { rank: bound * 2 + away, reason: bound === 0 ? 'the binding names it' : 'within the binding' };
+  if (bound >= 0)
+    return { rank: bound * 2 + away, reason: bound === 0 ? 'the binding names it' : 'within the binding' };
 
   const reasons: string[] = [];
   let rank = 0;

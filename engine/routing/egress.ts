@@ -55,8 +55,7 @@ export class EgressPolicy {
     if (this.own.isListener(address, port)) return `that is a listener of this SCP, which egress.allow cannot admit`;
     if (this.denied.check(address, family)) return `${address} is listed in egress.deny`;
     if (configured || PRIVATE.check(address, family) || this.allowedRanges.check(address, family)) return '';
-    if (this.allowedNames.some((name) => matchesHost(name, host)))
-      return '';
+    if (this.allowedNames.some((name) => matchesHost(name, host))) return '';
     if (!isLoopback(address)) return `${address} is neither private nor in an NF profile; list it in egress.allow`;
     if (this.own.signalling.every((listener) => isLoopback(listener.host))) return '';
     return `${address} is loopback, and signalling listens beyond loopback; list it in egress.allow`;

@@ -104,7 +104,8 @@ export class Instance {
     this.isLimited = cell(InstanceColumn.limitedKinds) !== 0;
     this.hasPatterns = this.details.patterns.some((patterns) => patterns.length > 0);
     const endpoints = new Array<Endpoint>(cell(InstanceColumn.endpointCount));
-    for (let i = 0; i < endpoints.length; i++) endpoints[i] = new Endpoint(this, cell(InstanceColumn.firstEndpoint) + i);
+    for (let i = 0; i < endpoints.length; i++)
+      endpoints[i] = new Endpoint(this, cell(InstanceColumn.firstEndpoint) + i);
     this.endpoints = endpoints;
   }
 

@@ -15,7 +15,9 @@ export class Lineup {
   constructor(ranked: readonly { instance: Instance; rank: number }[]) {
     const order = ({ instance, rank }: (typeof ranked)[number]): number => rank * 65536 + instance.priority;
     const groups = [...Map.groupBy(ranked, order)].sort(([a], [b]) => a - b);
-    const exclusive = ranked.filter(({ instance }) => instance.status === 'CANARY_RELEASE' && instance.details.exclusiveCanary);
+    const exclusive = ranked.filter(
+      ({ instance }) => instance.status === 'CANARY_RELEASE' && instance.details.exclusiveCanary,
+    );
     this.tiers = groups.map(([, members]) => new Tier(members.map(({ instance }) => instance)));
     this.exclusive = exclusive.length > 0 ? exclusive.map(({ instance }) => instance) : null;
   }

@@ -44,7 +44,8 @@ export class ServiceRules {
   private canaryCredit = Math.floor(Math.random() * 100);
 
   constructor(name: string, policy: Policy) {
-    const options = (Object.hasOwn(policy.routingOptions, name) && policy.routingOptions[name]) || policy.routingOptions.default;
+    const options =
+      (Object.hasOwn(policy.routingOptions, name) && policy.routingOptions[name]) || policy.routingOptions.default;
     const { srv, pod } = options;
     this.name = name;
     this.nfType = nfTypeOfService(name) ?? '';
@@ -120,7 +121,8 @@ export class Rules {
       overrides.findLastIndex((override) => override.fqdn?.toLowerCase() === circuit),
     ];
     const key = places.join();
-    if (!this.protections.has(key)) this.protections.set(key, this.layered(places.flatMap((at) => overrides[at] ?? [])));
+    if (!this.protections.has(key))
+      this.protections.set(key, this.layered(places.flatMap((at) => overrides[at] ?? [])));
     return this.protections.get(key)!;
   }
 

@@ -52,6 +52,8 @@ export class Selection {
   endpoints = 0;
   /** The first instance that was passed over for its load alone. It is used if nothing else can be. */
   congested: Instance | null = null;
+  /** The named instance, if the consumer asks for another. */
+  private readonly shunned: Instance | null;
   private readonly demand: Demand;
   private last: Endpoint | null = null;
   private spentInstances: Instance[] | null = null;
@@ -59,7 +61,8 @@ export class Selection {
   /** An Oci turned it away, so it may not go to another producer that has one in force. */
   private diverted = false;
 
-  constructor(demand: Demand) {
+  constructor(demand: Demand, shunned: Instance | null = null) {
+    this.shunned = shunned;
     this.demand = demand;
   }
 
@@ -71,7 +74,9 @@ export class Selection {
     this.spend(last.place);
     (this.spentInstances ??= []).push(last.instance);
     const { endpoints } = last.instance;
-    return this.endpoints < maxEndpoints ? this.search(endpoints, endpoints.indexOf(last) + 1, endpoints.length - 1, now) : null;
+    return this.endpoints < maxEndpoints
+      ? this.search(endpoints, endpoints.indexOf(last) + 1, endpoints.length - 1, now)
+      : null;
   }
 
   /** A place that is not to be tried again. */
@@ -95,7 +100,10 @@ export class Selection {
       return null;
     }
     const percent = instance.reductionPercent(now);
-    if (percent > 0 && (this.diverted ||= (instance.reduction ??= new Reduction()).withholds(this.demand.urgency, percent))) {
+    if (
+      percent > 0 &&
+      (this.diverted ||= (instance.reduction ??= new Reduction()).withholds(this.demand.urgency, percent))
+    ) {
       return this.lack('oci-throttled');
     }
 
@@ -145,7 +153,8 @@ export class Selection {
 
   excludes(instance: Instance): boolean {
     const { exclusions } = this.demand;
-    return exclusions !== null && exclusions.some((exclusion) => isExcluded(instance, exclusion));
+    if (exclusions === null) return false;
+    return instance.slot === this.shunned?.slot || exclusions.some((exclusion) => isExcluded(instance, exclusion));
   }
 
   private search(endpoints: readonly Endpoint[], start: number, count: number, now: number): Endpoint | null {

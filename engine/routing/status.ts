@@ -75,7 +75,7 @@ export function* statusOfProducers(
   sourceOf: (nfInstanceId: string) => ProducerStatus['source'],
   now: number,
 ): Generator<ProducerStatus> {
-  for (let row = 0; row < table.size; ) {
+  for (let row = 0; row < table.size;) {
     const instances: Instance[] = [];
     for (const nf = row; table.cell(row, InstanceColumn.nf) === nf; row++) instances.push(new Instance(table, row));
     const [{ nfInstanceId, nfType, locality }] = instances;

@@ -33,7 +33,8 @@ export class Tier {
     const algorithm = rules.options.srv.loadBalancingAlgorithm;
     // Weighing takes time in proportion to the tier's size, so it is done no more often than that allows.
     const isDue = this.drawsSinceWeighing++ >= instances.length >> 3 && this.loadEpoch !== live.loadEpoch;
-    const isStale = algorithm === 'Transaction_Latency' && this.drawsSinceWeighing > DRAWS_PER_WEIGHING + instances.length;
+    const isStale =
+      algorithm === 'Transaction_Latency' && this.drawsSinceWeighing > DRAWS_PER_WEIGHING + instances.length;
     if (this.totals.length === 0 || isDue || isStale) this.weigh();
 
     const { totals } = this;

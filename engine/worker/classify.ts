@@ -16,7 +16,9 @@ export function authorityOf({ authority, scheme }: Head, { own }: Forwarder): Ta
   if (authority === null) return undefined;
   const known = authority.memo as Target | null | undefined;
   if (known?.apiRoot.scheme === scheme!.value) return known;
-  return (authority.memo = authority.value.includes('/') ? null : Target.parse(`${scheme!.value}://${authority.value}`, own));
+  return (authority.memo = authority.value.includes('/')
+    ? null
+    : Target.parse(`${scheme!.value}://${authority.value}`, own));
 }
 
 function readIdentity(request: Request): Problem | null {
@@ -30,17 +32,27 @@ function readIdentity(request: Request): Problem | null {
     if (isIndicator) identity.routingKey = routingKeyOf(value);
     else if (read !== null) identity.add(read);
     if (isIndicator ? identity.routingKey < 0 : read === null) {
-      return badHeader('MANDATORY_IE_INCORRECT', name.text, isIndicator ? 'must be 1 to 4 digits' : 'is not a SUPI or GPSI');
+      return badHeader(
+        'MANDATORY_IE_INCORRECT',
+        name.text,
+        isIndicator ? 'must be 1 to 4 digits' : 'is not a SUPI or GPSI',
+      );
     }
   }
   request.identity = identity;
   return null;
 }
 
-export function classify(request: Request, named: Field | null, namesSubscriber: boolean, forwarder: Forwarder): Problem | null {
+export function classify(
+  request: Request,
+  named: Field | null,
+  namesSubscriber: boolean,
+  forwarder: Forwarder,
+): Problem | null {
   const { apiPrefix } = forwarder.config.scp;
   const { generation } = request.api;
-  const target = named === null ? undefined : ((named.memo ??= Target.parse(named.value, forwarder.own)) as Target | null);
+  const target =
+    named === null ? undefined : ((named.memo ??= Target.parse(named.value, forwarder.own)) as Target | null);
   const isModelC = target !== undefined && target !== null && !target.isSelf;
   const authority = isModelC && generation.admitsAnyHost ? undefined : authorityOf(request.head, forwarder);
   const isToUs = !authority || authority.isSelf;

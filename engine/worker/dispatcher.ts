@@ -95,7 +95,8 @@ export class Dispatcher {
   onFailure({ kind }: Failure): void {
     const isUnprocessed = kind === 'refused' && countOf('resend', this.last!) < MAX_RESENDS;
     if (isUnprocessed && this.maySendAgain()) return this.resend('resend');
-    if (kind === 'connection' || kind === 'hostNotFound' || this.last!.stream === null) this.route.hasLostContact = true;
+    if (kind === 'connection' || kind === 'hostNotFound' || this.last!.stream === null)
+      this.route.hasLostContact = true;
     this.reason = kind;
     if (this.mayRetry()) this.advance();
     else this.giveUp(null);

@@ -34,7 +34,8 @@ export class HeldResponse implements StreamHandler {
     const { attempt, data } = this;
     attempt.stream!.handler = attempt;
     transaction.relay(this.head, this.headIsLast);
-    if (data.length > 0 || this.dataIsLast) transaction.onResponseData(data.buffer, data.start, data.end, this.dataIsLast);
+    if (data.length > 0 || this.dataIsLast)
+      transaction.onResponseData(data.buffer, data.start, data.end, this.dataIsLast);
     if (this.trailers !== null) transaction.onResponseTrailers(this.trailers);
     if (this.lost) attempt.onAbort('reset', 'the response broke off');
     data.release();

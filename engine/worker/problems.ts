@@ -8,7 +8,10 @@ const malformed = (header: string, reason: string): Problem =>
 
 export const BAD_TARGET = malformed('3gpp-Sbi-Target-apiRoot', 'must be one http[s]://host[:port][/prefix]');
 export const BAD_AUTHORITY = malformed(':authority', 'must be host[:port], with :scheme http or https');
-export const BAD_BINDING = malformed('3gpp-Sbi-Routing-Binding', 'must be bl=<level>, then the id that the level names');
+export const BAD_BINDING = malformed(
+  '3gpp-Sbi-Routing-Binding',
+  'must be bl=<level>, then the id that the level names',
+);
 export const BAD_NRF_URI = malformed('3gpp-Sbi-Nrf-Uri', 'must be a list such as nnrf-disc: "http://nrf/nnrf-disc/v1"');
 export const BAD_FORWARD_HOPS = malformed('3gpp-Sbi-Max-Forward-Hops', 'must be 0 to 99, then "; nodetype=scp"');
 export const NO_TARGET = badHeader(
@@ -90,7 +93,11 @@ export function versionNotOffered(ranking: Ranking): Problem | null {
 export function attemptFailed({ kind, detail }: Failure, target: string, status: number): Problem {
   switch (kind) {
     case 'forbidden':
-      return { status: 403, cause: 'UNSPECIFIED_MSG_FAILURE', detail: `The egress policy refuses ${target}: ${detail}` };
+      return {
+        status: 403,
+        cause: 'UNSPECIFIED_MSG_FAILURE',
+        detail: `The egress policy refuses ${target}: ${detail}`,
+      };
     case 'malformed':
       return { status: 502, cause: 'UNSPECIFIED_NF_FAILURE', detail: `${target} sent a malformed response: ${detail}` };
     case 'exhausted':

@@ -19,7 +19,14 @@ export const appended = (received: Field | null, ours: Field): Field =>
 function requestInfo(received: Field | null, { leg, previous }: Attempt): Field {
   const { status, failure, stream, leg: before } = previous!;
   const isOverloaded = status === 503 || status === 429;
-  const reason = status === 0 ? 'unreachable' : status < 400 ? '3xx-redirect' : isOverloaded ? 'overloaded' : 'temporary-rejection-cause';
+  const reason =
+    status === 0
+      ? 'unreachable'
+      : status < 400
+        ? '3xx-redirect'
+        : isOverloaded
+          ? 'overloaded'
+          : 'temporary-rejection-cause';
   const info = requestInfoForResend(received?.value ?? '', {
     retransmission: stream !== null && failure?.kind !== 'refused',
     redirect: leg.root !== before.root,

@@ -85,7 +85,11 @@ export class Request implements ObservedRequest, Demand {
 
   get operation(): Operation {
     const { api, head, path } = this;
-    return (this.ownOperation ??= api.operations.find(head.method?.value ?? '', path, this.serviceAt + api.text.length));
+    return (this.ownOperation ??= api.operations.find(
+      head.method?.value ?? '',
+      path,
+      this.serviceAt + api.text.length,
+    ));
   }
 
   get messageType(): string {
@@ -226,7 +230,11 @@ export class Request implements ObservedRequest, Demand {
   locate(ownPrefix: string): void {
     const path = (this.path = withoutPrefix(this.path, ownPrefix));
     const { generation } = this.api;
-    for (let at = 0, skipped = 0; at >= 0 && skipped <= MAX_PREFIX_SEGMENTS; at = path.indexOf('/', at + 1), skipped++) {
+    for (
+      let at = 0, skipped = 0;
+      at >= 0 && skipped <= MAX_PREFIX_SEGMENTS;
+      at = path.indexOf('/', at + 1), skipped++
+    ) {
       const api = generation.apiAt(path, at);
       if (api === null || (this.api.text !== '' && api.service.name === '')) continue;
       this.api = api;

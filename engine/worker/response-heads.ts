@@ -76,7 +76,12 @@ export class ResponseHeads {
   }
 
   /** Server and no Via: that is how a consumer tells our errors from those that we relay. */
-  own({ request, forwarder }: Transaction, last: Attempt | null, problem: Problem | null, bodyBytes: number): FieldList {
+  own(
+    { request, forwarder }: Transaction,
+    last: Attempt | null,
+    problem: Problem | null,
+    bodyBytes: number,
+  ): FieldList {
     const list = this.list.clear();
     const status = problem?.status ?? 204;
     list.add((statusFields[status] ??= commonField(':status', `${status}`)));

@@ -100,7 +100,13 @@ export class Target implements ObservedDestination {
   private origin(): Origin {
     const { apiRoot, host, port, configured } = this;
     // Without TLS the name changes nothing about a connection, so NFs at one address share a pool.
-    return { scheme: apiRoot.scheme, host, port, serverName: apiRoot.scheme === 'https' ? apiRoot.host : host, configured };
+    return {
+      scheme: apiRoot.scheme,
+      host,
+      port,
+      serverName: apiRoot.scheme === 'https' ? apiRoot.host : host,
+      configured,
+    };
   }
 }
 

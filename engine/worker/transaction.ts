@@ -177,7 +177,10 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
     const headOnly = problem === null || request.head.method?.value === 'HEAD';
     this.problem = problem;
     this.status = problem?.status ?? 204;
-    consumer.sendHeaders(forwarder.responseHeads.own(this, this.dispatcher?.last ?? null, problem, body.length), headOnly);
+    consumer.sendHeaders(
+      forwarder.responseHeads.own(this, this.dispatcher?.last ?? null, problem, body.length),
+      headOnly,
+    );
     if (!headOnly) this.sendDown(body, 0, body.length, true);
     this.end();
   }

@@ -4,7 +4,8 @@ import { test } from 'uvu';
 import { AM_DATA, answering, DISCOVER_UDM, useCore } from '../support/core.js';
 
 const core = useCore(test);
-const near = (actual, wanted, slack) => assert.ok(Math.abs(actual - wanted) <= slack, `${actual} is not near ${wanted}`);
+const near = (actual, wanted, slack) =>
+  assert.ok(Math.abs(actual - wanted) <= slack, `${actual} is not near ${wanted}`);
 const range = (first, last) => ({ udmInfo: { supiRanges: [{ start: first, end: last }] } });
 const balanced = (srv = {}) => core.options({ srv: { routingPolicy: 'Load_Balance', ...srv } });
 
@@ -16,7 +17,10 @@ test('Forward_Proxy keeps to the named producer; Load_Balance goes by priority',
 });
 
 test('transparent requests are balanced too, and the prefix is swapped', async () => {
-  const { a } = await core.deploy({ a: { priority: 5, service: { apiPrefix: '/one' } }, b: { service: { apiPrefix: 'two/x' } } });
+  const { a } = await core.deploy({
+    a: { priority: 5, service: { apiPrefix: '/one' } },
+    b: { service: { apiPrefix: 'two/x' } },
+  });
   const headers = { ':authority': a.authority, ':path': `/one${AM_DATA}?x=1` };
   assert.equal((await core.send(headers)).attempts[0].headers[':path'], `/one${AM_DATA}?x=1`);
   await balanced();
@@ -90,9 +94,27 @@ test('options for one service leave the others alone', async () => {
 
 test('the subscriber picks the producer: by SUPI range, pattern, GPSI and routing indicator', async () => {
   await core.deploy({
-    low: { udmInfo: { ...range('001010000000000', '001010000000099').udmInfo, gpsiRanges: [{ start: '4400000', end: '4400099' }], routingIndicators: ['042'] } },
-    high: { udmInfo: { ...range('001010000000100', '001010000000199').udmInfo, gpsiRanges: [{ pattern: '^msisdn-45\\d+$' }], routingIndicators: ['42'] } },
-    nai: { udmInfo: { supiRanges: [{ pattern: '^nai-.+@lab\\.example$' }], gpsiRanges: [{ start: '10000', end: '10001' }], routingIndicators: ['7'] } },
+    low: {
+      udmInfo: {
+        ...range('001010000000000', '001010000000099').udmInfo,
+        gpsiRanges: [{ start: '4400000', end: '4400099' }],
+        routingIndicators: ['042'],
+      },
+    },
+    high: {
+      udmInfo: {
+        ...range('001010000000100', '001010000000199').udmInfo,
+        gpsiRanges: [{ pattern: '^msisdn-45\\d+$' }],
+        routingIndicators: ['42'],
+      },
+    },
+    nai: {
+      udmInfo: {
+        supiRanges: [{ pattern: '^nai-.+@lab\\.example$' }],
+        gpsiRanges: [{ start: '10000', end: '10001' }],
+        routingIndicators: ['7'],
+      },
+    },
   });
   const cases = {
     'imsi-001010000000099': 'low',
@@ -121,7 +143,10 @@ test('the subscriber is found in a JSON or multipart body, which arrives whole',
   await core.deploy({ low: pcf('10000', '19999'), high: pcf('20000', '29999') }, 'PCF', 'npcf-smpolicycontrol');
   const headers = { ':path': '/npcf-smpolicycontrol/v1/sm-policies', '3gpp-sbi-discovery-target-nf-type': 'PCF' };
   const multipart = (json) => `--b\r\nContent-Type: application/json\r\n\r\n${json}\r\n--b\r\n\r\n\x01\x02\r\n--b--`;
-  for (const [supi, wanted] of [['imsi-10001', 'low'], ['imsi-20001', 'high']]) {
+  for (const [supi, wanted] of [
+    ['imsi-10001', 'low'],
+    ['imsi-20001', 'high'],
+  ]) {
     const bodies = [
       ['application/json', JSON.stringify({ padding: 'x'.repeat(40_000), supi })],
       ['application/json', JSON.stringify({ supi, padding: 'x'.repeat(300_000) })],
@@ -136,7 +161,12 @@ test('the subscriber is found in a JSON or multipart body, which arrives whole',
 
 test('only producers of the major version and of a selectable status are equivalent', async () => {
   const v1 = { versions: [{ apiVersionInUri: 'v1', apiFullVersion: '1.0.0' }] };
-  await core.deploy({ old: { service: v1 }, suspended: { nfStatus: 'SUSPENDED' }, hidden: { nfStatus: 'UNDISCOVERABLE' }, fit: { priority: 9 } });
+  await core.deploy({
+    old: { service: v1 },
+    suspended: { nfStatus: 'SUSPENDED' },
+    hidden: { nfStatus: 'UNDISCOVERABLE' },
+    fit: { priority: 9 },
+  });
   assert.deepEqual(await core.spread(4, DISCOVER_UDM), { fit: 4 });
   assert.equal((await core.send(core.producers.suspended.target)).by, 'fit');
   const { status, json } = await core.send({ ...DISCOVER_UDM, ':path': '/nudm-sdm/v7/imsi-00101000/am-data' });

@@ -9,12 +9,17 @@ const factor = (name, value) => ({ ...DISCOVER_UDM, [`3gpp-sbi-discovery-${name}
 
 test('model D tells the consumer whom it chose, and the producer nothing of the Discovery headers', async () => {
   const nfSetIdList = ['seta.udmset.5gc.mnc001.mcc001'];
-  const { a } = await core.deploy({ a: { nfSetIdList, udmInfo: { groupId: 'north' }, service: { apiPrefix: '/udm' } } });
+  const { a } = await core.deploy({
+    a: { nfSetIdList, udmInfo: { groupId: 'north' }, service: { apiPrefix: '/udm' } },
+  });
   const { headers, attempts } = await core.send(DISCOVER_UDM);
   assert.equal(headers['3gpp-sbi-producer-id'], `nfinst=${a.id}; nfservinst=nudm-sdm; nfset=${nfSetIdList[0]}`);
   assert.equal(headers['3gpp-sbi-target-apiroot'], `${a.url}/udm`);
   assert.equal(headers['3gpp-sbi-target-nf-group-id'], 'nfgid="north"');
-  assert.deepEqual(Object.keys(attempts[0].headers).filter((name) => name.includes('discovery')), []);
+  assert.deepEqual(
+    Object.keys(attempts[0].headers).filter((name) => name.includes('discovery')),
+    [],
+  );
 
   a.serve(answering(201, { location: 'am-data/9', '3gpp-sbi-producer-id': 'nfinst=theirs' }));
   const created = (await core.send(DISCOVER_UDM)).headers;
@@ -27,7 +32,10 @@ test('model D tells the consumer whom it chose, and the producer nothing of the 
 test('a producer that the consumer named, and got, is not announced', async () => {
   const { a } = await core.deploy({ a: {} });
   const { headers } = await core.send({ ...DISCOVER_UDM, ...a.target });
-  assert.deepEqual(Object.keys(headers).filter((name) => name.startsWith('3gpp')), []);
+  assert.deepEqual(
+    Object.keys(headers).filter((name) => name.startsWith('3gpp')),
+    [],
+  );
 });
 
 test('known profiles settle instance, set, group, locality and allowedNfTypes', async () => {
@@ -92,7 +100,10 @@ test('NF-Peer-Info names this SCP and the chosen producer, and is turned round o
   const { a } = await core.deploy({ a: {} });
   const info = { '3gpp-sbi-nf-peer-info': 'srcinst=u1; dstscp=SCP-scp.test' };
   const { attempts } = await core.send({ ...DISCOVER_UDM, ...info });
-  assert.equal(attempts[0].headers['3gpp-sbi-nf-peer-info'], `srcinst=u1; srcscp=SCP-scp.test; dstinst=${a.id}; dstservinst=nudm-sdm`);
+  assert.equal(
+    attempts[0].headers['3gpp-sbi-nf-peer-info'],
+    `srcinst=u1; srcscp=SCP-scp.test; dstinst=${a.id}; dstservinst=nudm-sdm`,
+  );
   assert.equal((await core.send(info)).headers['3gpp-sbi-nf-peer-info'], 'srcscp=SCP-scp.test; dstinst=u1');
 });
 

@@ -26,11 +26,18 @@ test.after(() => Promise.all([scp, sepp, second].map((one) => one.stop())));
 const lastAt = (server) => server.requests.at(-1).headers;
 
 test('toward an SCP the target, binding and hop count go along, and a dead address of the hop is passed over', async () => {
-  const headers = { [TARGET]: 'http://udm.west.test/a', '3gpp-sbi-routing-binding': 'bl=nf-set; nfset=s', ':path': `${AM_DATA}?ck=1` };
+  const headers = {
+    [TARGET]: 'http://udm.west.test/a',
+    '3gpp-sbi-routing-binding': 'bl=nf-set; nfset=s',
+    ':path': `${AM_DATA}?ck=1`,
+  };
   for (let i = 0; i < 4; i++) assert.equal((await core.send(headers)).status, 200);
   const { ':path': path, ':authority': authority, ...sent } = lastAt(scp);
   assert.deepEqual([path, authority], [`/edge${AM_DATA}`, scp.authority]);
-  assert.deepEqual([sent[TARGET], sent['3gpp-sbi-routing-binding'], sent[HOPS]], [headers[TARGET], 'bl=nf-set; nfset=s', '4; nodetype=scp']);
+  assert.deepEqual(
+    [sent[TARGET], sent['3gpp-sbi-routing-binding'], sent[HOPS]],
+    [headers[TARGET], 'bl=nf-set; nfset=s', '4; nodetype=scp'],
+  );
 });
 
 test('Max-Forward-Hops is tested only when the next hop is an SCP', async () => {
@@ -44,9 +51,15 @@ test('Max-Forward-Hops is tested only when the next hop is an SCP', async () => 
 });
 
 test('a producer in another SCP domain is reached through that domain, configured or registered', async () => {
-  const { west, north, home } = await core.deploy({ west: { scpDomains: ['west'] }, north: { scpDomains: ['north'] }, home: { scpDomains: ['east'] } });
+  const { west, north, home } = await core.deploy({
+    west: { scpDomains: ['west'] },
+    north: { scpDomains: ['north'] },
+    home: { scpDomains: ['east'] },
+  });
   const registered = await core.listen('registered');
-  await core.register(nfProfile('SCP', [], { scpDomains: ['north', 'east'], scpInfo: { scpPorts: { http: registered.port } } }));
+  await core.register(
+    nfProfile('SCP', [], { scpDomains: ['north', 'east'], scpInfo: { scpPorts: { http: registered.port } } }),
+  );
   const chosen = await core.send({ ...DISCOVER_UDM, '3gpp-sbi-discovery-target-nf-instance-id': west.id });
   assert.deepEqual([lastAt(scp)[TARGET], chosen.headers[TARGET], west.requests.length], [west.url, west.url, 0]);
   assert.equal((await core.send(north.target)).by, 'registered');
@@ -77,13 +90,21 @@ test('two of our SCPs form a chain, with discovery left to the second', async ()
   const service = { serviceInstanceId: '1', serviceName: 'npcf-am-policy-control', ipEndPoints: [{ port: pcf.port }] };
   const profile = nfProfile('PCF', [service]);
   await second.api.put(`nfprofiles/${profile.nfInstanceId}`, profile);
-  const { by, attempts, headers } = await core.send({ ':path': '/npcf-am-policy-control/v1/policies', '3gpp-sbi-discovery-target-nf-type': 'PCF' });
+  const { by, attempts, headers } = await core.send({
+    ':path': '/npcf-am-policy-control/v1/policies',
+    '3gpp-sbi-discovery-target-nf-type': 'PCF',
+  });
   assert.deepEqual([by, attempts[0].headers.via], ['pcf', '2.0 SCP-scp.test, 2.0 SCP-second.test']);
-  assert.deepEqual([headers[TARGET], headers['3gpp-sbi-producer-id']], [pcf.url, `nfinst=${profile.nfInstanceId}; nfservinst=1`]);
+  assert.deepEqual(
+    [headers[TARGET], headers['3gpp-sbi-producer-id']],
+    [pcf.url, `nfinst=${profile.nfInstanceId}; nfservinst=1`],
+  );
 });
 
 test('a loop of two is refused', async () => {
-  const back = nfProfile('SCP', [], { scpInfo: { scpPorts: { http: core.proxy.port }, addressDomains: ['loop\\.test'] } });
+  const back = nfProfile('SCP', [], {
+    scpInfo: { scpPorts: { http: core.proxy.port }, addressDomains: ['loop\\.test'] },
+  });
   await second.api.put(`nfprofiles/${back.nfInstanceId}`, back);
   const { status, json } = await core.send({ [TARGET]: 'http://loop.test' });
   assert.deepEqual([status, json.cause], [400, 'MSG_LOOP_DETECTED']);

@@ -6,7 +6,8 @@ import { until } from '../support/wait.js';
 const core = useCore(test);
 const outliers = (outlierDetection, more) => core.system({ trafficPolicy: { outlierDetection }, ...more });
 const circuit = (http2MaxRequests) => ({ trafficPolicy: { connectionPool: { http: { http2MaxRequests } } } });
-const explain = (headers) => core.api.post('explain', { method: 'GET', path: '/nudm-sdm/v2/imsi-00101000/am-data', headers });
+const explain = (headers) =>
+  core.api.post('explain', { method: 'GET', path: '/nudm-sdm/v2/imsi-00101000/am-data', headers });
 
 async function endpointStatus({ url }) {
   const { producers } = await core.api.get('status');
@@ -46,7 +47,11 @@ test('an override for an FQDN outranks one for the NF, and that one for the NF t
   a.serve(silent);
   const finish = await core.park(2, a.target);
   a.serve();
-  const overrides = [{ nfType: 'UDM', ...circuit(2) }, { nfInstanceId: a.id, cb_and_od_enabled: false }, { fqdn: 'udm-a.test', cb_and_od_enabled: true }];
+  const overrides = [
+    { nfType: 'UDM', ...circuit(2) },
+    { nfInstanceId: a.id, cb_and_od_enabled: false },
+    { fqdn: 'udm-a.test', cb_and_od_enabled: true },
+  ];
   const outcomes = [];
   for (const count of [0, 1, 2, 3]) {
     await core.system({ overrides: overrides.slice(0, count).reverse() });

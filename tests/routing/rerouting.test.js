@@ -17,7 +17,8 @@ const core = useCore(test, async () => {
 test.after(() => void dns.close());
 
 const failAll = (status) => Object.values(core.producers).forEach((one) => one.serve(answering(status, {}, 'theirs')));
-const ranked = (count) => Object.fromEntries([...'abcde'].slice(0, count).map((name, priority) => [name, { priority }]));
+const ranked = (count) =>
+  Object.fromEntries([...'abcde'].slice(0, count).map((name, priority) => [name, { priority }]));
 
 test('a 5xx, a refused connection and a time-out each go to the next producer, with the whole body', async () => {
   const { a, b, c } = await core.deploy(ranked(4));
@@ -29,7 +30,10 @@ test('a 5xx, a refused connection and a time-out each go to the next producer, w
   const { by, tried, attempts, headers } = await core.send(a.target, { body });
   assert.deepEqual([by, tried], ['d', ['a', 'c', 'd']]);
   assert.equal(attempts[2].body.toString(), body);
-  assert.match(attempts[2].headers['3gpp-sbi-request-info'], new RegExp(`retrans=true; redirect=true; reason=unreachable; nfinst=${c.id}`));
+  assert.match(
+    attempts[2].headers['3gpp-sbi-request-info'],
+    new RegExp(`retrans=true; redirect=true; reason=unreachable; nfinst=${c.id}`),
+  );
   assert.equal(headers['3gpp-sbi-target-apiroot'], core.producers.d.url);
 });
 
@@ -109,7 +113,11 @@ test('each exception has its own action and status', async () => {
   const [mute, gone] = [await core.listen('mute'), await core.listen('gone')];
   mute.serve(silent);
   await gone.stop();
-  const authorities = { noProducerResponse: mute.authority, connectionFailure: gone.authority, hostNotFound: 'nowhere.test' };
+  const authorities = {
+    noProducerResponse: mute.authority,
+    connectionFailure: gone.authority,
+    hostNotFound: 'nowhere.test',
+  };
   for (const [exception, authority] of Object.entries(authorities)) {
     await core.options({ responseTimeout: exception === 'noProducerResponse' ? '100ms' : '20s' });
     const direct = { ':authority': authority };

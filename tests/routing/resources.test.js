@@ -24,7 +24,10 @@ test('dbSyncStatus says how far a subsequent request may move, and leaves initia
     far: { locality: 'north', priority: 3 },
   });
   const twin = await core.listen('twin');
-  const nfServices = [...owner.profile.nfServices, serviceAt(twin.port, 'npcf-smpolicycontrol', { serviceInstanceId: '2' })];
+  const nfServices = [
+    ...owner.profile.nfServices,
+    serviceAt(twin.port, 'npcf-smpolicycontrol', { serviceInstanceId: '2' }),
+  ];
   await core.register({ ...owner.profile, nfServices });
   await failEverything();
   await core.system({ cb_and_od_enabled: false, matedLocalities: [['east', 'west']] });
@@ -46,7 +49,12 @@ test("the owner's NF set shares its resources", async () => {
 });
 
 test('a Routing-Binding gives the order of reselection, and does not reach the producer', async () => {
-  const { owner, backup } = await deployPcfs({ owner: {}, inSet: { nfSetIdList: [SET], locality: 'west' }, backup: { priority: 9 }, outsider: {} });
+  const { owner, backup } = await deployPcfs({
+    owner: {},
+    inSet: { nfSetIdList: [SET], locality: 'west' },
+    backup: { priority: 9 },
+    outsider: {},
+  });
   await failEverything();
   const binding = `bl=nf-instance; nfinst=${owner.id}; nfset=${SET.toUpperCase()}; backupnf=${backup.id}`;
   const { tried, attempts } = await core.send({ ...UPDATE, ...owner.target, '3gpp-sbi-routing-binding': binding });
@@ -73,7 +81,10 @@ test('Selection-Info skips the named producer and excludes others; a malformed o
 test('a callback is reselected by its binding, with the new callback prefix', async () => {
   const set = { nfSetIdList: ['seta.amfset.5gc.mnc001.mcc001'] };
   const { first } = await core.deploy(
-    { first: set, second: { ...set, service: { apiPrefix: '/api', callbackUriPrefixList: [{ callbackUriPrefix: '/two' }] } } },
+    {
+      first: set,
+      second: { ...set, service: { apiPrefix: '/api', callbackUriPrefixList: [{ callbackUriPrefix: '/two' }] } },
+    },
     'AMF',
     'namf-comm',
   );
@@ -90,7 +101,11 @@ test('a callback is reselected by its binding, with the new callback prefix', as
 
 test('the placeholder path goes to a default notification subscription', async () => {
   const listener = await core.listen('listener');
-  const subscription = { notificationType: 'N1_MESSAGES', n1MessageClass: '5GMM', callbackUri: `${listener.url}/n1/here` };
+  const subscription = {
+    notificationType: 'N1_MESSAGES',
+    n1MessageClass: '5GMM',
+    callbackUri: `${listener.url}/n1/here`,
+  };
   await core.deploy({ amf: { defaultNotificationSubscriptions: [subscription] } }, 'AMF', 'namf-comm');
   const headers = {
     ':path': '/scp-default-sub-notify-uri',
@@ -100,7 +115,10 @@ test('the placeholder path goes to a default notification subscription', async (
   };
   const { by, attempts } = await core.send(headers, { body: '{}' });
   assert.deepEqual([by, attempts[0].headers[':path']], ['listener', '/n1/here']);
-  assert.equal((await core.send({ ...headers, '3gpp-sbi-discovery-n1-msg-class': 'SM' })).json.cause, 'NF_DISCOVERY_FAILURE');
+  assert.equal(
+    (await core.send({ ...headers, '3gpp-sbi-discovery-n1-msg-class': 'SM' })).json.cause,
+    'NF_DISCOVERY_FAILURE',
+  );
 });
 
 test('reverse proxy mode selects, and its Location brings later requests to the same producer', async () => {
@@ -117,7 +135,10 @@ test('reverse proxy mode selects, and its Location brings later requests to the 
     paths[by] = new URL(headers.location).pathname;
   }
   assert.deepEqual(await core.spread(4, { ':path': `${paths.b}/update` }), { b: 4 });
-  assert.equal((await core.send({ ':path': `${paths.a}/update` })).attempts[0].headers[':path'], `/pcf${POLICIES}/1/update`);
+  assert.equal(
+    (await core.send({ ':path': `${paths.a}/update` })).attempts[0].headers[':path'],
+    `/pcf${POLICIES}/1/update`,
+  );
 
   await core.api.delete(`nfprofiles/${producers.a.id}`);
   assert.equal((await core.send({ ':path': paths.a })).by, 'b');
@@ -129,6 +150,8 @@ test('reverse proxy mode selects, and its Location brings later requests to the 
 const CHARGING = '/nchf-convergedcharging/v2/chargingdata';
 const CHARGING_UPDATE = { ':path': `${CHARGING}/5/update`, ':method': 'POST' };
 const deployChfs = (specs) => core.deploy(specs, 'CHF', 'nchf-convergedcharging');
+const chfOptions = (srv) =>
+  core.api.put('routingoptions/nchf-convergedcharging', { srv: { name: 'nchf-convergedcharging', ...srv } });
 const group = (rerouteOptions, routePolicy = 'Forward_Proxy') =>
   core.api.put('servicegroups', {
     nfType: 'CHF',
@@ -149,9 +172,13 @@ test('a service group sends initial requests to the primary region, then to the 
   await failEverything();
   await group('RerouteDisabled');
   const initial = { ':path': CHARGING, ':method': 'POST' };
-  assert.deepEqual((await core.send({ ...initial, '3gpp-sbi-discovery-target-nf-type': 'CHF' })).tried, ['p2', 'p1', 's1']);
+  assert.deepEqual((await core.send({ ...initial, '3gpp-sbi-discovery-target-nf-type': 'CHF' })).tried, [
+    'p2',
+    'p1',
+    's1',
+  ]);
   assert.deepEqual((await core.send({ ...initial, ...p1.target })).tried, ['p1', 'p2', 's1']);
-  await core.options({ srv: { deploymentInfo: { chfDeploymentInfo: { chfDeploymentModel: 'SITE_WIDE' } } } });
+  await chfOptions({ deploymentInfo: { chfDeploymentInfo: { chfDeploymentModel: 'SITE_WIDE' } } });
   assert.deepEqual((await core.send({ ...initial, ...p1.target })).tried, ['p1']);
 });
 
@@ -177,7 +204,7 @@ test('subsequentRequestReroutingEnabled lets a CHF hand over, to its partner fir
   await failEverything();
   const tried = async (subsequentRequestReroutingEnabled, dbSyncStatus) => {
     const chfDeploymentInfo = { chfDeploymentModel: 'SITE_WIDE', subsequentRequestReroutingEnabled };
-    await core.options({ srv: { dbSyncStatus, deploymentInfo: { chfDeploymentInfo } } });
+    await chfOptions({ dbSyncStatus, deploymentInfo: { chfDeploymentInfo } });
     return (await core.send({ ...CHARGING_UPDATE, ...owner.target })).tried;
   };
   assert.deepEqual(await tried(true, 'No_Sync'), ['owner', 'partner', 'other']);

@@ -118,7 +118,10 @@ export async function startCore(config = {}) {
 
 function merged(base, patch) {
   if (base?.constructor !== Object || patch?.constructor !== Object) return patch;
-  return { ...base, ...Object.fromEntries(Object.entries(patch).map(([key, value]) => [key, merged(base[key], value)])) };
+  return {
+    ...base,
+    ...Object.fromEntries(Object.entries(patch).map(([key, value]) => [key, merged(base[key], value)])),
+  };
 }
 
 /** Gives the tests of a uvu suite a `core` that is as new at the start of each. */

@@ -35,11 +35,24 @@ export const routingFaults = ({ routing }: Config): Fault[] => [
     return [
       ...faultIf(apiRoots.length === 0, `${key}.apiRoots`, 'must list at least one apiRoot'),
       ...form(`${key}.apiRoots`, apiRoots, (text) => parseApiRoot(text) !== null, 'http[s]://host[:port][/prefix]'),
-      ...form(`${key}.hosts`, hosts, (text) => text === '*' || isHost(text.replace(/^\*\./, '')), 'a host, *.domain or *'),
+      ...form(
+        `${key}.hosts`,
+        hosts,
+        (text) => text === '*' || isHost(text.replace(/^\*\./, '')),
+        'a host, *.domain or *',
+      ),
       ...form(`${key}.plmns`, plmns, (text) => text === '*' || isPlmn(text), `${PLMN}, or *`),
-      ...faultIf(plmns.includes('*') && routing.plmns.length === 0, `${key}.plmns`, 'has *, so routing.plmns must list ours'),
+      ...faultIf(
+        plmns.includes('*') && routing.plmns.length === 0,
+        `${key}.plmns`,
+        'has *, so routing.plmns must list ours',
+      ),
       ...faultIf(type === 'SEPP' && nfTypes.length > 0, `${key}.nfTypes`, 'is for an SCP; a SEPP does no discovery'),
-      ...faultIf([hosts, scpDomains, plmns, nfTypes].flat().length === 0, key, 'must list hosts, scpDomains, plmns or nfTypes'),
+      ...faultIf(
+        [hosts, scpDomains, plmns, nfTypes].flat().length === 0,
+        key,
+        'must list hosts, scpDomains, plmns or nfTypes',
+      ),
     ];
   }),
 ];

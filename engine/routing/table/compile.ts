@@ -31,7 +31,9 @@ function defaultPort(rules: readonly PortRule[], nfType: string, locality: strin
   let best = -1;
   for (const rule of rules) {
     const fit =
-      score(rule.serviceName, service.serviceName, 4) + score(rule.nfType, nfType, 2) + score(rule.locality, locality, 1);
+      score(rule.serviceName, service.serviceName, 4) +
+      score(rule.nfType, nfType, 2) +
+      score(rule.locality, locality, 1);
     if (fit > best) [best, port] = [fit, service.scheme === 'https' ? rule.securedPort : rule.unsecuredPort];
   }
   return port;

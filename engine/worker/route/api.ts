@@ -39,7 +39,9 @@ export class Api {
     const serviceName = canonicalServiceName(name);
     const { routingOptions } = rules.policy;
     const isKnown =
-      SERVICE_NAMES.includes(serviceName) || Object.hasOwn(routingOptions, serviceName) || table.has(Key.service(serviceName));
+      SERVICE_NAMES.includes(serviceName) ||
+      Object.hasOwn(routingOptions, serviceName) ||
+      table.has(Key.service(serviceName));
     this.generation = generation;
     this.text = text;
     this.serviceName = serviceName;

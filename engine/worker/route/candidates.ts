@@ -1,4 +1,5 @@
 import { criteriaFor, mayLeaveOwner, triesNamedFirst } from '../../routing/criteria-for.ts';
+import type { Instance } from '../../routing/instance.ts';
 import { rankingOf, type Ranking } from '../../routing/lineup.ts';
 import type { Table } from '../../routing/table/table.ts';
 import type { Request } from '../request.ts';
@@ -20,6 +21,10 @@ export class Candidates {
     this.discovery = discovery;
     if (target !== null) this.named = api.namedBy(target, serviceAt === 0 ? '' : request.path.slice(0, serviceAt));
     else if (ownerToken !== '') this.named = ownerOf(ownerToken, api);
+  }
+
+  get shunned(): Instance | null {
+    return this.request.selectionInfo?.reselection ? (this.named?.instance ?? null) : null;
   }
 
   /** Whether what the request names is tried before anything is selected. */
@@ -63,7 +68,13 @@ export class Candidates {
     const { request, named } = this;
     const { api, hasDiscovery, target, ownerToken } = request;
     const namesNothing = target === null && ownerToken === '';
-    const ready = hasDiscovery ? (namesNothing ? request.query.rankings : null) : namesNothing ? api.rankings : named?.rankings;
+    const ready = hasDiscovery
+      ? namesNothing
+        ? request.query.rankings
+        : null
+      : namesNothing
+        ? api.rankings
+        : named?.rankings;
     return this.ranking(api.generation.table, ready ?? null, true);
   }
 

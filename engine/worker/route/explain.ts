@@ -26,8 +26,17 @@ const UNKNOWN = { nfInstanceId: '', serviceInstanceId: '', locality: '', priorit
 
 function requestOf({ method, path, headers, body: text }: ExplainQuery, { config, routes }: Forwarder): Request {
   const head = new Head(config.signalling);
-  const given = Object.entries(headers).map(([name, value]) => [name.toLowerCase().replace(/^host$/, ':authority'), value]);
-  const all = { ':method': method, ':scheme': 'http', ':authority': config.scp.fqdn, ':path': path, ...Object.fromEntries(given) };
+  const given = Object.entries(headers).map(([name, value]) => [
+    name.toLowerCase().replace(/^host$/, ':authority'),
+    value,
+  ]);
+  const all = {
+    ':method': method,
+    ':scheme': 'http',
+    ':authority': config.scp.fqdn,
+    ':path': path,
+    ...Object.fromEntries(given),
+  };
   for (const [name, value] of Object.entries<string>(all)) head.add(new Field(peerFieldName(name), value));
   const body = text === undefined ? null : Object.assign(new RequestBody(), { complete: true });
   body?.kept.append(Buffer.from(text!), 0, Buffer.byteLength(text!));
@@ -57,6 +66,7 @@ class Survey {
   problem: Problem | null = null;
   private readonly request: Request;
   private readonly forwarder: Forwarder;
+  private readonly choice: Candidates;
   private readonly selection: Selection;
   private readonly listed = new Set<string>();
   private readonly congested: Instance[] = [];
@@ -65,19 +75,23 @@ class Survey {
   constructor(request: Request, forwarder: Forwarder) {
     this.request = request;
     this.forwarder = forwarder;
-    this.selection = new Selection(request);
+    this.choice = new Candidates(request, forwarder.routes.discovery);
+    this.selection = new Selection(request, this.choice.shunned);
   }
 
   async run(): Promise<void> {
     const { request, forwarder } = this;
     const { service, target } = request;
-    const candidates = new Candidates(request, forwarder.routes.discovery);
+    const candidates = this.choice;
     const named = candidates.named?.instance;
     const delegate = request.model === 'D' ? request.query.reading.delegate : null;
     if (candidates.areNrfs) return nrfTargets(request, forwarder).forEach((nrf) => this.addTarget(nrf, 'an NRF'));
-    if (delegate !== null) return delegate.tiers.forEach(({ instances }) => this.addTier(instances, () => 'an SCP that does the discovery'));
+    if (delegate !== null)
+      return delegate.tiers.forEach(({ instances }) => this.addTier(instances, () => 'an SCP that does the discovery'));
     if (service.canaryVersion !== '' && !request.subsequent) {
-      this.notes.push(`${service.canaryPercent}% of these requests go to version ${service.canaryVersion} first; this is the order for the others`);
+      this.notes.push(
+        `${service.canaryPercent}% of these requests go to version ${service.canaryVersion} first; this is the order for the others`,
+      );
     }
     if (candidates.startsWithNamed) {
       if (named) this.addTier([named], () => 'the request names it');
@@ -87,18 +101,22 @@ class Survey {
     if (!candidates.mayLeaveNamed) this.notes.push('No other producer may have the request');
     else if (ranking !== null) this.addRanking(ranking);
     const knowsNone = this.candidates.length === 0 && forwarder.routes.discovery.nrfs.length > 0;
-    if (candidates.mayLeaveNamed && request.hasDiscovery && (ranking === null || knowsNone)) await this.discover(candidates);
-    for (const instance of this.congested) this.add(instance, ++this.rank, 'last, as its load is past alternateRoutingOnsetThresholdPercent');
+    if (candidates.mayLeaveNamed && request.hasDiscovery && (ranking === null || knowsNone))
+      await this.discover(candidates);
+    for (const instance of this.congested)
+      this.add(instance, ++this.rank, 'last, as its load is past alternateRoutingOnsetThresholdPercent');
     this.conclude(named, ranking);
   }
 
   private conclude(named: Instance | undefined, ranking: Ranking | null): void {
     const { request, selection, notes } = this;
     if (this.candidates.length > 0) return void (this.problem = null);
-    if (named && selection.shortage === 'no-producer' && !request.selectionInfo?.reselection && !selection.excludes(named)) {
+    if (named && selection.shortage === 'no-producer' && !selection.excludes(named)) {
       return this.add(named, 1, 'the request names it, and nothing else can serve it');
     }
-    this.problem ??= (ranking && request.hasDiscovery ? versionNotOffered(ranking) : null) ?? verdictOnShortage(request, selection.shortage);
+    this.problem ??=
+      (ranking && request.hasDiscovery ? versionNotOffered(ranking) : null) ??
+      verdictOnShortage(request, selection.shortage);
     if (this.problem === null) notes.push('The request would be abandoned');
   }
 
@@ -116,7 +134,9 @@ class Survey {
     const canariesOnly = selection.wantsCanariesOnly(lineup);
     const reasonFor = (instance: Instance): string => {
       const standing = judge(instance, ranking.criteria);
-      return typeof standing === 'string' ? standing : [standing.reason, `priority ${instance.priority}`].filter(Boolean).join(', ');
+      return typeof standing === 'string'
+        ? standing
+        : [standing.reason, `priority ${instance.priority}`].filter(Boolean).join(', ');
     };
     for (const { instances } of lineup.tiers) {
       const fit = instances.filter((instance) => !this.exclude(instance, selection.objection(instance, canariesOnly)));
@@ -153,7 +173,12 @@ class Survey {
   }
 
   private addTarget(target: Target, reason: string): void {
-    this.candidates.push({ ...UNKNOWN, endpoints: [target.uri], reason: reason + this.via(target, null), rank: ++this.rank });
+    this.candidates.push({
+      ...UNKNOWN,
+      endpoints: [target.uri],
+      reason: reason + this.via(target, null),
+      rank: ++this.rank,
+    });
   }
 
   private via(destination: Target, producer: Instance | null): string {
@@ -186,9 +211,11 @@ export async function explain(query: ExplainQuery, forwarder: Forwarder): Promis
 
   const { api, service, subscriber, priority } = request;
   const { candidates, excluded, notes, problem } = survey;
-  if (service.priorities?.get(request.messageType)?.request && priority) notes.push(`It is sent with message priority ${priority.value}`);
+  if (service.priorities?.get(request.messageType)?.request && priority)
+    notes.push(`It is sent with message priority ${priority.value}`);
   if (service.group !== null) notes.push('A service group sets its regions');
-  const indicator = subscriber && subscriber.routingKey >= 0 ? `routing indicator ${String(subscriber.routingKey).slice(1)}` : '';
+  const indicator =
+    subscriber && subscriber.routingKey >= 0 ? `routing indicator ${String(subscriber.routingKey).slice(1)}` : '';
   request.body?.forget();
   return {
     model: request.model,

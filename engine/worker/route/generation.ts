@@ -41,7 +41,8 @@ export class Generation {
   apiAt(path: string, at: number): Api | null {
     let hash = 0;
     let slash = at + 1;
-    for (let code = 0; slash < path.length && (code = path.charCodeAt(slash)) !== SLASH; slash++) hash = (hash * 31 + code) | 0;
+    for (let code = 0; slash < path.length && (code = path.charCodeAt(slash)) !== SLASH; slash++)
+      hash = (hash * 31 + code) | 0;
     const end = versionEnd(path, slash);
     if (end < 0) return null;
     const place = (hash + path.charCodeAt(end - 1)) & (API_CACHE_SIZE - 1);
@@ -64,7 +65,8 @@ export class Generation {
   hopsFor({ destination, producer }: Pick<Leg, 'destination' | 'producer'>): Lineup | null {
     if (this.nextHops.areAbsent) return null;
     let hops = this.hopsByTarget.get(destination);
-    if (hops === undefined) this.hopsByTarget.set(destination, (hops = this.nextHops.toward(destination.host, producer)));
+    if (hops === undefined)
+      this.hopsByTarget.set(destination, (hops = this.nextHops.toward(destination.host, producer)));
     return hops;
   }
 

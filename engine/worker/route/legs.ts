@@ -16,7 +16,8 @@ export function legToNamed({ target, path }: Request, endpoint: Endpoint): Leg {
 export function legToChosen(request: Request, endpoint: Endpoint): Leg {
   const { instance } = endpoint;
   const destination = Target.of(endpoint);
-  if (request.binding !== null && request.target !== null && request.isCallback) return legToCallback(request, endpoint);
+  if (request.binding !== null && request.target !== null && request.isCallback)
+    return legToCallback(request, endpoint);
   const isDefaultSubscription = request.api.text === '' && isCallbackService(instance.serviceName);
   const path = isDefaultSubscription ? instance.apiPrefix || '/' : request.path.slice(request.serviceAt);
   return new Leg(destination, endpoint, destination, path, instance, true);

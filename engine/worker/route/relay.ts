@@ -18,7 +18,13 @@ export class Relay {
   /** `beyond` is the leg that would be taken if its producer could be dialled. */
   constructor(hops: Lineup, beyond: Leg | null, path: string, { urgency }: Demand) {
     if (beyond?.endpoint) release(beyond.endpoint);
-    this.selection = new Selection({ urgency, exclusions: null, subscriber: null, consumerNfType: '', factor: () => '' });
+    this.selection = new Selection({
+      urgency,
+      exclusions: null,
+      subscriber: null,
+      consumerNfType: '',
+      factor: () => '',
+    });
     this.hops = hops;
     this.beyond = beyond;
     this.path = path;

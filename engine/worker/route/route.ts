@@ -54,7 +54,7 @@ export class Route {
     this.request = request;
     this.forwarder = forwarder;
     this.candidates = new Candidates(request, forwarder.routes.discovery);
-    this.selection = new Selection(request);
+    this.selection = new Selection(request, this.candidates.shunned);
   }
 
   get shortage(): Shortage {
@@ -141,7 +141,9 @@ export class Route {
 
   private mayTryAnother(): boolean {
     const { request } = this;
-    return this.selection.instances < request.service.maxInstances && (!request.subsequent || mayLeaveOwner(request.service));
+    return (
+      this.selection.instances < request.service.maxInstances && (!request.subsequent || mayLeaveOwner(request.service))
+    );
   }
 
   private start(now: number): Leg | null {
@@ -152,7 +154,8 @@ export class Route {
     if (request.model === 'D') {
       const { delegate } = request.query.reading;
       if (candidates.areNrfs) this.stage = Stage.nrfs;
-      else if (delegate !== null) [this.stage, this.relay] = [Stage.end, new Relay(delegate, null, request.path, request)];
+      else if (delegate !== null)
+        [this.stage, this.relay] = [Stage.end, new Relay(delegate, null, request.path, request)];
     }
     const splits = service.canaryVersion !== '' && !request.subsequent;
     if (splits) candidates.canaryTurn = service.isCanaryTurn();
@@ -248,9 +251,7 @@ export class Route {
     const { congested, instances, shortage } = selection;
     const isUntried = instances === 0 && (shortage === 'no-producer' || congested === candidates.named?.instance);
     this.stage = Stage.end;
-    if (candidates.named !== null && isUntried && !request.selectionInfo?.reselection) {
-      return this.takeNamed(true, now) ?? Halt.end;
-    }
+    if (candidates.named !== null && isUntried) return this.takeNamed(true, now) ?? Halt.end;
     if (request.hasDiscovery && candidates.areKnown) this.problem ??= problems.versionNotOffered(candidates.known());
     return Halt.end;
   }
@@ -258,7 +259,8 @@ export class Route {
   private legTo(endpoint: Endpoint): Leg {
     const { request } = this;
     const { named } = this.candidates;
-    const isAsNamed = request.target !== null && endpoint.instance === named?.instance && (named.endpoint ?? endpoint) === endpoint;
+    const isAsNamed =
+      request.target !== null && endpoint.instance === named?.instance && (named.endpoint ?? endpoint) === endpoint;
     return isAsNamed ? legToNamed(request, endpoint) : legToChosen(request, endpoint);
   }
 }
