@@ -61,7 +61,12 @@ function statusOfEndpoint(endpoint: Endpoint, now: number): EndpointStatus {
 function statusOfService(instance: Instance, now: number): ServiceStatus {
   const { serviceInstanceId, serviceName, status, priority, capacity, load, live, slot } = instance;
   return {
-    ...{ serviceInstanceId, serviceName, status, priority, capacity, load },
+    serviceInstanceId,
+    serviceName,
+    status,
+    priority,
+    capacity,
+    load,
     versions: instance.details.versions.map(({ major, full }) => full || `v${major}`),
     congestion: CONGESTION_NAMES[live.count(slot, Count.congestion)],
     reductionPercent: instance.reductionPercent(now),

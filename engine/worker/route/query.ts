@@ -17,10 +17,20 @@ export const AGENT_STEP = ':agent';
 
 /** The factors that a routing table can apply, or that do not narrow the choice. */
 const SETTLED = new Set([
-  ...['target-nf-type', 'service-names', 'requester-nf-type', 'preferred-locality', 'group-id-list'],
-  ...['target-nf-instance-id', 'target-nf-set-id', 'target-nf-service-set-id'],
-  ...['notification-type', 'n1-msg-class', 'n2-info-class'],
-  ...['requester-features', 'requester-nf-instance-id', 'requester-nf-instance-fqdn'],
+  'target-nf-type',
+  'service-names',
+  'requester-nf-type',
+  'preferred-locality',
+  'group-id-list',
+  'target-nf-instance-id',
+  'target-nf-set-id',
+  'target-nf-service-set-id',
+  'notification-type',
+  'n1-msg-class',
+  'n2-info-class',
+  'requester-features',
+  'requester-nf-instance-id',
+  'requester-nf-instance-fqdn',
 ]);
 
 const listIn = (value = ''): string[] =>
