@@ -72,7 +72,7 @@ export class OverloadMonitor {
     const before = this.published;
     this.published = { overload, rateLimits };
     await Promise.all([
-      overload !== before.overload && Promise.all([workers.publish(OVERLOAD_SETTINGS, overload), this.act()]),
+      overload !== before.overload && workers.publish(OVERLOAD_SETTINGS, overload).then(() => this.judge()),
       rateLimits !== before.rateLimits &&
         workers.publish(RATE_LIMITS, { limits: rateLimits, allowances: this.allowances }),
     ]);
@@ -89,11 +89,16 @@ export class OverloadMonitor {
     usagePercent.cpu = Math.max(vitals.coresPermille, ...busy) / 10;
     usagePercent.memory = this.memory.read(workers, memory, this.holds('memory'));
     usagePercent.fileDescriptors = (100 * this.descriptors.count()) / (fileDescriptors.limit ?? this.descriptors.limit);
+    void this.judge();
+  }
 
+  private judge(): Promise<void> {
+    const { memory, fileDescriptors } = this.context.configuration.overload;
+    const { usagePercent } = this;
     this.record('cpu', this.overloadedWorkers() > 0);
     this.record('memory', this.memoryRule.judge(usagePercent.memory, memory));
     this.record('fileDescriptors', this.descriptorRule.judge(usagePercent.fileDescriptors, fileDescriptors));
-    void this.act();
+    return this.act();
   }
 
   private record(resource: Resource, overloaded: boolean): void {

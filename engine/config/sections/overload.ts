@@ -55,7 +55,7 @@ export type OverloadConfig = Static<typeof OverloadSchema>;
 
 export const overloadKeys = { overload: OverloadSchema, rateLimits: RateLimitsSchema };
 
-export function thresholdFaults({ overload }: Pick<Config, 'overload'>): Fault[] {
+function thresholdFaults({ overload }: Pick<Config, 'overload'>): Fault[] {
   return OVERLOAD_CHECKS.flatMap((check) => {
     const { onsetPercent, abatementPercent } = overload[check];
     const key = `overload.${check}.abatementPercent`;

@@ -60,9 +60,7 @@ export class CpuRegulator {
     if (this.shedShare === 0) this.notePeak(reading.elapsedMs);
     const leansAway = this.overloaded ? this.isCalm(settings) : this.isPressed(reading, settings);
     this.leaningMs = leansAway ? this.leaningMs + reading.elapsedMs : 0;
-    if (settings.onsetPercent >= 100) {
-      this.overloaded = false;
-    } else if (this.leaningMs >= (this.overloaded ? END_AFTER_MS : BEGIN_AFTER_MS)) {
+    if (this.leaningMs >= (this.overloaded ? END_AFTER_MS : BEGIN_AFTER_MS)) {
       this.overloaded = !this.overloaded;
       this.leaningMs = 0;
     }

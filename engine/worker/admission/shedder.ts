@@ -19,7 +19,7 @@ interface Refusal {
 /** Turns requests away while the SCP is overloaded. */
 export class Shedder {
   private readonly context: WorkerContext;
-  private readonly regulator = new CpuRegulator();
+  private regulator = new CpuRegulator();
   private readonly arrivals = new Uint32Array(URGENCIES);
   private settings!: OverloadConfig;
   private protectedMask = 0;
@@ -52,6 +52,12 @@ export class Shedder {
     const loopDelayMs = vitals.get(index, Gauge.loopDelayMicros) / 1000;
     regulator.update({ elapsedMs, usagePercent, loopDelayMs, arrivals }, this.settings.cpu, this.protectedMask);
     arrivals.fill(0);
+    this.report();
+  }
+
+  private report(): void {
+    const { regulator } = this;
+    const { vitals, index } = this.context;
     vitals.set(index, Gauge.cpuOverloaded, Number(regulator.overloaded));
     vitals.set(index, Gauge.shedPermille, Math.ceil(regulator.shedShare * 1000));
     vitals.set(index, Gauge.demandPerSecond, Math.ceil(regulator.demand));
@@ -61,7 +67,9 @@ export class Shedder {
     this.settings = settings;
     this.protectedMask = settings.protectedPriorities.reduce((mask, priority) => mask | (1 << priority), 0);
     this.refusals = [];
-    if (settings.cpu.onsetPercent >= 100) this.regulator.cutoff = URGENCIES;
+    if (settings.cpu.onsetPercent < 100) return;
+    this.regulator = new CpuRegulator();
+    this.report();
   }
 
   private refuse(causes: number, urgency: number): Problem {
