@@ -14,6 +14,7 @@ export class MemoryMeter {
   private fixedBytes = 0;
   private reusableBytes = 0;
   private ownBytes = 0;
+  private surveying = false;
   private collectedAt = -Infinity;
 
   /** To be called before traffic has left garbage behind. */
@@ -30,13 +31,20 @@ export class MemoryMeter {
       this.reusableBytes = 0;
       return percentOf(resident);
     }
-    const spare = Math.max(0, resident - this.fixedBytes - this.heldBytes(workers));
-    this.reusableBytes = overloaded ? spare : Math.min(spare, this.reusableBytes);
+    if (!this.surveying) void this.survey(workers, resident, overloaded);
+    return percentOf(Math.max(0, resident - this.reusableBytes));
+  }
 
+  /** A busy worker answers late. What became resident in the meantime is not in its answer, and must not look free. */
+  private async survey(workers: readonly Slot[], residentBefore: number, overloaded: boolean): Promise<void> {
     const collect = overloaded && performance.now() - this.collectedAt >= COLLECT_EVERY_MS;
     if (collect) this.collectedAt = performance.now();
-    void this.measure(workers, collect);
-    return percentOf(resident - this.reusableBytes);
+    this.surveying = true;
+    await this.measure(workers, collect);
+    this.surveying = false;
+    const resident = Math.min(residentBefore, process.memoryUsage.rss());
+    const spare = Math.max(0, resident - this.fixedBytes - this.heldBytes(workers));
+    this.reusableBytes = overloaded ? spare : Math.min(spare, this.reusableBytes);
   }
 
   private heldBytes(workers: readonly Slot[]): number {

@@ -27,6 +27,7 @@ export class OverloadMonitor {
   private readonly allowances = new SharedArrayBuffer(ALLOWANCES_BYTES);
   private readonly onsets: Counter;
   private published: { overload?: OverloadConfig; rateLimits?: RateLimits } = {};
+  private calibrated = false;
   private oci = '';
   private workers: readonly Slot[] = [];
 
@@ -58,6 +59,8 @@ export class OverloadMonitor {
 
   async start(supervisor: Supervisor): Promise<void> {
     await this.memory.calibrate(supervisor.serving);
+    this.calibrated = true;
+    this.workers = supervisor.serving;
     setInterval(() => this.sample(supervisor.serving), SAMPLE_MS).unref();
   }
 
@@ -79,26 +82,26 @@ export class OverloadMonitor {
   }
 
   private sample(workers: readonly Slot[]): void {
-    const { vitals, configuration } = this.context;
-    const { memory, fileDescriptors } = configuration.overload;
-    const { usagePercent } = this;
+    const { vitals } = this.context;
     this.workers = workers;
     vitals.coresPermille = 1000 * this.cpu.read();
     // A worker in the middle of a long turn has not been able to say so.
     const busy = workers.map(({ index, silentMs }) => (silentMs > 0 ? 1000 : vitals.get(index, Gauge.busyPermille)));
-    usagePercent.cpu = Math.max(vitals.coresPermille, ...busy) / 10;
-    usagePercent.memory = this.memory.read(workers, memory, this.holds('memory'));
-    usagePercent.fileDescriptors = (100 * this.descriptors.count()) / (fileDescriptors.limit ?? this.descriptors.limit);
+    this.usagePercent.cpu = Math.max(vitals.coresPermille, ...busy) / 10;
     void this.judge();
   }
 
-  private judge(): Promise<void> {
+  /** At each sample, and at once when the settings change. */
+  private async judge(): Promise<void> {
     const { memory, fileDescriptors } = this.context.configuration.overload;
-    const { usagePercent } = this;
+    const { usagePercent, workers } = this;
+    if (!this.calibrated) return;
+    usagePercent.memory = this.memory.read(workers, memory, this.holds('memory'));
+    usagePercent.fileDescriptors = (100 * this.descriptors.count()) / (fileDescriptors.limit ?? this.descriptors.limit);
     this.record('cpu', this.overloadedWorkers() > 0);
     this.record('memory', this.memoryRule.judge(usagePercent.memory, memory));
     this.record('fileDescriptors', this.descriptorRule.judge(usagePercent.fileDescriptors, fileDescriptors));
-    return this.act();
+    await this.act();
   }
 
   private record(resource: Resource, overloaded: boolean): void {

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { suite } from 'uvu';
 import { parseOci } from '../../engine/sbi/headers/load.ts';
+import { CALLBACK_PREFIX } from '../../engine/worker/messages/nrf.ts';
 import { connect, request } from '../support/client.js';
 import { answerOk, startProducer } from '../support/producer.js';
 import { until } from '../support/wait.js';
@@ -88,6 +89,12 @@ test('the status and the protected priorities change during overload', async () 
   assert.deepEqual(await statuses(0), [429]);
 });
 
+test("the NRF's notifications are not shed", async () => {
+  await exhaustDescriptors();
+  const { status } = await request(session, { ':path': `${CALLBACK_PREFIX}unknown` }, { body: '{}' });
+  assert.equal(status, 404, "the primary's answer to a wrong secret");
+});
+
 test('each action can be switched off alone, and so can the check', async () => {
   await exhaustDescriptors({ actions: { refuseConnections: false } });
   assert.equal((await send(20, proxy.url)).status, 503);
@@ -121,7 +128,7 @@ test("Oci goes on refusals and beside a producer's own, and is called off afterw
 
 test('a request in flight when overload begins is finished', async () => {
   const arrived = new Promise((resolve) => (producer.handler = resolve));
-  await proxy.api.patch('routingoptions/default', { srv: { responseTimeout: '30s' } });
+  await proxy.api.patch('routingoptions/default', { responseTimeout: '30s', totalTransactionLifetime: '30s' });
   const response = send();
   const held = await arrived;
   await exhaustDescriptors();

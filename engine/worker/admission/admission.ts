@@ -33,8 +33,10 @@ export class Admission {
   admit(transaction: ObservedTransaction): Problem | null {
     const { limiter, shedder } = this;
     const { request } = transaction;
-    if (limiter === null) return shedder.admit(request.urgency);
-    return limiter.admitFrom(transaction) ?? shedder.admit(request.urgency) ?? limiter.admitFor(request);
+    const refusal = limiter?.admitFrom(transaction) ?? null;
+    // An NRF need not repeat a notification, and routing would be wrong without it.
+    if (refusal !== null || request.model === 'nrf-callback') return refusal;
+    return shedder.admit(request.urgency) ?? limiter?.admitFor(request) ?? null;
   }
 
   /** Before each attempt. On a refusal the next producer is tried; if there is none, the refusal is the answer. */

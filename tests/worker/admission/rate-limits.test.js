@@ -36,7 +36,7 @@ test.before(async () => {
     nfProfiles: [profileOf(FIRST_ID, 1, first), profileOf(SECOND_ID, 2, second)],
     rateLimits: { consumers: [allowing(7, { name: 'from-file' })] },
   });
-  await proxy.api.patch('routingoptions/default', { srv: { responseTimeout: '30s' } });
+  await proxy.api.patch('routingoptions/default', { responseTimeout: '30s', totalTransactionLifetime: '30s' });
   sessions = [await connect(proxy.url), await connect(proxy.url)];
 });
 test.after(() => Promise.all([proxy, first, second, stranger].map((party) => party.stop())));
@@ -99,15 +99,18 @@ test('the first limit that matches a consumer applies', async () => {
 });
 
 // Only Linux has a second loopback address without being told to.
-(process.platform === 'linux' ? test : test.skip)('addresses have an allowance each, unless it is for all', async () => {
-  const createConnection = () => connectTcp({ host: '127.0.0.1', port: proxy.port, localAddress: '127.0.0.2' });
-  const other = await connect(proxy.url, { createConnection });
-  await limit({ consumers: [allowing(5)] });
-  assert.deepEqual([await passed(), await passed({}, [other])], [5, 5]);
-  await limit({ consumers: [allowing(5, { per: 'all' })] });
-  assert.deepEqual([await passed(), await passed({}, [other])], [5, 0]);
-  other.close();
-});
+(process.platform === 'linux' ? test : test.skip)(
+  'addresses have an allowance each, unless it is for all',
+  async () => {
+    const createConnection = () => connectTcp({ host: '127.0.0.1', port: proxy.port, localAddress: '127.0.0.2' });
+    const other = await connect(proxy.url, { createConnection });
+    await limit({ consumers: [allowing(5)] });
+    assert.deepEqual([await passed(), await passed({}, [other])], [5, 5]);
+    await limit({ consumers: [allowing(5, { per: 'all' })] });
+    assert.deepEqual([await passed(), await passed({}, [other])], [5, 0]);
+    other.close();
+  },
+);
 
 test("a service's limit covers all its producers, also for a service that only the limit names", async () => {
   await limit({ services: [allowing(6, { service: 'nudm-sdm' }), allowing(2, { service: 'vendor-api' })] });
@@ -128,20 +131,23 @@ test('a producer at its limit is passed over, until no other is left', async () 
 test('a producer is limited for one service, or by its address if it is in no profile', async () => {
   const byAddress = allowing(4, { host: '127.0.0.1', port: stranger.port });
   await limit({ producers: [byAddress, allowing(1, { service: 'nudm-uecm' })] });
-  assert.deepEqual([await passed({ to: stranger }), await passed({ service: 'nudm-uecm' }), await passed()], [4, 2, 20]);
+  assert.deepEqual(
+    [await passed({ to: stranger }), await passed({ service: 'nudm-uecm' }), await passed()],
+    [4, 2, 20],
+  );
 });
 
 test('bad limits are refused, naming the member, and change nothing', async () => {
   const before = await proxy.api.get('ratelimits');
   for (const [lists, named] of [
-    [{ consumers: [{ burst: 5 }] }, /consumers.0.requestsPerSecond.*required/],
-    [{ consumers: [{ requestsPerSecond: 0 }] }, /consumers.0.requestsPerSecond/],
-    [{ consumers: [allowing(0)] }, /consumers.0.burst/],
-    [{ consumers: [allowing(1, { address: '10.0.0.0/33' })] }, /consumers.0.address/],
-    [{ consumers: [allowing(1, { per: 'moon' })] }, /consumers.0.per/],
-    [{ services: [allowing(1, { nfType: 'UDM' })] }, /services.0.nfType/],
-    [{ services: [allowing(1, { name: 'a' }), allowing(1, { name: 'a' })] }, /services.1.name/],
-    [{ producers: [allowing(1, { host: 'udm.test:80' })] }, /producers.0.host/],
+    [{ consumers: [{ burst: 5 }] }, /consumers\[0]\.requestsPerSecond.*required/],
+    [{ consumers: [{ requestsPerSecond: 0 }] }, /consumers\[0]\.requestsPerSecond/],
+    [{ consumers: [allowing(0)] }, /consumers\[0]\.burst/],
+    [{ consumers: [allowing(1, { address: '10.0.0.0/33' })] }, /consumers\[0]\.address/],
+    [{ consumers: [allowing(1, { per: 'moon' })] }, /consumers\[0]\.per/],
+    [{ services: [allowing(1, { nfType: 'UDM' })] }, /services\[0]\.nfType/],
+    [{ services: [allowing(1, { name: 'a' }), allowing(1, { name: 'a' })] }, /services\[1]\.name/],
+    [{ producers: [allowing(1, { host: 'udm.test:80' })] }, /producers\[0]\.host/],
     [{ producers: Array.from({ length: 257 }, () => allowing(1)) }, /at most 256/],
   ]) {
     const { status, body } = await proxy.api.send('PUT', 'ratelimits', lists);
