@@ -1,6 +1,7 @@
-// The bounds on what consumers can make a worker remember. Nothing here opens a socket.
+// The bounds on what consumers can make a worker remember or do. Nothing here opens a socket.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { jsonRootPart } from '../../engine/sbi/multipart.ts';
 import { Pools } from '../../engine/worker/pools.ts';
 import { Resolver } from '../../engine/worker/resolver.ts';
 
@@ -40,6 +41,13 @@ test('consumers may name 16,384 origins at a time, which never shuts out a confi
   assert.ok(pools.poolFor(origin(1, true)));
   pools.sweep();
   assert.ok(taken[0].forgotten && pools.poolFor(origin(20_000)));
+});
+
+test('the JSON root is looked for in 16 parts of a multipart body', () => {
+  const part = (type) => `--b\r\nContent-Type: ${type}\r\n\r\n{}\r\n`;
+  const rootAfter = (count) =>
+    jsonRootPart(Buffer.from(part('text/plain').repeat(count) + part('application/json')), 'multipart/related; boundary=b');
+  assert.equal([`${rootAfter(15)}`.trim(), rootAfter(16), rootAfter(100_000)], ['{}', null, null]);
 });
 
 test.run();
