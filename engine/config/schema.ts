@@ -25,7 +25,7 @@ export const ConfigSchema = section({
     maxHeaderFields: integer(16, 4096, 200, 'Most fields in a header list, either direction'),
     maxBodyBytes: integer(0, 2 ** 31 - 1, 16 * MiB, 'Larger request bodies get 413'),
     replayBodyBytes: integer(0, 2 ** 31 - 1, MiB, 'A request body is kept for resending up to this size'),
-    maxBufferedBytes: integer(MiB, 2 ** 40, 256 * MiB, 'Request bodies that one worker may hold at once'),
+    maxBufferedBytes: integer(MiB, 2 ** 40, 256 * MiB, 'Bodies that one worker may hold at once'),
     idleTimeoutMs: milliseconds(100, 3_600_000, 'A consumer connection with no stream is closed after this'),
     stallTimeoutMs: milliseconds(100, 30_000, 'A body, header block or socket that makes no progress is given up'),
     maxConnectionAgeMs: milliseconds(0, 0, 'Consumers are asked to reconnect after this, give or take 10%; 0: never'),

@@ -17,6 +17,8 @@ export interface Waiter {
 const REDIAL_MS = 20;
 /** The same, when the producer is serving us and has only refused one connection more. */
 const REGROW_MS = 1000;
+/** How long a silent address holds up the next, which should still connect within a request's usual time-out. */
+const NEXT_ADDRESS_MS = 500;
 
 /** One round of trying an origin's addresses, until one of them sends SETTINGS. */
 interface Dial {
@@ -119,7 +121,8 @@ export class Pool implements ClientEvents {
 
   private async resolve(dial: Dial): Promise<void> {
     const { host } = this.origin;
-    this.limit(dial, { kind: 'hostNotFound', detail: `the name ${host} did not resolve in time` });
+    const { connectTimeoutMs } = this.pools.settings;
+    this.limit(dial, connectTimeoutMs, { kind: 'hostNotFound', detail: `the name ${host} did not resolve in time` });
     const found = await this.pools.dialer.addressesOf(this.origin);
     if (this.dial !== dial) return;
     clock.update();
@@ -137,18 +140,16 @@ export class Pool implements ClientEvents {
     abandoned?.destroy(failure.detail);
     const address = dial.untried.shift();
     if (address === undefined) return this.giveUp(failure);
-    const waitMs = this.pools.settings.connectTimeoutMs;
-    this.limit(dial, {
-      kind: 'connection',
-      detail: `no HTTP/2 connection within ${waitMs} ms (upstream.connectTimeoutMs)`,
-    });
+    const waitMs = Math.min(this.pools.settings.connectTimeoutMs, dial.untried.length > 0 ? NEXT_ADDRESS_MS : Infinity);
+    const detail = `no HTTP/2 connection within ${waitMs} ms (upstream.connectTimeoutMs)`;
+    this.limit(dial, waitMs, { kind: 'connection', detail });
     dial.connection = this.pools.dialer.open(this.origin, address, this);
     this.addresses.set(dial.connection, address);
   }
 
-  private limit(dial: Dial, failure: Failure): void {
+  private limit(dial: Dial, waitMs: number, failure: Failure): void {
     clearTimeout(dial.timer);
-    dial.timer = setTimeout(() => this.dialNext(dial, failure), this.pools.settings.connectTimeoutMs);
+    dial.timer = setTimeout(() => this.dialNext(dial, failure), waitMs);
   }
 
   private giveUp(failure: Failure): void {

@@ -30,7 +30,14 @@ const PROCESSED = {
 const mostly = (usual, others) => fc.oneof({ arbitrary: fc.constant(usual), weight: 4 }, fc.constantFrom(...others));
 const script = fc.record({
   tries: fc.array(mostly('answer', Object.keys({ ...UNPROCESSED, ...PROCESSED })), { minLength: 4, maxLength: 4 }),
-  consumer: mostly('wait', ['cancelAtOnce', 'cancelLater', 'cancelUpload', 'cancelAtOnce', 'cancelLater', 'disconnect']),
+  consumer: mostly('wait', [
+    'cancelAtOnce',
+    'cancelLater',
+    'cancelUpload',
+    'cancelAtOnce',
+    'cancelLater',
+    'disconnect',
+  ]),
   size: fc.constantFrom(1, 1, 100, 3000),
 });
 
@@ -79,7 +86,7 @@ test('every request settles once, none is processed twice, and every gauge retur
     while (queue.length > 0) {
       const peer = await rawConsumer();
       consumers.push(peer.windowUpdate(0, 2 ** 30));
-      for (let id = -1; queue.length > 0 && !peer.socket.destroyed; ) {
+      for (let id = -1; queue.length > 0 && !peer.socket.destroyed;) {
         await Promise.all(queue.splice(0, BATCH).map((plan) => play(peer, (id += 2), plan, server.target)));
       }
     }

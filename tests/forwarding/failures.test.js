@@ -37,6 +37,16 @@ for (const [what, act, status, cause, detail] of [
   });
 }
 
+test('a producer that does not answer in time has its stream cancelled', async ({ send, rawProducer, proxy }) => {
+  const server = await rawProducer(scripted((peer, id) => id === 1 && peer.respond(id)));
+  await send(server.target);
+  const saved = await proxy.api.get('export');
+  await proxy.api.patch('routingoptions/default', { responseTimeout: '50ms' });
+  const response = await send(server.target).finally(() => proxy.api.post('import', saved));
+  assertProblem(response, 504, UNREACHABLE, /50 ms/);
+  assert.is((await server.peers[0].next('RST_STREAM', 3)).code, 'CANCEL');
+});
+
 test('a response that breaks off is reset, never passed off as whole', async ({ rawConsumer, rawProducer }) => {
   const server = await rawProducer(scripted((peer, id) => peer.headers(id, { ':status': 200 }).data(id, 'half')));
   const consumer = await rawConsumer();
@@ -49,7 +59,10 @@ test('a response that breaks off is reset, never passed off as whole', async ({ 
 test('an early answer arrives whole, although the producer then stops the upload', async (context) => {
   const onFrame = ({ type, id }, peer) => type === 'HEADERS' && peer.respond(id, 403, 'no').reset(id, 'NO_ERROR');
   const [consumer, server] = [await context.rawConsumer(), await context.rawProducer({ onFrame })];
-  const answer = await consumer.headers(1, { ...POST, ...server.target }).data(1, 'a').message(1);
+  const answer = await consumer
+    .headers(1, { ...POST, ...server.target })
+    .data(1, 'a')
+    .message(1);
   assert.equal([answer.headers[':status'], `${answer.body}`], ['403', 'no']);
   assert.is((await consumer.next('RST_STREAM')).code, 'NO_ERROR');
 });
@@ -71,7 +84,10 @@ for (const [what, leave] of Object.entries({
 }
 
 test('a request that is cancelled while it waits for a connection is never sent', async (context) => {
-  const [consumer, server] = [await context.rawConsumer(), await context.rawProducer({ greet: false, ackSettings: false })];
+  const [consumer, server] = [
+    await context.rawConsumer(),
+    await context.rawProducer({ greet: false, ackSettings: false }),
+  ];
   consumer.headers(1, { ...GET, ...server.target }, true).headers(3, { ...GET, ...server.target, ':path': '/b' }, true);
   const producer = await server.accept();
   await consumer.reset(1).sync();
@@ -84,7 +100,9 @@ test('a request that is cancelled while it waits for a connection is never sent'
 });
 
 test('a refused stream is sent again, with its body, trailers and request id', async ({ send, rawProducer }) => {
-  const server = await rawProducer(scripted((peer, id) => (id < 7 ? peer.reset(id, 'REFUSED_STREAM') : peer.respond(id))));
+  const server = await rawProducer(
+    scripted((peer, id) => (id < 7 ? peer.reset(id, 'REFUSED_STREAM') : peer.respond(id))),
+  );
   assert.is((await send(server.target, { body: 'b'.repeat(1000), trailers: { 'x-sum': '1' } })).status, 200);
   const [first, last] = [await server.peers[0].message(1), await server.peers[0].message(7)];
   assert.equal([last.body.length, last.trailers], [1000, { 'x-sum': '1' }]);

@@ -199,7 +199,12 @@ test('our own error carries the request id, and no body for HEAD', async ({ send
 
 test('CONNECT is not implemented', async ({ send, producer }) => {
   const { authority } = await producer();
-  assertProblem(await send({ ':method': 'CONNECT', ':path': undefined, ':authority': authority }), 501, undefined, /CONNECT/);
+  assertProblem(
+    await send({ ':method': 'CONNECT', ':path': undefined, ':authority': authority }),
+    501,
+    undefined,
+    /CONNECT/,
+  );
 });
 
 test("the egress policy's refusal is a 403 that names its setting", async ({ send, proxy }) => {

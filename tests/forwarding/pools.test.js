@@ -7,7 +7,7 @@ import { assertProblem, canListenOn, proxySuite, TARGET, times } from './setup.j
 
 const names = await startNameServer();
 const test = proxySuite('pools', {
-  upstream: { maxConnections: 3, maxStreamsPerConnection: 4, maxRequestsPerConnection: 20 },
+  upstream: { connectTimeoutMs: 60_000, maxConnections: 3, maxStreamsPerConnection: 4, maxRequestsPerConnection: 20 },
   dns: { servers: [names.address], ttlMs: 100 },
 });
 const SECOND_ADDRESS = '127.0.0.2';
@@ -103,12 +103,16 @@ test('a name cannot lead around the egress policy', async ({ send, proxy }) => {
   assertProblem(response, 403, 'UNSPECIFIED_MSG_FAILURE', /egress/);
 });
 
-twoAddressTest('when one address of a name fails, the next is tried', async ({ send, producer }) => {
-  const good = await producer();
-  const bad = await producer(undefined, { host: SECOND_ADDRESS, port: good.port });
-  bad.server.removeAllListeners('connection').on('connection', (socket) => socket.destroy());
-  await allOk([send(named('pair.test', [SECOND_ADDRESS, '127.0.0.1'], good))]);
-});
+for (const [what, onSocket] of Object.entries({ closes: (socket) => socket.destroy(), stalls: () => {} })) {
+  twoAddressTest(`when one address of a name ${what}, the next is tried`, async ({ send, producer }) => {
+    const good = await producer();
+    const bad = await producer(undefined, { host: SECOND_ADDRESS, port: good.port });
+    bad.server
+      .removeAllListeners('connection')
+      .on('connection', (socket) => onSocket(socket.on('error', () => {}).resume()));
+    await allOk([send(named(`${what}.test`, [SECOND_ADDRESS, '127.0.0.1'], good))]);
+  });
+}
 
 twoAddressTest('when a name moves, traffic follows it and no request is lost', async ({ send, producer }) => {
   const old = await producer(() => {});

@@ -10,6 +10,9 @@ import { rawClient, rawServer } from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
 
 export const TARGET = '3gpp-sbi-target-apiroot';
+/** On a busy machine a slow answer is no fault. */
+const PATIENT = { srv: { name: 'default' }, responseTimeout: '30s', totalTransactionLifetime: '60s' };
+
 export const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 
 /** Waits until the proxy holds no request and no body. */
@@ -40,7 +43,7 @@ export function proxySuite(name, config = {}) {
     };
 
   test.before(async (context) => {
-    const proxy = await startProxy(config);
+    const proxy = await startProxy({ initial: { routingOptions: [PATIENT] }, ...config });
     Object.assign(context, {
       proxy,
       producer: kept(startProducer),
@@ -51,7 +54,7 @@ export function proxySuite(name, config = {}) {
     });
   });
   test.before.each(async (context) => {
-    const session = await context.consumer();
+    const session = await context.consumer({ maxSessionMemory: 200 });
     Object.assign(context, { session, send: (headers, options) => request(session, headers, options) });
   });
   test.after.each(async () => {
@@ -64,7 +67,10 @@ export function proxySuite(name, config = {}) {
 /** Checks that the SCP itself answered, with ProblemDetails. */
 export function assertProblem({ status, headers, text, json }, expectedStatus, cause, detail) {
   assert.is(status, expectedStatus, text);
-  assert.equal([headers['content-type'], headers.server, headers.via], ['application/problem+json', 'SCP-scp.test', undefined]);
+  assert.equal(
+    [headers['content-type'], headers.server, headers.via],
+    ['application/problem+json', 'SCP-scp.test', undefined],
+  );
   assert.equal([json.status, json.cause], [status, cause]);
   assert.match(json.detail, detail);
 }

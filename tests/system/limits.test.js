@@ -11,7 +11,8 @@ const MAX_RESIDENT_BYTES = 500 * MiB;
 
 const answering = (act = (peer, id) => peer.respond(id)) => ({ onFrame: ({ end, id }, peer) => end && act(peer, id) });
 const statusOf = async (peer, id) => Number((await peer.message(id)).headers[':status']);
-const sizeOf = (fields) => Object.entries(fields).reduce((sum, [name, value]) => sum + `${name}${value}`.length + 32, 0);
+const sizeOf = (fields) =>
+  Object.entries(fields).reduce((sum, [name, value]) => sum + `${name}${value}`.length + 32, 0);
 const filledTo = (bytes, fields) => ({ ...fields, a: 'b'.repeat(bytes - sizeOf({ ...fields, a: '' })) });
 
 /** While `run` goes on, another consumer's requests must all succeed; afterwards, nothing may be held. */
@@ -35,7 +36,10 @@ limitTest('a request head of 64 KiB, or of 200 fields', async ({ rawConsumer, ra
   const [consumer, server] = [await rawConsumer(), await rawProducer(answering())];
   const get = { ...GET, ...server.target };
   const withFields = (count) => [...Object.entries(get), ...times(count - 5, () => ['a', 'b'])];
-  const heads = [...[65_536, 65_537, 250_000].map((bytes) => filledTo(bytes, get)), ...[200, 201, 5000].map(withFields)];
+  const heads = [
+    ...[65_536, 65_537, 250_000].map((bytes) => filledTo(bytes, get)),
+    ...[200, 201, 5000].map(withFields),
+  ];
   const statuses = heads.map((head, i) => statusOf(consumer.headers(i * 2 + 1, head, true), i * 2 + 1));
   assert.equal(await Promise.all(statuses), [200, 431, 431, 200, 431, 431]);
   assert.match(`${consumer.body(3)}`, 'signalling.maxHeaderBytes');
@@ -125,7 +129,13 @@ const VERSIONS = [{ apiVersionInUri: 'v2', apiFullVersion: '2.0.0' }];
 for (const [what, within, past, status, fields] of [
   ['bytes', 8 * MiB - 1000, 9 * MiB, 413, (size) => ({ customInfo: { a: 'b'.repeat(size) } })],
   ['levels', 63, 1000, 400, (depth) => ({ customInfo: nested(depth) })],
-  ['endpoints', 1024, 20_000, 400, (n) => ({ nfServices: [{ ...SERVICE, versions: VERSIONS, ipEndPoints: endpoints(n) }] })],
+  [
+    'endpoints',
+    1024,
+    20_000,
+    400,
+    (n) => ({ nfServices: [{ ...SERVICE, versions: VERSIONS, ipEndPoints: endpoints(n) }] }),
+  ],
   ['characters of a pattern', 1024, 1e5, 400, (n) => ({ udmInfo: { supiRanges: [{ pattern: 'a'.repeat(n) }] } })],
 ]) {
   // The profile is suspended, so its endpoints are never dialled.

@@ -46,7 +46,10 @@ test('consumers may name 16,384 origins at a time, which never shuts out a confi
 test('the JSON root is looked for in 16 parts of a multipart body', () => {
   const part = (type) => `--b\r\nContent-Type: ${type}\r\n\r\n{}\r\n`;
   const rootAfter = (count) =>
-    jsonRootPart(Buffer.from(part('text/plain').repeat(count) + part('application/json')), 'multipart/related; boundary=b');
+    jsonRootPart(
+      Buffer.from(part('text/plain').repeat(count) + part('application/json')),
+      'multipart/related; boundary=b',
+    );
   assert.equal([`${rootAfter(15)}`.trim(), rootAfter(16), rootAfter(100_000)], ['{}', null, null]);
 });
 
