@@ -1,66 +1,55 @@
-import type {} from '@fastify/swagger';
 import type { FastifyInstance } from 'fastify';
-import { faultsOf, withDefaults, type Shape } from '../../engine/config/conform.ts';
+import Type from 'typebox';
+import { conform } from '../../engine/config/conform.ts';
+import { Refusal } from '../../engine/config/errors.ts';
+import { strict } from '../../engine/config/resources/parts.ts';
+import { integer } from '../../engine/config/sections/parts.ts';
 import type { Primary } from '../../engine/primary/primary.ts';
 import { parseSubscriber } from '../../engine/sbi/subscriber.ts';
-import { sendProblem } from '../server/problem.ts';
+import type { Operation } from '../server/openapi.ts';
+import { objectIn } from './router.ts';
 
 const PATH = '/soothsayer/v1/follow';
-const MAX_IDENTITY_LENGTH = 256;
 
-const FOLLOW_REQUEST = {
-  type: 'object',
-  additionalProperties: false,
-  required: ['subscriber'],
-  properties: {
-    subscriber: { type: 'string', minLength: 1, description: 'A SUPI or GPSI, with its prefix' },
-    durationSeconds: { type: 'integer', minimum: 1, maximum: 86_400, default: 300 },
-  },
-} as Shape;
+const RequestSchema = strict({
+  subscriber: Type.String({ minLength: 1, maxLength: 256, description: 'A SUPI or GPSI, with its prefix' }),
+  durationSeconds: integer(1, 86_400, 300, 'How long to record'),
+});
 
-interface FollowRequest {
-  subscriber?: string;
-  durationSeconds: number;
-}
+const described = (operation: Operation) => ({ config: { operation } });
 
-/** The SUPI or GPSI as requests give it, or ''. */
+/** The SUPI or GPSI as requests give it. */
 function identityIn(text: string): string {
-  const subscriber = text.length > MAX_IDENTITY_LENGTH ? null : parseSubscriber(text);
-  return subscriber === null ? '' : subscriber.supi || subscriber.gpsi;
+  const subscriber = parseSubscriber(text.trim());
+  const identity = subscriber?.supi || subscriber?.gpsi;
+  if (identity) return identity;
+  const examples = 'imsi-001010000000001 or msisdn-15550100001';
+  throw new Refusal(400, `subscriber: must be a SUPI or GPSI with its prefix, such as ${examples}`);
 }
 
 export function followRoutes(app: FastifyInstance, primary: Primary): void {
   const { follower } = primary.observability;
   const { logger } = primary.context;
-  const described = (summary: string) => ({ tags: ['follow'], summary });
+  const response = { 200: Type.Object({}) };
 
-  app.get(PATH, { schema: described("The followed subscriber's transactions") }, (_, reply) =>
+  app.get(PATH, described({ summary: "The followed subscriber's transactions", response }), (_, reply) =>
     reply.header('cache-control', 'no-store').send(follower.state),
   );
 
-  app.put(
-    PATH,
-    {
-      schema: { ...described("Record one subscriber's transactions for a while"), body: FOLLOW_REQUEST },
-      // The checks below name the key and say what it must be.
-      validatorCompiler: () => () => true,
-    },
-    async (request, reply) => {
-      const body = withDefaults(FOLLOW_REQUEST, request.body ?? {}) as FollowRequest;
-      const faults = faultsOf(FOLLOW_REQUEST, body).map(({ key, reason }) => `${key || 'The body'}: ${reason}`);
-      if (faults.length > 0) return sendProblem(reply, 400, faults.join('; '));
-      const identity = identityIn(body.subscriber ?? '');
-      if (identity === '') {
-        const examples = 'imsi-001010000000001 or msisdn-15550100001';
-        return sendProblem(reply, 400, `subscriber: must be a SUPI or GPSI with its prefix, such as ${examples}`);
-      }
-      await follower.follow(identity, body.durationSeconds * 1000);
-      logger.info({ 'client.address': request.ip, durationSeconds: body.durationSeconds }, 'following a subscriber');
-      return follower.state;
-    },
-  );
+  const begin = described({
+    summary: "Record one subscriber's transactions for a while",
+    body: RequestSchema,
+    response,
+  });
+  app.put(PATH, begin, async ({ body, ip }) => {
+    const { subscriber, durationSeconds } = conform(RequestSchema, objectIn(body));
+    await follower.follow(identityIn(subscriber), durationSeconds * 1000);
+    logger.info({ 'client.address': ip, durationSeconds }, 'following a subscriber');
+    return follower.state;
+  });
 
-  app.delete(PATH, { schema: described('Stop following, and forget what was recorded') }, async (_, reply) => {
+  const end = described({ summary: 'Stop following, and forget what was recorded', response: { 204: null } });
+  app.delete(PATH, end, async (_, reply) => {
     await follower.forget();
     return reply.code(204).send();
   });

@@ -18,10 +18,12 @@ export interface Collector {
 export interface Exporter {
   /** Rejects if the collector did not take them in time. */
   send(spans: readonly SpanRecord[]): Promise<void>;
-  close(): Promise<void>;
+  /** An export in progress gets a moment to end, and then rejects. */
+  close(): void;
 }
 
 const SCOPE = { name: SERVICE_NAME };
+const GRACE_MS = 1000;
 const REQUEST_CREATED = 'http.client.request.created';
 
 function readable(span: SpanRecord, traceId: string, resource: Resource): ReadableSpan {
@@ -81,10 +83,15 @@ export async function openExporter(collector: Collector, instance: string): Prom
   const isZipkin = collector.protocol === 'zipkin';
   const exporter = await (isZipkin ? zipkinExporter : otlpExporter)(collector);
   const resource = resourceFromAttributes({ 'service.name': SERVICE_NAME, 'service.instance.id': instance });
+  let abandon = (_reason: Error): void => {};
   return {
-    close: () => exporter.shutdown(),
+    close() {
+      exporter.shutdown().catch(() => {});
+      setTimeout(() => abandon(new Error('the collector was changed')), GRACE_MS).unref();
+    },
     send: (spans) =>
       new Promise((resolve, reject) => {
+        abandon = reject;
         const batch = spans.map((span) =>
           readable(span, isZipkin ? span.traceId : fullTraceId(span.traceId), resource),
         );

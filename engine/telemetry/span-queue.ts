@@ -55,21 +55,30 @@ export class SpanQueue {
   }
 
   private async export(spans: SpanRecord[]): Promise<void> {
-    try {
-      while (spans.length > 0 && this.collector !== null) {
-        const exporter = await (this.exporter ??= this.open(this.collector));
-        await exporter.send(spans.slice(0, SPANS_PER_EXPORT));
-        this.results.labels('exported').inc(spans.splice(0, SPANS_PER_EXPORT).length);
-        if (this.failing) this.logger.info({}, 'the trace collector takes spans again');
-        this.failing = false;
+    while (spans.length > 0) {
+      const { collector } = this;
+      if (collector === null) return this.results.labels('dropped').inc(spans.length);
+      const batch = spans.splice(0, SPANS_PER_EXPORT);
+      try {
+        await (await (this.exporter ??= this.open(collector))).send(batch);
+        this.results.labels('exported').inc(batch.length);
+        this.report(null);
+      } catch (error) {
+        this.results.labels('failed').inc(batch.length);
+        if (collector !== this.collector) continue;
+        this.report(error);
+        // The rest would only grow stale, waiting to fail batch by batch.
+        return this.results.labels('failed').inc(spans.length);
       }
-      this.results.labels('dropped').inc(spans.length);
-    } catch (err) {
-      this.results.labels('failed').inc(spans.length);
-      if (!this.failing)
-        this.logger.warn({ err }, 'the trace collector does not take spans; they are lost until it does');
-      this.failing = true;
     }
+  }
+
+  /** Only changes are logged. */
+  private report(err: unknown): void {
+    if (this.failing === (err !== null)) return;
+    this.failing = err !== null;
+    if (this.failing) this.logger.warn({ err }, 'the trace collector does not take spans; they are lost until it does');
+    else this.logger.info({}, 'the trace collector takes spans again');
   }
 
   private async open(collector: Collector): Promise<Exporter> {

@@ -59,6 +59,10 @@ export class Consumer implements ServerEvents, Http1Events, Peer {
     });
   }
 
+  get protocol(): string {
+    return this.http1 === null ? 'HTTP/2' : 'HTTP/1.1';
+  }
+
   get allowAbsoluteUrl(): boolean {
     return this.consumers.gateway.allowAbsoluteUrl;
   }

@@ -12,6 +12,7 @@ import { GATEWAY } from './messages/edge.ts';
 export interface Peer {
   readonly forwardedFor: Field;
   readonly forwardedProto: Field;
+  readonly protocol: string;
 }
 
 /** The consumer connections that this worker owns. */

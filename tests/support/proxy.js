@@ -94,6 +94,7 @@ export async function startProxy(config = {}, { args = [], ...options } = {}) {
     port: Number(new URL(url).port),
     adminPort: Number(new URL(adminUrl).port),
     pid: command.pid,
+    child: command.child,
     /** Resolves with { code, signal }. */
     exited: command.exited,
     get stdout() {

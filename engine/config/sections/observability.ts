@@ -1,7 +1,7 @@
 import Type from 'typebox';
 import type { Fault } from '../errors.ts';
 import type { Config } from '../schema.ts';
-import { faultIf, integer, KiB, milliseconds, section } from './parts.ts';
+import { faultIf, integer, KiB, section } from './parts.ts';
 
 const flag = (fallback: boolean, description: string) => Type.Boolean({ default: fallback, description });
 
@@ -37,7 +37,7 @@ export const observabilityKeys = {
     }),
     subscriberIdentities: flag(false, 'Show subscriber identities and query values in spans'),
     payloadBytes: integer(0, 64 * KiB, 0, 'How much of each body a span holds'),
-    timeoutMs: milliseconds(10, 10_000, 'How long the collector may take over a batch of spans'),
+    timeoutMs: integer(10, 60_000, 10_000, 'How long the collector may take over a batch of spans'),
   }),
 };
 

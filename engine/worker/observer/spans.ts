@@ -89,7 +89,7 @@ function commonAttributes(transaction: ObservedTransaction, record: TransactionR
     'x-request-id': record.requestId,
     downstream_cluster: consumer,
     user_agent: record.userAgent,
-    'http.protocol': 'HTTP/2',
+    'http.protocol': transaction.peer.protocol,
     'x-b3-sampled': '1',
   };
 }

@@ -45,7 +45,7 @@ export class Trace {
   }
 
   onAttempt({ timeoutMs }: ObservedAttempt): void {
-    this.attempts.push({ spanId: randomId(8), timeoutMs, requestHeadBytes: 0, response: null });
+    this.attempts.push({ spanId: randomId(8), timeoutMs: Math.round(timeoutMs), requestHeadBytes: 0, response: null });
   }
 
   addFields(head: Head, list: FieldList): void {
