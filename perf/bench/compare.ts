@@ -11,7 +11,7 @@ import { median } from '../report/statistics.ts';
 import { makeCertificate } from '../rig/certificate.ts';
 import { pinSelf, splitCores } from '../rig/cores.ts';
 import { freePort, LOOPBACK } from '../rig/processes.ts';
-import { startProducer } from '../rig/producer.ts';
+import { Answers, startProducer } from '../rig/producer.ts';
 import { profileNotes, profilerOptions } from '../rig/profile.ts';
 import { PROXIES, startProxy, type ProxyName, type ProxySetup, type RunningProxy } from '../rig/proxies.ts';
 import { Scratch } from '../rig/scratch.ts';
@@ -111,7 +111,8 @@ async function compare({ answerBytes = ANSWER_BYTES, tls: secure, stage }: Compa
 
   const cores = splitCores(Math.max(...entrants.map(({ workers = 1 }) => workers))).load;
   const paths = entrants.flatMap(({ load }) => load.traffic.paths);
-  stack.use(await startProducer({ paths, answer: jsonOfSize(answerBytes), cores, port: producerPort, tls }));
+  const answers = stack.use(new Answers(paths, jsonOfSize(answerBytes)));
+  stack.use(await startProducer({ answers, cores, port: producerPort, tls }));
 
   plan.progress('starting and warming up');
   const field = [];

@@ -3,7 +3,7 @@ import { Generator } from '../load/generator.ts';
 import { amDataPaths, jsonOfSize, modelC, scriptOf, type Traffic } from '../load/traffic.ts';
 import { atMost, goal, numberText, plotOf, type Row } from '../report/results.ts';
 import { pinSelf, splitCores } from '../rig/cores.ts';
-import { startProducer } from '../rig/producer.ts';
+import { Answers, startProducer } from '../rig/producer.ts';
 import { startProxy, type RunningProxy } from '../rig/proxies.ts';
 import { ANSWER_BYTES, type Workload } from './compare.ts';
 
@@ -24,7 +24,8 @@ export const idleConnections: Workload = {
     const cores = splitCores(1);
     pinSelf(cores);
     const paths = amDataPaths();
-    await using producer = await startProducer({ paths, answer: jsonOfSize(ANSWER_BYTES), cores: cores.load });
+    using answers = new Answers(paths, jsonOfSize(ANSWER_BYTES));
+    await using producer = await startProducer({ answers, cores: cores.load });
     const traffic = modelC(producer.apiRoot, paths);
     const rows: Row[] = [];
     for (const name of only.filter((proxy) => proxy !== 'relay')) {

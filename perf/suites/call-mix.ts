@@ -8,7 +8,8 @@ import { Tally } from '../load/tally.ts';
 import { numberText, plotOf, type Row } from '../report/results.ts';
 import { PinnedProcess } from '../rig/processes.ts';
 import { Scratch } from '../rig/scratch.ts';
-import { subscribers, type Profile } from '../rig/topology.ts';
+import type { Profile } from '../rig/topology.ts';
+import { SUBSCRIBERS, supiOf } from '../sim/profile.ts';
 import { runSession, type Send } from '../sim/session.ts';
 import type { Context, Suite } from './suite.ts';
 import { openTarget, register, type Target } from './target.ts';
@@ -16,7 +17,6 @@ import { noneFailed, tallyCells } from './timeline.ts';
 
 /** A session's next request goes before any new session's first. */
 function sessions(): Script {
-  const supis = subscribers();
   const ready: Request[] = [];
   let begun = 0;
   const send: Send = ({ method, path, headers, body: json }) =>
@@ -31,7 +31,7 @@ function sessions(): Script {
       });
     });
   return () => {
-    if (ready.length === 0) void runSession(send, supis[begun++ % supis.length]);
+    if (ready.length === 0) void runSession(send, supiOf(begun++ % SUBSCRIBERS));
     return ready.shift()!;
   };
 }

@@ -3,7 +3,7 @@ import { busy } from '../bench/peers.ts';
 import { cellsOf, measure, measureOutcome, type Load } from '../load/measure.ts';
 import { amDataPaths, jsonOfSize, modelC, modelD } from '../load/traffic.ts';
 import { numberText, plotOf, type Row, type Table } from '../report/results.ts';
-import { startProducer } from '../rig/producer.ts';
+import { Answers, startProducer } from '../rig/producer.ts';
 import type { Context, Suite } from './suite.ts';
 import { openTarget, widenLimits, type Target } from './target.ts';
 import { startUdms } from './udms.ts';
@@ -31,8 +31,8 @@ async function warmTarget(context: Context, pace: Load['pace']): Promise<Target>
 async function sizeRow(target: Target, context: Context, side: 'answer' | 'request', name: string, bytes: number) {
   context.progress(`${side}s of ${name}`);
   const paths = amDataPaths(16);
-  const answer = jsonOfSize(side === 'answer' ? bytes : 100);
-  await using producer = await startProducer({ paths, answer, cores: target.cores.load, host: context.producerHost });
+  using answers = new Answers(paths, jsonOfSize(side === 'answer' ? bytes : 100));
+  await using producer = await startProducer({ answers, cores: target.cores.load, host: context.producerHost });
   const traffic = { ...modelC(producer.apiRoot, paths), body: side === 'request' ? jsonOfSize(bytes) : undefined };
   const figures = await measure(target, busy(traffic, bytes > 16 * KIB ? 4 : 32), context.length);
   return { name, cells: { mibPerSecond: (figures.requestsPerSecond * bytes) / MIB, ...cellsOf(figures) } };

@@ -1,6 +1,6 @@
 import { ANSWER_BYTES } from '../bench/compare.ts';
 import { amDataPaths, jsonOfSize } from '../load/traffic.ts';
-import { startProducer, type Producer } from '../rig/producer.ts';
+import { Answers, startProducer, type Producer } from '../rig/producer.ts';
 import { profilesOf, type Profile } from '../rig/topology.ts';
 import { register, type Target } from './target.ts';
 
@@ -9,11 +9,14 @@ export interface Udms extends AsyncDisposable {
   profiles: Profile[];
 }
 
+/** Kept until the process ends: writing them again during a soak would hold up the generator. */
+let answers: Answers | undefined;
+
 /** One producer, registered as `count` UDMs that together serve every subscriber. Each `number` backs up the others. */
 export async function startUdms(target: Target, host: string, count = 1, number = 0): Promise<Udms> {
   await using stack = new AsyncDisposableStack();
-  const setup = { paths: amDataPaths(), answer: jsonOfSize(ANSWER_BYTES), cores: target.cores.load, host };
-  const producer = stack.use(await startProducer(setup));
+  answers ??= new Answers(amDataPaths(), jsonOfSize(ANSWER_BYTES));
+  const producer = stack.use(await startProducer({ answers, cores: target.cores.load, host }));
   const profiles = profilesOf({ nfType: 'UDM', apiRoot: producer.apiRoot, count, number });
   await register(target, profiles, stack);
   const owned = stack.move();
