@@ -1,13 +1,14 @@
 import type { Log } from '../config/configuration.ts';
 import { withAccessRulesOf } from './access.ts';
 import { BadReply, describe, expectSuccess, isTrouble, succeeded, type NrfClient, type Reply } from './client.ts';
-import { fieldsOf, isObject, lastSegment, lowerOf, objectsOf } from './json.ts';
+import { fieldsOf, isObject, lastSegment, lowerOf, objectsOf, type Json } from './json.ts';
 import type { Mirror } from './mirror.ts';
 import type { Gap } from './notifications.ts';
 import { backOff, Routine } from './pacing.ts';
 
 const READS_AT_ONCE = 8;
 const MAX_PAGES = 1000;
+const MAX_HELD_BYTES = 32 << 20;
 const MAX_GAPS = 4096;
 const MIN_SPACING_MS = 1000;
 /** Audits that are asked for take at most a tenth of the time. */
@@ -86,10 +87,20 @@ export class Auditor {
       if (isWhole) drop(id);
       else ids.set(id, id);
     }
-    await this.readEach([...ids.values()], (id, reply) => {
-      if (reply.status === 404) return drop(id);
-      if (!notified.has(id)) mirror.put(reply.body);
-    });
+    // Applied together: half a topology would turn away the subscribers of the other half, and cost many tables.
+    const changed = new Map<string, Json>();
+    let heldBytes = 0;
+    const apply = (): void => {
+      for (const [id, profile] of changed) if (!signal.aborted && !notified.has(id)) mirror.put(profile);
+      changed.clear();
+      heldBytes = 0;
+    };
+    await this.readEach([...ids.values()], (id, { status, body, bytes }) => {
+      if (status === 404) return drop(id);
+      if (mirror.holds(id, body)) return;
+      changed.set(id, body);
+      if ((heldBytes += bytes) > MAX_HELD_BYTES) apply();
+    }).finally(apply);
   }
 
   /** By lower-case id, the id as the NRF spells it. The links are never followed: we ask only the NRF we know. */

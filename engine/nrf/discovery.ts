@@ -7,7 +7,7 @@ import { AnswerCache, msLeft, type Entry, type Failure, type Fetched } from './c
 import { describe, succeeded, type NrfClient, type Reply } from './client.ts';
 import { hidesSubscribers, SUBSCRIBER_FACTORS } from './factors.ts';
 import { excerptOf, fieldsOf, objectsOf, type Json } from './json.ts';
-import { candidateOf, foreignFactors, match, type Matches } from './matching.ts';
+import { candidateOf, foreignFactors, match, sharedChoice, type Matches } from './matching.ts';
 import { headerOf, Query } from './query.ts';
 
 /** Service-Map and Canary-Release (TS 29.510 table 6.2.9-1). */
@@ -86,14 +86,14 @@ function refusalOf(reply: Reply): Failure {
   return { problem: { status: reply.status, cause, detail, ...(invalidParams.length > 0 && { invalidParams }) } };
 }
 
-function withoutNrf(query: Query, known: Matches): Found | Failure {
+function withoutNrf(query: Query, known: Matches, producers: readonly Producer[]): Found | Failure {
   const [foreign] = foreignFactors(query).filter((name) => !name.includes('preferred-') && name !== 'limit');
   if (foreign !== undefined) {
     const problem = badHeader('MANDATORY_IE_INCORRECT', headerOf(foreign), 'needs an NRF, and nrf.apiRoots has none');
     return { problem: { ...problem, cause: 'INVALID_DISCOVERY_PARAM' } };
   }
-  if (known.likely.length === 0 && known.hasOpenAccess && !query.has('requester-nf-type')) return NO_REQUESTER_TYPE;
-  return { producers: known.likely, validMs: KNOWN_MS, bySubscriber: false };
+  if (producers.length === 0 && known.hasOpenAccess && !query.has('requester-nf-type')) return NO_REQUESTER_TYPE;
+  return { producers, validMs: KNOWN_MS, bySubscriber: false };
 }
 
 export class Discovery {
@@ -131,12 +131,13 @@ export class Discovery {
     const ownApis = this.options.apiRoots().map((apiRoot) => `${apiRoot}/nnrf-disc/v1`);
     if (nrfUri !== '' && !ownApis.includes(nrfUri)) return this.fromNrf(query, [nrfUri], nrfUri, lookup);
 
-    const known = match(this.options.profilesOf(query.text('target-nf-type')), query);
-    if (ownApis.length === 0) return ['profiles', withoutNrf(query, known)];
+    const profiles = this.options.profilesOf(query.text('target-nf-type'));
+    const known = match(profiles, query);
+    if (ownApis.length === 0) return ['profiles', withoutNrf(query, known, sharedChoice(profiles, known.likely))];
     const bySubscriber = !namesSubscriber(query) && known.sure.some((producer) => hidesSubscribers(producer, query));
     const fromProfiles = (validMs: number): [Source, Found] => [
       'profiles',
-      { producers: known.sure, validMs, bySubscriber },
+      { producers: sharedChoice(profiles, known.sure), validMs, bySubscriber },
     ];
     const isUsable = known.sure.length > 0 && foreignFactors(query).length === 0;
     const isSettled = isUsable && !known.hasOpenFactor && !known.hasOpenAccess;

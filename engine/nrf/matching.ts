@@ -80,3 +80,21 @@ export function match(profiles: Iterable<Json>, query: Query, vouched = false): 
   }
   return matches;
 }
+
+const MAX_RECENT = 16;
+const recent = new WeakMap<readonly Json[], Producer[][]>();
+
+const isSame = (a: Producer, b: Producer): boolean =>
+  a.nfInstanceId === b.nfInstanceId &&
+  a.services.length === b.services.length &&
+  a.services.every((service, at) => service === b.services[at]);
+
+/** Many queries choose the same of these profiles. Given as one array, they share one routing table. */
+export function sharedChoice(profiles: readonly Json[], producers: Producer[]): Producer[] {
+  const choices = recent.get(profiles) ?? [];
+  const same = choices.find(
+    (choice) => choice.length === producers.length && choice.every((one, at) => isSame(one, producers[at])),
+  );
+  if (same === undefined) recent.set(profiles, [producers, ...choices.slice(0, MAX_RECENT - 1)]);
+  return same ?? producers;
+}

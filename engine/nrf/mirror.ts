@@ -46,6 +46,11 @@ export class Mirror {
     return this.entries.get(id)?.profile;
   }
 
+  /** The comparison goes no deeper than the profile that we hold. */
+  holds(id: string, profile: Json): boolean {
+    return isDeepStrictEqual(this.get(id), profile);
+  }
+
   /** A profile that cannot be used is logged, and the last good one of that instance stays. */
   put(profile: unknown, fresh = false): void {
     const id = isObject(profile) ? lowerOf(profile.nfInstanceId) : '';
@@ -90,7 +95,7 @@ export class Mirror {
     if (!isObject(profile)) throw new Error('it is not an object');
     if (isDeeperThan(MAX_DEPTH, profile)) throw new Error(`it is nested over ${MAX_DEPTH} levels deep`);
     const before = this.entries.get(id);
-    if (!fresh && isDeepStrictEqual(before?.profile, profile)) return;
+    if (!fresh && this.holds(id, profile)) return;
     const bytes = JSON.stringify(profile).length;
     const total = this.bytes + bytes - (before?.bytes ?? 0);
     if (bytes > MAX_PROFILE_BYTES) throw new Error(`it is over ${MAX_PROFILE_BYTES >> 20} MiB`);

@@ -40,6 +40,13 @@ test('known profiles answer what they settle, and the NRF the rest', async () =>
   assert.deepEqual(nrf.calls()[1].query, { ...BASE, 'some-new-factor': 'a b', 'requester-features': '8000000020' });
 });
 
+test('queries that choose the same known producers get the same array', async () => {
+  const { ask } = setUp({ known: [udm(), udm({ nsiList: ['a'] })] });
+  const [all, same, fewer] = await Promise.all([ask({ dnn: 'x' }), ask({ 'nsi-list': 'a' }), ask({ 'nsi-list': 'b' })]);
+  assert.equal(same.producers, all.producers);
+  assert.deepEqual([all.producers.length, fewer.producers.length], [2, 1]);
+});
+
 test('equal queries share one request and its result, until that type changes', async () => {
   const { ask, sources, discovery } = setUp();
   await Promise.all([ask(), ask(), ask()]);

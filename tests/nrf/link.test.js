@@ -192,6 +192,15 @@ test('the audit finds what no notification told of, page by page, and skips what
   await until(() => mirror.size === 1 && mirror.get(changed.nfInstanceId)?.priority === 3);
 });
 
+test('the profiles of one audit take effect together', async () => {
+  const nrf = await quickNrf(Array.from({ length: 30 }, udm));
+  const { mirror } = linkTo([nrf]);
+  const sizesWhileReading = new Set();
+  nrf.answers.read = () => void sizesWhileReading.add(mirror.size);
+  await until(() => mirror.size === 30);
+  assert.deepEqual([...sizesWhileReading], [0]);
+});
+
 test('an answer that is no listing removes only what the NRF says is gone', async () => {
   const [stays, goes] = [udm(), udm()];
   const nrf = await quickNrf([stays, goes]);

@@ -159,12 +159,20 @@ test('with a damaged saved topology, it starts and learns over mutual TLS, but n
   const files = tempFolder({ ca: ca.cert, cert: client.cert, key: client.key });
   const upstream = { caFile: join(files, 'ca'), certFile: join(files, 'cert'), keyFile: join(files, 'key') };
   const impostor = stopLater(await startNrf([], strangers.server));
-  const secure = stopLater(await startNrf([udm.profile], { ...server, ca: ca.cert, requestCert: true }));
+  const producer = await startNf('over TLS', 'UDM', '', {}, server);
+  const profile = nfProfile('UDM', [serviceAt(producer.port, 'nudm-sdm', { scheme: 'https' })], { fqdn: 'localhost' });
+  const secure = stopLater(await startNrf([profile], { ...server, ca: ca.cert, requestCert: true }));
   const apiRoots = [impostor.url, `https://localhost:${secure.port}`];
 
   const proxy = stopLater(await startProxy({ stateDir, tls: { upstream }, nrf: { apiRoots } }));
   await until(async () => (await proxy.metric('scp_nrf_profiles')) === 1);
   assert.equal(impostor.calls().length, 0);
+  assert.equal((await request(proxy.url, TO_UDM)).text, 'over TLS');
+  const [{ headers }] = producer.requests;
+  assert.deepEqual(
+    [headers[':authority'], producer.sessions[0].socket.servername],
+    [`localhost:${producer.port}`, 'localhost'],
+  );
   await until(() => proxy.logs.some(({ msg }) => msg === 'cannot read the saved topology'));
 });
 

@@ -27,8 +27,13 @@ test('they register one instance, and a notification to one reaches both', async
   assert.deepEqual([...nrf.profiles.keys()], [ownId()]);
   // The NRF does not hold this profile, so no audit can have found it.
   const { profile } = await startNf('udm', 'UDM', 'nudm-sdm');
-  await nrf.notify({ event: 'NF_REGISTERED', nfInstanceUri: nrf.uriOf(profile.nfInstanceId), completeNfProfile: profile });
-  for (const { url } of replicas) await until(async () => (await request(url, delegated('UDM', 'nudm-sdm'))).text === 'udm');
+  await nrf.notify({
+    event: 'NF_REGISTERED',
+    nfInstanceUri: nrf.uriOf(profile.nfInstanceId),
+    completeNfProfile: profile,
+  });
+  for (const { url } of replicas)
+    await until(async () => (await request(url, delegated('UDM', 'nudm-sdm'))).text === 'udm');
 });
 
 test('both subscribe again when the NRF has forgotten them, although only one hears the 404', async () => {
