@@ -41,6 +41,7 @@ async function statusOf(primary: Primary, filter: SurveyFilter) {
     uptimeSeconds: process.uptime(),
     traffic: await metrics.traffic(),
     revision: configuration.state.revision,
+    storeReachable: configuration.storeReachable,
     generation: topology.generation,
     nrf: nrf.status,
     overload: OVERLOAD_CHECKS.map((resource) => ({

@@ -9,7 +9,7 @@ function nrfState({ apiRoots, registered, current, lastError }: Status['nrf']): 
   return [registered ? `registered with ${current}` : 'not registered', lastError].filter(Boolean).join('; ');
 }
 
-function summary({ traffic, overload, nrf, revision, generation }: Status): string[] {
+function summary({ traffic, overload, nrf, revision, generation, storeReachable }: Status): string[] {
   const responses = Object.entries(traffic.responses).map(([statusClass, count]) => `${statusClass} ${figure(count)}`);
   const usage = overload.map(
     ({ resource, usagePercent, overloaded }) =>
@@ -19,7 +19,7 @@ function summary({ traffic, overload, nrf, revision, generation }: Status): stri
     ['Requests', `${figure(traffic.requests)} (${responses.join(', ')}); ${counted(traffic.reroutes, 'reroute')}`],
     ['In use', usage.join(', ')],
     ['NRF', nrfState(nrf)],
-    ['Settings', `revision ${revision}, routing table generation ${generation}`],
+    ['Settings', `revision ${revision}, routing table generation ${generation}${storeReachable ? '' : '; etcd does not answer'}`],
   ]);
 }
 

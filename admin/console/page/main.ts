@@ -38,11 +38,12 @@ function route(): void {
   shown.refresh?.().catch(() => {});
 }
 
-function alertsOf({ overload, nrf }: Status): Child {
+function alertsOf({ overload, nrf, storeReachable }: Status): Child {
   const overloaded = overload.filter((each) => each.overloaded).map(({ resource }) => RESOURCE_NAMES[resource]);
   const nrfIsLost = nrf.lastError !== '' && !nrf.registered;
   return [
     overloaded.length > 0 && notice('bad', h('b', {}, 'Overloaded: '), overloaded.join(', ')),
+    !storeReachable && notice('warn', h('b', {}, 'etcd does not answer. '), 'Settings cannot be changed until it does.'),
     nrfIsLost &&
       notice('warn', h('b', {}, 'No NRF answers. '), `Routing goes on from the last known topology. ${nrf.lastError}`),
   ];
