@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import Type from 'typebox';
-import { conform } from '../../engine/config/conform.ts';
+import { conform, withDefaults } from '../../engine/config/conform.ts';
 import { within } from '../../engine/config/errors.ts';
 import { strict } from '../../engine/config/resources/parts.ts';
 import { OVERLOAD_CHECKS } from '../../engine/config/sections/overload.ts';
@@ -64,7 +64,7 @@ export function statusRoutes(app: FastifyInstance, primary: Primary): void {
     response: { 200: Type.Object({}) },
   };
   app.get('/soothsayer/v1/status', { config: { operation } }, async ({ query }, reply) => {
-    const filter = within('query', () => conform(QuerySchema, query));
+    const filter = within('query', () => conform(QuerySchema, withDefaults(QuerySchema, query)));
     return reply.header('cache-control', 'no-store').send(await statusOf(primary, filter));
   });
 }

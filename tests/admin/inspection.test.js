@@ -34,7 +34,7 @@ test.before(async () => {
   producer = await startProducer();
   const nfProfiles = [udm('a', 'first', 1, '00101'), udm('b', 'second\x1b[2J', 2, '00101'), udm('c', undefined, 1, '00102')];
   proxy = await startProxy({ workers: 2, admin: { token: TOKEN }, nfProfiles });
-  api = adminClient(proxy.adminUrl, TOKEN);
+  api = proxy.api;
 });
 test.after(() => Promise.all([proxy.stop(), producer.stop()]));
 

@@ -7,6 +7,8 @@ import type { Rates } from './rates.ts';
 declare const uPlot: typeof UPlot;
 
 const HEIGHT = 150;
+/** A time nearer than this many pixels to the right edge would be cut off. */
+const HALF_LABEL = 24;
 const SHORTEST_SPAN_S = 60;
 
 /** `rates` is null for a gap. */
@@ -30,11 +32,12 @@ function optionsFor(lines: readonly Line[], onCursor: () => void): UPlot.Options
     font: `11px ${getComputedStyle(document.body).fontFamily}`,
     ticks: { show: false },
   };
-  const times = (_: UPlot, ticks: number[]) => ticks.map((seconds) => clockTime(seconds * 1000));
+  const times = (plot: UPlot, ticks: number[]) =>
+    ticks.map((seconds) => plot.valToPos(seconds, 'x') > plot.over.clientWidth - HALF_LABEL ? '' : clockTime(seconds * 1000));
   return {
     width: 0,
     height: HEIGHT,
-    padding: [8, 6, 0, 0],
+    padding: [8, 4, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false }, sync: { key: 'traffic' } },
     hooks: { setCursor: [onCursor] },

@@ -63,12 +63,15 @@ export class Editor {
   }
 
   get unsavedChanges(): number {
-    return differences(this.#saved, this.#draft).length;
+    return differences(this.#saved, this.#draft).length + this.#fields.querySelectorAll('textarea:invalid').length;
   }
 
   /** Shows what is stored now, unless that would lose changes. */
   async open(): Promise<void> {
-    if (this.unsavedChanges === 0) await reporting(this.#failure, () => this.#load(this.#path));
+    if (this.unsavedChanges > 0) return;
+    // What was typed into the old fields meanwhile would be lost.
+    fill(this.#fields);
+    await reporting(this.#failure, () => this.#load(this.#path));
   }
 
   #pick(): void {

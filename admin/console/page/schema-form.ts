@@ -26,7 +26,7 @@ const asJson = (value: unknown, indent = 0): string => JSON.stringify(value, nul
 /** While its text is not JSON, it is invalid and the document keeps the last value. */
 export function jsonControl(value: unknown, set: (value: unknown) => void, indent = 0): HTMLTextAreaElement {
   const text = asJson(value, indent);
-  const control = h('textarea', { rows: indent ? 24 : 2, spellcheck: 'false' }, text);
+  const control = h('textarea', { rows: indent ? 24 : 2, spellcheck: 'false', placeholder: 'JSON' }, text);
   control.addEventListener('input', () => {
     try {
       set(control.value.trim() === '' ? undefined : JSON.parse(control.value));
