@@ -53,6 +53,7 @@ function faultsOf(service: ServiceStatus): string[] {
   if (service.endpoints.length === 0) faults.push('no address');
   if (ejectedOf(service) > 0) faults.push('ejected');
   if (service.endpoints.some((each) => each.ejectedForMs === 0 && each.consecutiveErrors > 0)) faults.push('failing');
+  if (service.endpoints.some((each) => each.circuitOpen)) faults.push('circuit open');
   if (service.congestion !== 'none') faults.push(`${service.congestion} for load`);
   if (service.reductionPercent > 0) faults.push(`asks for ${service.reductionPercent}% less traffic`);
   return faults;

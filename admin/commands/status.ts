@@ -19,7 +19,10 @@ function summary({ traffic, overload, nrf, revision, generation, storeReachable 
     ['Requests', `${figure(traffic.requests)} (${responses.join(', ')}); ${counted(traffic.reroutes, 'reroute')}`],
     ['In use', usage.join(', ')],
     ['NRF', nrfState(nrf)],
-    ['Settings', `revision ${revision}, routing table generation ${generation}${storeReachable ? '' : '; etcd does not answer'}`],
+    [
+      'Settings',
+      `revision ${revision}, routing table generation ${generation}${storeReachable ? '' : '; etcd does not answer'}`,
+    ],
   ]);
 }
 

@@ -32,7 +32,7 @@ two sites, with about ${rate} requests a second. Ctrl-C ends it.
    npm start --silent -- explain --url ${admin} ${path} \\
      ${headers}
 
-5. Follow ${supiOf(1)} at ${admin}/#follow
+5. Follow one subscriber at ${admin}/#follow?subscriber=${supiOf(1)}
 
 6. Stop the NRF. Routing goes on from what the SCP has learned:
    curl -X PUT ${control}/nrf/down

@@ -43,10 +43,10 @@ export class SimulatedNrf {
     return this.#server.start();
   }
 
-  /** It keeps the profiles but forgets the subscriptions. */
+  /** It keeps what it knows, and notifies nobody until it starts again. */
   stop(): void {
     this.#server.stop();
-    for (const id of this.#subscriptions.keys()) this.#unsubscribe(id);
+    for (const { client } of this.#subscriptions.values()) client.close();
   }
 
   /** Adds or replaces a profile. Resolves when the subscribers have answered the notification. */
@@ -66,10 +66,11 @@ export class SimulatedNrf {
     return `${this.apiRoot}${INSTANCES}/${nfInstanceId}`;
   }
 
-  #notify({ nfType, nfInstanceId }: NfProfile, notification: Json): Promise<unknown> {
+  async #notify({ nfType, nfInstanceId }: NfProfile, notification: Json): Promise<void> {
+    if (!this.#server.listening) return;
     const body = { ...notification, nfInstanceUri: this.#uriOf(nfInstanceId) };
     const interested = [...this.#subscriptions.values()].filter((each) => (each.nfType ?? nfType) === nfType);
-    return Promise.all(interested.map(({ client, uri }) => client.send({ method: 'POST', path: uri.pathname, body })));
+    await Promise.all(interested.map(({ client, uri }) => client.send({ method: 'POST', path: uri.pathname, body })));
   }
 
   #answer(request: SimRequest): SimReply {

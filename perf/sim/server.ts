@@ -79,8 +79,12 @@ export class SimServer {
     return `http://${this.host}:${this.port}`;
   }
 
+  get listening(): boolean {
+    return this.#server.listening;
+  }
+
   async start(): Promise<void> {
-    if (this.#server.listening) return;
+    if (this.listening) return;
     await once(this.#server.listen(this.port, this.host), 'listening');
     this.port = (this.#server.address() as AddressInfo).port;
   }

@@ -24,7 +24,11 @@ test('a quantile is interpolated within its bucket', () => {
 });
 
 test('rates cover only the time between two readings, and no restart', () => {
-  const [first, second, third] = [reading(1, 0, 0, [0, 0, 0]), reading(3, 100, 0, [100, 0, 0]), reading(5, 300, 10, [100, 200, 0])];
+  const [first, second, third] = [
+    reading(1, 0, 0, [0, 0, 0]),
+    reading(3, 100, 0, [100, 0, 0]),
+    reading(5, 300, 10, [100, 200, 0]),
+  ];
   assert.equal(ratesBetween(first, second).services[0].requests, 50);
   assert.deepEqual(ratesBetween(second, third), {
     requests: 100,
@@ -46,15 +50,21 @@ test('figures are short', () => {
 });
 
 test('header lines', () => {
-  assert.deepEqual(parseHeaders(['Via: a\r', '', ' via:b', ':authority: udm:80']), { via: 'a, b', ':authority': 'udm:80' });
+  assert.deepEqual(parseHeaders(['Via: a\r', '', ' via:b', ':authority: udm:80']), {
+    via: 'a, b',
+    ':authority': 'udm:80',
+  });
   assert.throws(() => parseHeaders(['Via a']), /"Via a" is not a header/);
 });
 
 test('the differences between two documents', () => {
-  assert.deepEqual(differences({ a: 1, b: { c: [1, 2] }, d: [{ e: true }] }, { a: 1, b: { c: [1] }, d: [{ e: undefined }] }), [
-    { key: 'b.c', before: '1, 2', after: '1' },
-    { key: 'd.0.e', before: 'true', after: undefined },
-  ]);
+  assert.deepEqual(
+    differences({ a: 1, b: { c: [1, 2] }, d: [{ e: true }] }, { a: 1, b: { c: [1] }, d: [{ e: undefined }] }),
+    [
+      { key: 'b.c', before: '1, 2', after: '1' },
+      { key: 'd.0.e', before: 'true', after: undefined },
+    ],
+  );
   assert.deepEqual(differences(null, { a: 1 }), [{ key: 'a', before: undefined, after: '1' }]);
 });
 

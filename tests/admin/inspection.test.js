@@ -32,7 +32,11 @@ const command = (args, token = TOKEN) =>
 
 test.before(async () => {
   producer = await startProducer();
-  const nfProfiles = [udm('a', 'first', 1, '00101'), udm('b', 'second\x1b[2J', 2, '00101'), udm('c', undefined, 1, '00102')];
+  const nfProfiles = [
+    udm('a', 'first', 1, '00101'),
+    udm('b', 'second\x1b[2J', 2, '00101'),
+    udm('c', undefined, 1, '00102'),
+  ];
   proxy = await startProxy({ workers: 2, admin: { token: TOKEN }, nfProfiles });
   api = proxy.api;
 });
@@ -40,7 +44,10 @@ test.after(() => Promise.all([proxy.stop(), producer.stop()]));
 
 test('explain ranks and excludes, and sends and counts nothing', async () => {
   const explanation = await api.post('explain', { path: PATH, headers: DISCOVERY });
-  assert.deepEqual([explanation.model, ids(explanation.candidates), ids(explanation.excluded)], ['D', ['a', 'b'], ['c']]);
+  assert.deepEqual(
+    [explanation.model, ids(explanation.candidates), ids(explanation.excluded)],
+    ['D', ['a', 'b'], ['c']],
+  );
   assert.deepEqual(Object.keys(explanation.names), ['a', 'b']);
   assert.equal(producer.requests.length, 0);
   assert.equal((await api.get('status')).traffic.requests, 0);
@@ -49,7 +56,12 @@ test('explain ranks and excludes, and sends and counts nothing', async () => {
 test('explain takes a whole URL, and a body as JSON', async () => {
   assert.equal((await api.post('explain', { path: `${producer.url}/a${PATH}` })).model, 'transparent');
   const body = { supi: 'imsi-001020000000007' };
-  const explanation = await api.post('explain', { method: 'post', path: '/nudm-uecm/v2/restore-pcscf', headers: DISCOVERY, body });
+  const explanation = await api.post('explain', {
+    method: 'post',
+    path: '/nudm-uecm/v2/restore-pcscf',
+    headers: DISCOVERY,
+    body,
+  });
   assert.deepEqual([explanation.subscriber, ids(explanation.candidates)], [body.supi, ['c']]);
 });
 
@@ -76,7 +88,10 @@ test('status counts what was sent, and lists the producers asked for', async () 
   await until(async () => (await api.get('status')).traffic.responses['4xx'] === 1);
   const { readiness, traffic, workers, producers, omittedProducers } = await api.get('status?limit=2');
   assert.deepEqual([readiness, traffic.requests, traffic.responses['2xx']], ['ready', 2, 1]);
-  assert.deepEqual(workers.map(({ serving }) => serving), [true, true]);
+  assert.deepEqual(
+    workers.map(({ serving }) => serving),
+    [true, true],
+  );
   assert.deepEqual([producers.length, omittedProducers], [2, 1]);
   assert.deepEqual(ids((await api.get('status?search=SECOND')).producers), ['b']);
 });
@@ -92,7 +107,14 @@ test('scp5g explain takes the flags of curl', async () => {
   const headers = Object.entries(DISCOVERY).flatMap(([name, value]) => ['-H', `${name}: ${value}`]);
   const { stdout } = await command(['explain', PATH, ...headers]);
   assert.match(stdout, /Model D[^]*Candidates[^]* 1 +first [^]* 2 +second[^]*Excluded[^]* c [^]*srv\.scope +Site/);
-  const posted = await command(['explain', '/nudm-uecm/v2/restore-pcscf', '--json', '-d', '{"supi":"imsi-001020000000007"}', ...headers]);
+  const posted = await command([
+    'explain',
+    '/nudm-uecm/v2/restore-pcscf',
+    '--json',
+    '-d',
+    '{"supi":"imsi-001020000000007"}',
+    ...headers,
+  ]);
   assert.deepEqual(ids(JSON.parse(posted.stdout).candidates), ['c']);
 });
 

@@ -12,18 +12,27 @@ const service = (fields) => ({
   endpoints: [endpoint()],
   ...fields,
 });
-const producer = (nfInstanceId, services = [service()], locality = 'east') => ({ nfInstanceId, nfType: 'UDM', locality, services });
+const producer = (nfInstanceId, services = [service()], locality = 'east') => ({
+  nfInstanceId,
+  nfType: 'UDM',
+  locality,
+  services,
+});
 const survey = (producers, filter) => surveyProducers(producers, new Map(), { search: '', limit: 100, ...filter });
 const ejected = endpoint({ ejectedForMs: 900, consecutiveErrors: 5 });
 
 test('a producer is down only when none of its services can be chosen', async () => {
   for (const [services, health, faults] of [
-    [[], 'healthy', []],
+    [[service({ endpoints: [endpoint({ circuitOpen: true })] })], 'degraded', ['circuit open']],
     [[service({ status: 'CANARY_RELEASE' })], 'healthy', []],
     [[service({ endpoints: [endpoint({ consecutiveErrors: 1 })] })], 'degraded', ['failing']],
     [[service({ endpoints: [ejected, endpoint()] })], 'degraded', ['ejected']],
     [[service({ status: 'SUSPENDED' }), service()], 'degraded', ['suspended']],
-    [[service({ congestion: 'throttling', reductionPercent: 30 })], 'degraded', ['throttling for load', 'asks for 30% less traffic']],
+    [
+      [service({ congestion: 'throttling', reductionPercent: 30 })],
+      'degraded',
+      ['throttling for load', 'asks for 30% less traffic'],
+    ],
     [[service({ endpoints: [ejected] }), service({ endpoints: [] })], 'down', ['ejected', 'no address']],
   ]) {
     const [report] = (await survey([producer('a', services)])).producers;

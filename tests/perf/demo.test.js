@@ -24,7 +24,7 @@ test('it registers, knows its producers, and carries traffic for every service',
     producerGroups.map(({ nfType, locality, healthy }) => `${nfType} ${locality} ${healthy}`),
     ['AUSF', 'CHF', 'PCF', 'UDM'].flatMap((type) => [`${type} east 2`, `${type} west 2`]),
   );
-  await until(async () => (await status()).traffic.services.length === 7);
+  await until(async () => (await status()).traffic.services.filter(({ service }) => service !== 'other').length === 7);
   assert.equal((await status()).traffic.responses['4xx'], 0);
 });
 
@@ -47,13 +47,22 @@ test('a failed producer is ejected unnoticed by consumers, and comes back when m
   await until(async () => (await healthOf('udm-east-1')) === 'healthy');
 });
 
+test('traffic goes on without the NRF', async () => {
+  await demo.tell('nrf/down');
+  const before = (await status()).traffic.responses;
+  await until(async () => (await status()).traffic.responses['2xx'] > before['2xx'] + 50);
+  assert.equal((await status()).traffic.responses['5xx'], before['5xx']);
+  await demo.tell('nrf/healthy');
+});
+
 test('the control port says what it takes', async () => {
   await assert.rejects(demo.tell('nfs/udm-east-1/sideways'), /CONDITION is healthy, down/);
   await assert.rejects(demo.tell('nfs/amf/down'), /No name begins with amf[^]*udm-west-2/);
 });
 
 test('a bad option or a port in use is explained', () => {
-  const run = (option) => spawnSync(process.execPath, [DEMO, '--signalling-port=0', '--admin-port=0', option], { encoding: 'utf8' });
+  const run = (option) =>
+    spawnSync(process.execPath, [DEMO, '--signalling-port=0', '--admin-port=0', option], { encoding: 'utf8' });
   assert.match(run('--rate=fast').stderr, /--rate must be a whole number/);
   const { status: code, stderr } = run(`--control-port=${new URL(demo.controlUrl).port}`);
   assert.equal(code, 1);

@@ -9,7 +9,10 @@ import { until } from '../support/wait.js';
 
 const TOKEN = 'let-me-in';
 const MARKUP = '<img src=x onerror=alert(1)>';
-const [browser, demo] = await Promise.all([launchChromium(), startDemo({ rate: 200, env: { SCP_ADMIN_TOKEN: TOKEN } })]);
+const [browser, demo] = await Promise.all([
+  launchChromium(),
+  startDemo({ rate: 200, env: { SCP_ADMIN_TOKEN: TOKEN } }),
+]);
 await demo.admin.patch('routingoptions/default', { responseTimeout: '30s', totalTransactionLifetime: '60s' });
 
 const page = await browser.newPage();
@@ -17,7 +20,7 @@ const faults = [];
 const origins = new Set();
 page.on('pageerror', (error) => faults.push(error.message));
 // Chromium logs each refused request, and these tests provoke some.
-page.on('console', (message) => /^Failed to load resource/.test(message.text()) || faults.push(message.text()));
+page.on('console', (message) => message.text().startsWith('Failed to load resource') || faults.push(message.text()));
 page.on('request', (sent) => origins.add(new URL(sent.url()).origin));
 page.on('dialog', (dialog) => dialog.accept());
 
@@ -102,7 +105,8 @@ test("a subscriber is followed, and a peer's text stays text", async () => {
   await click('button', 'Stop and forget');
   await see('Nobody is being followed.');
 
-  await demo.admin.put('nfprofiles/odd', { nfType: 'AMF', nfInstanceName: MARKUP, locality: MARKUP });
+  const nfServices = [{ serviceInstanceId: 'a', serviceName: 'namf-comm' }];
+  await demo.admin.put('nfprofiles/odd', { nfType: 'AMF', nfInstanceName: MARKUP, locality: MARKUP, nfServices });
   await click('link', 'Producers');
   await page.getByRole('heading', { name: MARKUP }).waitFor();
   assert.equal(await page.locator('main img').count(), 0);
@@ -167,7 +171,16 @@ test('an item is created and deleted', async () => {
 });
 
 test('the other resources save as they were read', async () => {
-  for (const title of ['Circuits and ejection', 'Canary release', 'Message priority', 'Static producers', 'Default ports', 'Gateway', 'Logging', 'Tracing']) {
+  for (const title of [
+    'Circuits and ejection',
+    'Canary release',
+    'Message priority',
+    'Static producers',
+    'Default ports',
+    'Gateway',
+    'Logging',
+    'Tracing',
+  ]) {
     await openSettings(title);
     await save();
   }

@@ -51,6 +51,10 @@ async function forwardsOnTwoWorkersAndDrains({ child, url, adminUrl, ended }) {
     const metrics = await (await fetch(`${adminUrl}/metrics`)).text();
     assert.is(metrics.match(/^scp_connections_accepted_total\{worker="\d"\} 1$/gm)?.length, 2, metrics);
 
+    for (const file of ['', 'console/main.js', 'console/base.css', 'console/uplot.js']) {
+      assert.is((await fetch(`${adminUrl}/${file}`)).status, 200, file);
+    }
+
     producer.requests.length = 0;
     const answer = request(sessions[0], { ':path': '/held', ...producer.target });
     const held = await until(() => producer.requests[0]);

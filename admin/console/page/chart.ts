@@ -33,7 +33,9 @@ function optionsFor(lines: readonly Line[], onCursor: () => void): UPlot.Options
     ticks: { show: false },
   };
   const times = (plot: UPlot, ticks: number[]) =>
-    ticks.map((seconds) => plot.valToPos(seconds, 'x') > plot.over.clientWidth - HALF_LABEL ? '' : clockTime(seconds * 1000));
+    ticks.map((seconds) =>
+      plot.valToPos(seconds, 'x') > plot.over.clientWidth - HALF_LABEL ? '' : clockTime(seconds * 1000),
+    );
   return {
     width: 0,
     height: HEIGHT,

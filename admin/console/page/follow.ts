@@ -63,7 +63,7 @@ export function follow(): View {
     class: 'mono',
     required: true,
     spellcheck: 'false',
-    placeholder: 'imsi-001010000000001',
+    placeholder: 'imsi-… or msisdn-…',
   });
   const duration = h(
     'select',
@@ -75,11 +75,13 @@ export function follow(): View {
   const heading = h('h2');
   const list = h('div');
   const hint = h('div');
+  let shownStart: string | null = null;
   let rows = new Map<string, HTMLElement>();
 
-  /** A row stays in place once made, so one that is open or has the focus is not disturbed by new arrivals. */
+  /** A row stays in place once made, so that it keeps the focus. */
   function show(state: FollowState): void {
     const before = rows;
+    shownStart = state.startedAt;
     rows = new Map();
     let older: HTMLElement | null = null;
     for (const transaction of state.transactions) {
@@ -95,7 +97,13 @@ export function follow(): View {
     stop.hidden = state.subscriber === null;
   }
 
-  const refresh = async (): Promise<void> => show(await call<FollowState>('follow'));
+  async function refresh(): Promise<void> {
+    const state = await call<FollowState>('follow');
+    // New rows would push the one that is being read away.
+    const isReading = state.startedAt === shownStart && list.querySelector('[open]') !== null;
+    if (isReading) patch(heading, headline(state), badge('plain', 'the list waits while an entry is open'));
+    else show(state);
+  }
   async function start(): Promise<void> {
     const body = { subscriber: subscriber.value.trim(), durationSeconds: Number(duration.value) };
     show(await call<FollowState>('follow', { method: 'PUT', body }));
@@ -124,5 +132,6 @@ export function follow(): View {
     card('Follow one subscriber', h('div', { class: 'follow' }, question, stop)),
     h('section', { class: 'card' }, heading, hint, list),
   );
-  return { title: 'Follow', element, refresh };
+  const open = (parameters: URLSearchParams) => (subscriber.value = parameters.get('subscriber') ?? subscriber.value);
+  return { title: 'Follow', element, open, refresh };
 }

@@ -13,6 +13,9 @@ import type { View } from './view.ts';
 import { badge, notice } from './widgets.ts';
 
 const POLL_MS = 1000;
+const SLOWEST_POLL_MS = 5000;
+/** A status costs the SCP time for each producer, so a larger network is polled less often. */
+const PRODUCERS_PER_POLL = 2000;
 
 const part = (id: string): HTMLElement => document.getElementById(id)!;
 const views = new Map<string, View>(
@@ -43,7 +46,8 @@ function alertsOf({ overload, nrf, storeReachable }: Status): Child {
   const nrfIsLost = nrf.lastError !== '' && !nrf.registered;
   return [
     overloaded.length > 0 && notice('bad', h('b', {}, 'Overloaded: '), overloaded.join(', ')),
-    !storeReachable && notice('warn', h('b', {}, 'etcd does not answer. '), 'Settings cannot be changed until it does.'),
+    !storeReachable &&
+      notice('warn', h('b', {}, 'etcd does not answer. '), 'Settings cannot be changed until it does.'),
     nrfIsLost &&
       notice('warn', h('b', {}, 'No NRF answers. '), `Routing goes on from the last known topology. ${nrf.lastError}`),
   ];
@@ -91,7 +95,8 @@ async function poll(): Promise<void> {
     if (error instanceof ApiError && error.status === 401) return askForToken();
     showFailure(error as Error);
   }
-  setTimeout(poll, POLL_MS);
+  const size = (status?.omittedProducers ?? 0) / PRODUCERS_PER_POLL;
+  setTimeout(poll, Math.min(POLL_MS * Math.max(size, 1), SLOWEST_POLL_MS));
   document.body.classList.toggle('stale', status === null);
   for (const view of views.values()) view.record?.(status);
 }

@@ -31,7 +31,7 @@ function groupTile(group: ProducerGroup): HTMLElement {
     { class: `tile ${tone}`, href: `#producers?${new URLSearchParams({ search: `${nfType} ${locality}`.trim() })}` },
     h('span', {}, total <= MAX_DOTS && [dots(healthy, 'good'), dots(degraded, 'warn'), dots(down, 'bad')]),
     h('span', { class: 'grow' }, summary.filter(Boolean).join(', ')),
-    ejectedEndpoints > 0 && badge('bad', `${figure(ejectedEndpoints)} ejected`),
+    ejectedEndpoints > 0 && badge('bad', `${counted(ejectedEndpoints, 'endpoint')} ejected`),
     gauge(`Load of ${nfType} in ${siteName(locality)}`, load),
   );
 }
@@ -136,8 +136,18 @@ export function overview(): View {
     const services = ratesBetween(readings[0], status)?.services;
     patch(
       panels,
-      h('div', { class: 'two' }, card('Producers by type and site', producerGrid(status.producerGroups))),
-      card('Services', services || idle ? serviceTable(services) : empty('Measuring…')),
+      h(
+        'div',
+        { class: 'two' },
+        card(
+          ['Producers by type and site', muted('with the highest load reported')],
+          producerGrid(status.producerGroups),
+        ),
+      ),
+      card(
+        ['Services', muted('over the last seconds')],
+        services || idle ? serviceTable(services) : empty('Measuring…'),
+      ),
       h(
         'div',
         { class: 'three' },

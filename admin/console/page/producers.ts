@@ -8,13 +8,13 @@ import { badge, code, empty, gauge, muted, notice, table } from './widgets.ts';
 
 const TONES = { healthy: 'good', degraded: 'warn', down: 'bad' } as const;
 
-function endpointState({ ejectedForMs, consecutiveErrors }: EndpointStatus): Child {
+function endpointState({ ejectedForMs, circuitOpen, consecutiveErrors }: EndpointStatus): Child {
   if (ejectedForMs > 0) return badge('bad', `ejected for ${timeSpan(ejectedForMs / 1000)}`);
+  if (circuitOpen) return badge('warn', 'circuit open');
   return consecutiveErrors > 0 ? badge('warn', `${counted(consecutiveErrors, 'error')} in a row`) : muted('in use');
 }
 
 function serviceTable({ services }: ProducerReport): Child {
-  if (services.length === 0) return empty('Its profile lists no service.');
   const rows = services.flatMap(({ serviceName, versions, status, priority, capacity, load, endpoints }) => {
     const service = [
       [code(serviceName), ' ', muted(versions.join(', ')), ' ', status !== 'REGISTERED' && badge('warn', status)],

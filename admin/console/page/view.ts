@@ -6,8 +6,8 @@ export interface View {
   readonly element: HTMLElement;
   /** The tab has been opened, with these parameters in its address. */
   open?(parameters: URLSearchParams): void;
-  /** Called about once a second, also while the tab is hidden. Null if the SCP did not answer. */
+  /** Called at each poll, also while the tab is hidden. Null if the SCP did not answer. */
   record?(status: Status | null): void;
-  /** Called about once a second while the tab is shown. */
+  /** Called at each poll while the tab is shown. */
   refresh?(): Promise<void>;
 }
