@@ -102,11 +102,15 @@ export class Field {
   /** One character per byte. */
   readonly value: string;
   readonly flaws: number;
+  /** As HPACK and SETTINGS_MAX_HEADER_LIST_SIZE count it. */
+  readonly size: number;
   sightings = 0;
   neverIndex = false;
   staticIndex = 0;
   /** Where encoders look for it; see HpackEncoder. */
   slot = 0;
+  /** Its bytes as a literal, kept once it has repeated and still had to be spelt out. */
+  literal = '';
   /** Whatever the application derived from the value. The name decides the type. */
   memo: unknown = undefined;
 
@@ -114,11 +118,7 @@ export class Field {
     this.name = name;
     this.value = value;
     this.flaws = flaws;
-  }
-
-  /** As HPACK and SETTINGS_MAX_HEADER_LIST_SIZE count it. */
-  get size(): number {
-    return this.name.text.length + this.value.length + 32;
+    this.size = name.text.length + value.length + 32;
   }
 }
 

@@ -3,6 +3,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { HpackDecoder } from '../../engine/http2/hpack/decoder.ts';
 import { HpackEncoder } from '../../engine/http2/hpack/encoder.ts';
+import { commonField } from '../../engine/http2/hpack/static-table.ts';
 import { integer, literal } from '../support/raw-h2-frames.js';
 
 function decode(parts, decoder = new HpackDecoder()) {
@@ -58,6 +59,22 @@ test('the table holds 128 of the smallest entries', () => {
 
 test('a field enters our table once it has repeated', () => {
   assert.equal(relayed(literal('x-often', 'same')), [0, 0, 0, 0x40, 0xb0, 0xb0]);
+});
+
+test('a thousand fields that each come rarely do not push out one that comes every time', () => {
+  const [encoder, decoder, target] = [new HpackEncoder(), new HpackDecoder(), Buffer.alloc(4096)];
+  const field = (name, value) => commonField(name, value.padEnd(60, '.'));
+  const rare = Array.from({ length: 1000 }, (_, i) => field('x-producer', `${i}`));
+  const [early, late] = [field('x-often', 'early'), field('x-often', 'late')];
+  let speltOut = 0;
+  for (let i = 0; i < 10_000; i++) {
+    const sent = [i < 5000 ? early : late, rare[i % 1000]];
+    const middle = encoder.encode(target, 0, sent[0]);
+    if (middle > 2) speltOut++;
+    const read = decode([target.subarray(0, encoder.encode(target, middle, sent[1]))], decoder);
+    assert.is(`${read.map(({ value }) => value)}`, `${sent.map(({ value }) => value)}`);
+  }
+  assert.ok(speltOut < 400, `${speltOut} times`);
 });
 
 test('credentials, and fields that the sender marked so, are never indexed', () => {

@@ -21,6 +21,10 @@ export class DynamicTable {
     return (this.newest - position) & MASK;
   }
 
+  hasRoomFor(field: Field): boolean {
+    return this.bytes + field.size <= this.capacity;
+  }
+
   insert(field: Field): void {
     const size = field.size;
     this.evictDownTo(this.capacity - size);

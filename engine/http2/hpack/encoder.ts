@@ -3,6 +3,14 @@ import { DynamicTable } from './dynamic-table.ts';
 import { DEFAULT_TABLE_BYTES, FIRST_DYNAMIC_INDEX } from './static-table.ts';
 
 const SLOTS = 512;
+/** From here on, a call into Node copies a string sooner than a loop does. */
+const NATIVE_COPY_BYTES = 16;
+/**
+ * A full table admits one in this many of the fields that it lacks. Admitting all would let the fields that name each of
+ * a thousand producers push out those of every message; this way the frequent ones stay, or are soon back. It is prime
+ * so that the turn does not always fall on the same line of a message.
+ */
+const ADMISSION_INTERVAL = 31;
 let lastSlot = 0;
 
 function writeInteger(target: Buffer, at: number, pattern: number, prefixMask: number, value: number): number {
@@ -21,7 +29,7 @@ function writeInteger(target: Buffer, at: number, pattern: number, prefixMask: n
 function writeString(target: Buffer, at: number, text: string): number {
   const length = text.length;
   at = writeInteger(target, at, 0, 0x7f, length);
-  if (length > 96) return at + target.write(text, at, length, 'latin1');
+  if (length >= NATIVE_COPY_BYTES) return at + target.latin1Write(text, at, length);
   for (let i = 0; i < length; i++) target[at + i] = text.charCodeAt(i);
   return at + length;
 }
@@ -33,6 +41,13 @@ function writeLiteral(target: Buffer, at: number, pattern: number, prefixMask: n
   return writeString(target, at, field.value);
 }
 
+function writeRepeatedLiteral(target: Buffer, at: number, field: Field): number {
+  if (field.literal !== '') return at + target.latin1Write(field.literal, at, field.literal.length);
+  const end = writeLiteral(target, at, 0x00, 0x0f, field);
+  field.literal = target.latin1Slice(at, end);
+  return end;
+}
+
 /** Encodes the header blocks of one direction of a connection. A field never takes more than `field.size` bytes. */
 export class HpackEncoder {
   private readonly table = new DynamicTable();
@@ -41,6 +56,7 @@ export class HpackEncoder {
   private peerLimit = DEFAULT_TABLE_BYTES;
   /** The smallest limit since the last block, or -1 if the limit has not changed. */
   private smallestLimit = -1;
+  private turnedAway = 0;
 
   /** Takes the peer's SETTINGS_HEADER_TABLE_SIZE. */
   limitTable(bytes: number): void {
@@ -75,6 +91,10 @@ export class HpackEncoder {
     if (field.sightings < SIGHTINGS_TO_INDEX || field.size * 4 > this.table.capacity) {
       return writeLiteral(target, at, 0x00, 0x0f, field);
     }
+    if (!this.table.hasRoomFor(field) && ++this.turnedAway < ADMISSION_INTERVAL) {
+      return writeRepeatedLiteral(target, at, field);
+    }
+    this.turnedAway = 0;
     this.remember(field);
     return writeLiteral(target, at, 0x40, 0x3f, field);
   }

@@ -4,6 +4,8 @@ declare global {
   interface Buffer {
     /** What toString('latin1') calls after checking its arguments. */
     latin1Slice(start: number, end: number): string;
+    /** The same for write(). */
+    latin1Write(text: string, at: number, length: number): number;
   }
 }
 
