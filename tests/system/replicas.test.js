@@ -1,5 +1,6 @@
 // Three proxies and a real etcd, under signalling load and a stream of writes.
 import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import { connect, request } from '../support/client.js';
 import { profile } from '../support/configuration.js';
@@ -9,6 +10,8 @@ import { startProducer } from '../support/producer.js';
 import { startProxy } from '../support/proxy.js';
 import { until } from '../support/wait.js';
 
+/** A writer that retried at once would take the CPU from the replica that is starting. */
+const RETRY_MS = 100;
 const REQUEST = {
   ':path': '/nudm-sdm/v2/imsi-001010000000001/am-data',
   '3gpp-sbi-discovery-target-nf-type': 'UDM',
@@ -87,6 +90,7 @@ test('killing a replica and killing etcd lose no acknowledged write, and fail no
       const id = `pcf-${count++}`;
       const answer = await api.send('PUT', `nfprofiles/${id}`, { nfType: 'PCF' }).catch(() => undefined);
       if (answer?.status === 201) acknowledged.push(id);
+      else await sleep(RETRY_MS);
     }),
   );
   async function progress({ writes }) {
