@@ -66,13 +66,16 @@ async function namedProxyIn({ proxy, admin }: Options): Promise<NamedProxy | und
 
 let current: AsyncDisposableStack | undefined;
 
-async function runSuite(suite: Suite, context: Omit<Context, 'stack'>): Promise<Findings> {
-  try {
+async function runSuite(suite: Suite, shared: Omit<Context, 'stack' | 'started'>): Promise<Findings> {
+  const started: Context['started'] = [];
+  const run = async () => {
     await using stack = (current = new AsyncDisposableStack());
-    return await suite.run({ ...context, stack });
-  } catch (error) {
-    return failure(messageOf(error));
-  }
+    return await suite.run({ ...shared, started, stack });
+  };
+  const findings = await run().catch((error: unknown) => failure(messageOf(error)));
+  if (!hasFailed(findings)) return findings;
+  const logs = started.map(({ lastLines }) => `The proxy's output ended with:\n${lastLines}`);
+  return { ...findings, notes: [...(findings.notes ?? []), ...logs] };
 }
 
 async function main(command: Command): Promise<number> {

@@ -85,7 +85,7 @@ function rowOf({ name, proxy, load, running, rounds, median: figures }: Result, 
 function turnOf({ name, running, load }: Omit<Result, 'median'>, length: Length): Promise<Figures> {
   pinSelf(running.cores);
   return measure(running, load, length).catch((error: Error) => {
-    throw new Error(`${name}: ${error.message}\n${running.child.output}`, { cause: error });
+    throw new Error(`${name}: ${error.message}\n${running.child.lastLines}`, { cause: error });
   });
 }
 
@@ -121,7 +121,8 @@ async function compare({ answerBytes = ANSWER_BYTES, tls: secure, stage }: Compa
     const profileFolder = profiled ? mkdtempSync(join(tmpdir(), 'scp5g-profile-')) : undefined;
     const nodeOptions = profileFolder ? profilerOptions(profileFolder) : [];
     const bulky = Math.max(answerBytes, entrant.load.traffic.body?.length ?? 0) > FRAME_BYTES;
-    const running = stack.use(await startProxy(entrant.proxy, { ...entrant, producerPort, tls, bulky, nodeOptions }));
+    const setup = { ...entrant, producerPort, tls, bulky, nodeOptions, wide: true };
+    const running = stack.use(await startProxy(entrant.proxy, setup));
     field.push({ ...entrant, running, profileFolder, rounds: [] });
   }
   for (const entrant of field) await turnOf(entrant, plan.length);

@@ -30,7 +30,7 @@ export const idleConnections: Workload = {
     const rows: Row[] = [];
     for (const name of only.filter((proxy) => proxy !== 'relay')) {
       progress(name);
-      await using proxy = await startProxy(name, { producerPort: producer.port });
+      await using proxy = await startProxy(name, { producerPort: producer.port, wide: true });
       const before = await residentAfter(proxy, traffic, 1);
       const residentMiB = await residentAfter(proxy, traffic, CONNECTIONS);
       const kibPerConnection = ((residentMiB - before) * 1024) / (CONNECTIONS - 1);

@@ -7,7 +7,7 @@ const STYLE = `
 :root { color-scheme: light dark; --rule: light-dark(#dde1e6, #343a42); --quiet: light-dark(#57606a, #9da7b3); }
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 1120px; margin: 2rem auto; padding: 0 1rem; }
 h2 { margin: 2.5rem 0 0; border-top: 1px solid var(--rule); padding-top: 1rem; }
-p { color: var(--quiet); margin: 0.4rem 0; }
+p { color: var(--quiet); margin: 0.4rem 0; white-space: pre-line; overflow-wrap: anywhere; }
 nav a { margin-right: 0.6rem; }
 .scroll { overflow-x: auto; margin: 1rem 0; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }

@@ -11,6 +11,7 @@ export const LOOPBACK = '127.0.0.1';
 const START_MS = 120_000;
 const STOP_MS = 10_000;
 const KEPT_OUTPUT = 16_384;
+const SHOWN_LINES = 6;
 
 const DEBIAN_PACKAGES = {
   h2load: 'nghttp2-client',
@@ -94,6 +95,10 @@ export class PinnedProcess {
     this.#child.stdout!.on('data', keep);
     this.#child.stderr!.on('data', keep);
     this.#closed = once(this.#child, 'close');
+  }
+
+  get lastLines(): string {
+    return this.output.trimEnd().split('\n').slice(-SHOWN_LINES).join('\n');
   }
 
   get running(): boolean {

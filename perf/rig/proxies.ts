@@ -18,6 +18,8 @@ export interface ProxySetup {
   /** The rest is for scp5g alone. */
   workers?: number;
   cores?: Cores;
+  /** It starts with WIDE_LIMITS. */
+  wide?: boolean;
   config?: Record<string, unknown>;
   nodeOptions?: string[];
 }
@@ -47,17 +49,36 @@ interface Proxy {
 const WINDOW_BYTES = 1024 * 1024;
 const MOST_CONNECTIONS = 6000;
 
+const MANY = 1_000_000;
+
+/** With the default limits on pending requests and their time, a queue would end in errors before capacity does. */
+export const WIDE_LIMITS = {
+  routingOptions: {
+    srv: { maxPendingResponses: MANY },
+    pod: { maxPendingResponses: MANY },
+    responseTimeout: '10s',
+    totalTransactionLifetime: '10s',
+  },
+  systemOptions: { trafficPolicy: { connectionPool: { http: { http2MaxRequests: MANY } } } },
+};
+
+const WIDE_AT_START = {
+  routingOptions: [{ ...WIDE_LIMITS.routingOptions, srv: { ...WIDE_LIMITS.routingOptions.srv, name: 'default' } }],
+  systemOptions: { ...WIDE_LIMITS.systemOptions, cb_and_od_enabled: true },
+};
+
 const scp5g: Proxy = {
   peer: false,
   tools: [],
-  prepare({ folder, port, adminPort, sparePort, tls, workers = 1, config, nodeOptions = [] }) {
+  prepare({ folder, port, adminPort, sparePort, tls, workers = 1, wide, config, nodeOptions = [] }) {
     const file = join(folder, 'scp5g.json');
     const settings = {
       workers,
       signalling: { host: LOOPBACK, port: tls ? sparePort : port },
       admin: { host: LOOPBACK, port: adminPort },
       tls: tls && { signalling: { port, ...tls }, upstream: { caFile: tls.certFile } },
-      initial: { systemOptions: { cb_and_od_enabled: true } },
+      initial: wide ? WIDE_AT_START : {},
+      upstream: wide ? { connectTimeoutMs: 10_000 } : {},
       // Saturating the proxy is the point, so the monitor runs but does not shed for it.
       overload: { cpu: { minLoopDelayMs: 5000 } },
       ...config,

@@ -1,7 +1,8 @@
 // Steady load while producers and settings change under it.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { busy } from '../bench/peers.ts';
 import { Generator } from '../load/generator.ts';
-import { limitOf, watchCost } from '../load/measure.ts';
+import { limitOf, measureOutcome, watchCost } from '../load/measure.ts';
 import { Tally } from '../load/tally.ts';
 import { modelD, scriptOf } from '../load/traffic.ts';
 import { atLeast, numberText, type Check, type Findings } from '../report/results.ts';
@@ -21,6 +22,7 @@ const VISITORS = 50;
 
 /** Three producers that back each other up, and the ways to disturb them. */
 class Churn {
+  readonly script = scriptOf(modelD());
   readonly changeTimes: number[] = [];
   /** Requests of the consumers that come and go. */
   visits = new Tally();
@@ -74,7 +76,9 @@ class Churn {
   }
 
   async visit(): Promise<void> {
-    using visitors = await Generator.connect(this.#target.url, VISITORS, scriptOf(modelD()));
+    using visitors = await Generator.connect(this.#target.url, VISITORS, this.script).catch(() => undefined);
+    // A refused connection is one more failure to report, and no reason to give up a long run.
+    if (!visitors) return this.visits.record(0, 0);
     const { total } = await visitors.run({ streams: 1 }, { requests: VISITORS });
     this.visits = Tally.sum([this.visits, total]);
   }
@@ -97,7 +101,10 @@ async function underLoad(context: Context, { udmsEach, intervalMs, disturb, judg
   const churn = await Churn.start(target, context, udmsEach);
   const reroutes = async () => sum((await target.admin.metrics())('scp_reroutes_total'));
   const reroutesBefore = await reroutes();
-  const generator = stack.use(await Generator.connect(target.url, 16, scriptOf(modelD())));
+  // Cold code would fall behind the rate, and run into the limit on pending requests.
+  progress('warming up');
+  await measureOutcome(target, busy(modelD(), 4), context.length);
+  const generator = stack.use(await Generator.connect(target.url, 16, churn.script));
   const cost = await watchCost(target);
   generator.start({ rate });
   const work = disturb(churn);

@@ -6,7 +6,6 @@ import { modelD } from '../load/traffic.ts';
 import { plotOf, type Findings } from '../report/results.ts';
 import { allowedCores } from '../rig/cores.ts';
 import type { Suite } from './suite.ts';
-import { WIDE_LIMITS } from './target.ts';
 
 /** Runs the workloads in turn, and labels the findings of each with its name. */
 const suiteOf = (summary: string, workloads: Record<string, Workload>): Suite => ({
@@ -48,10 +47,7 @@ const saturation = comparison({
       proxy: 'scp5g',
       workers,
       load: { traffic: modelD(), connections: 16 * workers, pace: { streams: 32 } },
-      config: {
-        ...thousand('UDM', apiRoot),
-        initial: { ...WIDE_LIMITS, routingOptions: [WIDE_LIMITS.routingOptions] },
-      },
+      config: thousand('UDM', apiRoot),
     })),
     judge: () => [],
   }),

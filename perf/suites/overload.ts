@@ -10,7 +10,7 @@ import { jsonOfSize, modelD, scriptOf } from '../load/traffic.ts';
 import { atLeast, atMost, numberText, type Row } from '../report/results.ts';
 import { sum } from '../report/statistics.ts';
 import type { Suite } from './suite.ts';
-import { openTarget, widenLimits, type Target } from './target.ts';
+import { openTarget, type Target } from './target.ts';
 import { flatMemory, intervalFor, record, timelinePlots } from './timeline.ts';
 
 const SECONDS = 60;
@@ -55,8 +55,11 @@ export const overload: Suite = {
   async run(context) {
     const { stack, progress, duration: seconds = SECONDS } = context;
     const { apiRoot } = stack.use(await startCannedProducer(jsonOfSize(ANSWER_BYTES)));
-    const target = await openTarget(context, { workers: 1, config: { ...thousand('UDM', apiRoot), overload: {} } });
-    await widenLimits(target, stack);
+    const target = await openTarget(context, {
+      workers: 1,
+      wide: true,
+      config: { ...thousand('UDM', apiRoot), overload: {} },
+    });
     const probe = await openProbe(target);
     stack.use(probe.generator);
     const generator = stack.use(await Generator.connect(target.url, 16, priorityMix()));

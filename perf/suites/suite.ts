@@ -1,6 +1,6 @@
 import type { Plan } from '../bench/compare.ts';
 import type { Findings } from '../report/results.ts';
-import type { Tool } from '../rig/processes.ts';
+import type { PinnedProcess, Tool } from '../rig/processes.ts';
 
 /** A proxy that is already running. */
 export interface NamedProxy {
@@ -22,6 +22,8 @@ export interface Context extends Plan {
   duration?: number;
   /** How many the failover suite makes. */
   changes: number;
+  /** The proxies whose log is shown if the suite fails. */
+  started: PinnedProcess[];
   /** Unwound when the suite ends, fails or is interrupted. */
   stack: AsyncDisposableStack;
 }

@@ -4,7 +4,7 @@ import type { Subject } from '../load/measure.ts';
 import { sum } from '../report/statistics.ts';
 import { Admin } from '../rig/admin.ts';
 import { pinSelf, splitCores } from '../rig/cores.ts';
-import { startProxy, type ProxySetup } from '../rig/proxies.ts';
+import { startProxy, WIDE_LIMITS, type ProxySetup } from '../rig/proxies.ts';
 import type { Profile } from '../rig/topology.ts';
 import type { Context, NamedProxy } from './suite.ts';
 
@@ -12,10 +12,8 @@ export interface Target extends Subject {
   admin: Admin;
 }
 
-const SERVICE = 'nudm-sdm';
-export const ROUTING_OPTIONS = `routingoptions/${SERVICE}`;
+export const ROUTING_OPTIONS = 'routingoptions/nudm-sdm';
 const MIB = 1024 * 1024;
-const MANY = 1_000_000;
 
 export async function reachNamed({ url, adminUrl, token }: NamedProxy): Promise<Target> {
   const admin = new Admin(adminUrl, token);
@@ -31,8 +29,14 @@ export async function reachNamed({ url, adminUrl, token }: NamedProxy): Promise<
   return { url, admin, workers, cores: splitCores(workers), usage };
 }
 
-export async function openTarget({ named, workers, stack }: Context, setup: ProxySetup = {}): Promise<Target> {
-  const target = named ? await reachNamed(named) : stack.use(await startProxy('scp5g', { workers, ...setup }));
+async function start({ workers, stack, started }: Context, setup: ProxySetup): Promise<Target> {
+  const proxy = stack.use(await startProxy('scp5g', { workers, ...setup }));
+  started.push(proxy.child);
+  return proxy;
+}
+
+export async function openTarget(context: Context, setup: ProxySetup = {}): Promise<Target> {
+  const target = context.named ? await reachNamed(context.named) : await start(context, setup);
   pinSelf(target.cores);
   return target;
 }
@@ -55,17 +59,6 @@ export async function preserve({ admin }: Target, resource: string, stack: Async
     if (!isDeepStrictEqual(await admin.get(resource), original)) await admin.put(resource, original);
   });
 }
-
-/** Lifts the limits on pending requests and their time, which would end a queue before the proxy's capacity does. */
-export const WIDE_LIMITS = {
-  routingOptions: {
-    srv: { name: SERVICE, maxPendingResponses: MANY },
-    pod: { maxPendingResponses: MANY },
-    responseTimeout: '10s',
-    totalTransactionLifetime: '10s',
-  },
-  systemOptions: { trafficPolicy: { connectionPool: { http: { http2MaxRequests: MANY } } } },
-};
 
 export async function widenLimits(target: Target, stack: AsyncDisposableStack): Promise<void> {
   const changes = { [ROUTING_OPTIONS]: WIDE_LIMITS.routingOptions, systemoptions: WIDE_LIMITS.systemOptions };
