@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { Agent, request as httpRequest } from 'node:http';
 import { connect } from 'node:net';
@@ -88,6 +88,34 @@ test('bodies far past every window go both ways unchanged, sized or chunked', as
     const response = await send({ method: 'POST', headers: { ...producer.target, ...framing } }, body);
     assert.ok(response.body.equals(body));
   }
+});
+
+test('model D finds the subscriber in a body that is larger than the window', async () => {
+  const ipEndPoints = [{ ipv4Address: '127.0.0.1', port: producer.port }];
+  const versions = [{ apiVersionInUri: 'v1', apiFullVersion: '1.0.0' }];
+  const nfInstanceId = randomUUID();
+  await proxy.api.put(`nfprofiles/${nfInstanceId}`, {
+    nfInstanceId,
+    nfType: 'AUSF',
+    nfStatus: 'REGISTERED',
+    ausfInfo: { supiRanges: [{ start: '001010000000000', end: '001010000000009' }] },
+    nfServices: [{ serviceInstanceId: '1', serviceName: 'nausf-auth', scheme: 'http', versions, ipEndPoints }],
+  });
+  const headers = {
+    '3gpp-sbi-discovery-target-nf-type': 'AUSF',
+    'user-agent': 'AMF',
+    'content-type': 'application/json',
+  };
+  const authenticate = (supiOrSuci) =>
+    send(
+      { method: 'POST', path: '/nausf-auth/v1/ue-authentications', headers },
+      JSON.stringify({ supiOrSuci, padding: 'x'.repeat(200_000) }),
+    );
+  const served = await authenticate('imsi-001010000000001');
+  assert.match(served.headers['3gpp-sbi-producer-id'], new RegExp(nfInstanceId));
+  assert.ok((await authenticate('imsi-001010000000099')).statusCode >= 400);
+  assert.equal(producer.requests.length, 1);
+  await proxy.api.delete(`nfprofiles/${nfInstanceId}`);
 });
 
 test('trailers pass both ways', async () => {

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { randomBytes, X509Certificate } from 'node:crypto';
+import { randomBytes, randomUUID, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { get } from 'node:https';
@@ -122,6 +122,19 @@ test('a producer is shown our certificate', async () => {
 test('a producer named by FQDN is sent that name in SNI', async () => {
   const named = await startTlsProducer(ours.server);
   const { status } = await request(proxy.url, { '3gpp-sbi-target-apiroot': `https://localhost:${named.port}` });
+  assert.deepEqual([status, named.sessions[0].socket.servername], [200, 'localhost']);
+});
+
+test("a profile's FQDN is what is checked, while its address is dialled", async () => {
+  const named = await startTlsProducer({ ...ours.server, host: '127.0.0.3' });
+  const ipEndPoints = [{ ipv4Address: '127.0.0.3', port: named.port }];
+  const versions = [{ apiVersionInUri: 'v2', apiFullVersion: '2.0.0' }];
+  const service = { serviceInstanceId: '1', serviceName: 'nudm-sdm', scheme: 'https', versions, ipEndPoints };
+  const nfInstanceId = randomUUID();
+  const profile = { nfInstanceId, nfType: 'UDM', nfStatus: 'REGISTERED', fqdn: 'localhost', nfServices: [service] };
+  await proxy.api.put(`nfprofiles/${nfInstanceId}`, profile);
+  const headers = { ':path': '/nudm-sdm/v2/imsi-001010000000001/am-data', 'user-agent': 'AMF' };
+  const { status } = await request(proxy.url, { ...headers, '3gpp-sbi-discovery-target-nf-type': 'UDM' });
   assert.deepEqual([status, named.sessions[0].socket.servername], [200, 'localhost']);
 });
 
