@@ -1,12 +1,12 @@
 import type { Config } from '../../engine/config/schema.ts';
 import type { Status } from '../api/status.ts';
-import { counted, figure, milliseconds, RESOURCE_NAMES, timeSpan } from '../console/page/format.ts';
+import { counted, figure, milliseconds, nrfState, RESOURCE_NAMES, timeSpan } from '../console/page/format.ts';
 import { callAdmin, type ClientOptions } from './client.ts';
 import { columns, print, section } from './print.ts';
 
-function nrfState({ apiRoots, registered, current, lastError }: Status['nrf']): string {
-  if (apiRoots.length === 0) return 'none configured';
-  return [registered ? `registered with ${current}` : 'not registered', lastError].filter(Boolean).join('; ');
+function nrfLine(nrf: Status['nrf']): string {
+  if (nrf.apiRoots.length === 0) return 'none configured';
+  return [nrfState(nrf), nrf.current, nrf.lastError].filter(Boolean).join('; ');
 }
 
 function summary({ traffic, overload, nrf, revision, generation, storeReachable }: Status): string[] {
@@ -18,7 +18,7 @@ function summary({ traffic, overload, nrf, revision, generation, storeReachable 
   return columns([
     ['Requests', `${figure(traffic.requests)} (${responses.join(', ')}); ${counted(traffic.reroutes, 'reroute')}`],
     ['In use', usage.join(', ')],
-    ['NRF', nrfState(nrf)],
+    ['NRF', nrfLine(nrf)],
     [
       'Settings',
       `revision ${revision}, routing table generation ${generation}${storeReachable ? '' : '; etcd does not answer'}`,

@@ -2,7 +2,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
 import { adminClient } from '../support/admin.js';
+import { makeCertificates } from '../support/certificates.js';
 import { request } from '../support/client.js';
+import { tempFile } from '../support/files.js';
 import { startProducer } from '../support/producer.js';
 import { runCommand, startProxy } from '../support/proxy.js';
 import { until } from '../support/wait.js';
@@ -125,6 +127,19 @@ test('a command that is refused, or finds no admin port, says why', async () => 
     stderr: `scp5g: ${proxy.adminUrl} refused the token; give it in SCP_ADMIN_TOKEN or with --config\n`,
   });
   assert.match((await command(['status', '--url', producer.url])).stderr, /cannot reach .*\n.*--url/);
+});
+
+test('a command reaches an admin port that needs mutual TLS', async () => {
+  const { ca, server, client } = await makeCertificates();
+  const pem = (text) => tempFile('file.pem', text);
+  const admin = { certFile: pem(server.cert), keyFile: pem(server.key), clientCaFile: pem(ca.cert) };
+  const secure = await startProxy({ tls: { admin } });
+  try {
+    const files = ['--ca-file', pem(ca.cert), '--cert-file', pem(client.cert), '--key-file', pem(client.key)];
+    assert.match((await runCommand(['status', '--url', secure.adminUrl, ...files])).stdout, /^scp\.test: ready/);
+  } finally {
+    await secure.stop();
+  }
 });
 
 test("the console's files need no token, and the data behind it does", async () => {

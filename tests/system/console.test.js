@@ -115,6 +115,7 @@ test("a subscriber is followed, and a peer's text stays text", async () => {
 test('a setting is validated, saved, listed as a revision and undone', async () => {
   const timeout = async () => (await demo.admin.get('routingoptions/default')).responseTimeout;
   await openSettings('Routing options');
+  assert.ok(await setting('srv.name').isDisabled());
   await setting('responseTimeout').fill('soon');
   await click('button', 'Save');
   await see('responseTimeout: must be a duration');

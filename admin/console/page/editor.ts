@@ -122,6 +122,8 @@ export class Editor {
       hasForm(this.#shape) && !this.#asJson.checked
         ? formFor(this.#shape, () => this.#draft, set)
         : field('JSON', jsonControl(this.#draft, set, 2));
+    const fixed = this.#path === NEW ? [] : (this.#resource.items?.identity ?? []);
+    for (const key of fixed) control.querySelector(`[name="${key}"]`)?.setAttribute('disabled', '');
     fill(this.#fields, control);
     this.#showState();
   }

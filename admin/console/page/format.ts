@@ -17,3 +17,7 @@ export function timeSpan(seconds: number): string {
 export const clockTime = (time: string | number): string => new Date(time).toLocaleTimeString('en-GB');
 
 export const RESOURCE_NAMES = { cpu: 'CPU', memory: 'Memory', fileDescriptors: 'File descriptors' };
+
+/** An SCP can use an NRF without registering there. */
+export const nrfState = ({ current, registered }: { current: string; registered: boolean }): string =>
+  registered ? 'registered' : current ? 'connected, not registered' : 'not connected';

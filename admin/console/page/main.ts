@@ -43,13 +43,14 @@ function route(): void {
 
 function alertsOf({ overload, nrf, storeReachable }: Status): Child {
   const overloaded = overload.filter((each) => each.overloaded).map(({ resource }) => RESOURCE_NAMES[resource]);
-  const nrfIsLost = nrf.lastError !== '' && !nrf.registered;
+  const nrfFault = nrf.current
+    ? 'The NRF refuses our registration. '
+    : 'No NRF answers, so routing goes on from the last known topology. ';
   return [
     overloaded.length > 0 && notice('bad', h('b', {}, 'Overloaded: '), overloaded.join(', ')),
     !storeReachable &&
       notice('warn', h('b', {}, 'etcd does not answer. '), 'Settings cannot be changed until it does.'),
-    nrfIsLost &&
-      notice('warn', h('b', {}, 'No NRF answers. '), `Routing goes on from the last known topology. ${nrf.lastError}`),
+    nrf.lastError !== '' && notice('warn', h('b', {}, nrfFault), nrf.lastError),
   ];
 }
 

@@ -3,6 +3,8 @@
 /** Where the documents of a resource that has many are. */
 export interface Items<T = never> {
   noun: string;
+  /** The fields that name an item, and so cannot be changed in one that exists. */
+  identity: string[];
   label(item: T): string;
   /** For GET and DELETE, and unless `putTo` is set, for PUT. */
   path(item: T): string;
@@ -40,6 +42,7 @@ export const RESOURCES: Record<string, Resource> = {
     path: 'routingoptions',
     items: {
       noun: 'Service',
+      identity: ['srv.name'],
       label: ({ srv }: { srv: { name: string } }) => srv.name,
       path: ({ srv }: { srv: { name: string } }) => below('routingoptions', srv.name),
     },
@@ -56,6 +59,7 @@ export const RESOURCES: Record<string, Resource> = {
     path: 'canaryrelease',
     items: {
       noun: 'Service',
+      identity: ['serviceName'],
       label: ({ serviceName }: ForService) => serviceName,
       path: ({ serviceName }: ForService) => below('canaryrelease', serviceName),
     },
@@ -67,6 +71,7 @@ export const RESOURCES: Record<string, Resource> = {
     path: 'messagepriority',
     items: {
       noun: 'Message',
+      identity: ['nfServiceName', 'messageType', 'requestResponse'],
       label: (rule: Rule) => `${rule.nfServiceName} ${rule.messageType} ${rule.requestResponse.toLowerCase()}`,
       path: ({ nfServiceName, messageType, requestResponse }: Rule) =>
         `messagepriority?${new URLSearchParams({ nfServiceName, messageType, requestResponse })}`,
@@ -80,6 +85,7 @@ export const RESOURCES: Record<string, Resource> = {
     path: 'servicegroups?nfType=CHF',
     items: {
       noun: 'Group',
+      identity: ['nfType', 'serviceName'],
       label: ({ serviceName }: ForService) => serviceName,
       path: ({ serviceName }: ForService) => below('servicegroups', serviceName),
       putTo: 'servicegroups',
@@ -93,6 +99,7 @@ export const RESOURCES: Record<string, Resource> = {
     path: 'nfprofiles',
     items: {
       noun: 'Profile',
+      identity: ['nfInstanceId'],
       label: ({ nfType, nfInstanceName, nfInstanceId }: Profile) =>
         [nfType, nfInstanceName, nfInstanceId].filter(Boolean).join(' '),
       path: ({ nfInstanceId }: Profile) => below('nfprofiles', nfInstanceId),

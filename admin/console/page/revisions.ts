@@ -57,12 +57,12 @@ export class Revisions {
       fill(
         this.#list,
         revisions.length === 0 && empty('No setting has been changed yet.'),
-        revisions.map((each, at) => this.#row(each, at)),
+        revisions.map((each, at) => this.#row(each, at, revisions[0])),
       );
     });
   }
 
-  #row({ revision, time, by, action }: Revision, later: number): HTMLElement {
+  #row({ revision, time, by, action }: Revision, later: number, newest: Revision): HTMLElement {
     const detail = h('div');
     const label = later === 0 ? 'Undo this revision' : `Undo this and ${counted(later, 'later revision')}`;
     const show = async (): Promise<void> => {
@@ -71,7 +71,7 @@ export class Revisions {
     };
     const undo = async (): Promise<void> => {
       const [latest] = await call<Revision[]>('revisions');
-      if (latest.revision !== revision + later) {
+      if (latest.revision !== newest.revision) {
         await this.open();
         throw new Error('There are newer revisions than those you saw, so nothing was undone.');
       }
