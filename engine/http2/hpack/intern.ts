@@ -20,6 +20,9 @@ const FLAWS = Uint8Array.from({ length: 256 }, (_, byte) => {
 const CACHE_SIZE = 2048;
 const MAX_CACHED_LENGTH = 1024;
 const cache = new Array<Field | null>(CACHE_SIZE).fill(null);
+// Two hashes for each slot: the resident's, and that of the last field that missed. A field moves in at its second miss,
+// so ids and timestamps, which never come again, displace nothing and die young.
+const hashes = new Int32Array(CACHE_SIZE * 2);
 
 function equals(text: string, bytes: Buffer, start: number, end: number): boolean {
   if (text.length !== end - start) return false;
@@ -27,7 +30,7 @@ function equals(text: string, bytes: Buffer, start: number, end: number): boolea
   return true;
 }
 
-/** Validates a literal value and returns its Field: the same object as last time, if it is a repeat. */
+/** Validates a literal value and returns its Field: the same object each time, once it has repeated. */
 export function internField(name: FieldName, bytes: Buffer, start: number, end: number, neverIndex: boolean): Field {
   let flaws = end > start && (isBlank(bytes[start]) || isBlank(bytes[end - 1])) ? Flaw.illegal : 0;
   let hash = name.serial;
@@ -45,10 +48,17 @@ export function internField(name: FieldName, bytes: Buffer, start: number, end: 
   }
 
   const slot = Math.imul(hash, 0x9e3779b1) >>> 21;
-  const cached = cache[slot];
+  const cached = hashes[slot * 2] === hash ? cache[slot] : null;
   if (cached !== null && cached.name === name && equals(cached.value, bytes, start, end)) {
     if (cached.sightings < SIGHTINGS_TO_INDEX) cached.sightings++;
     return cached;
   }
-  return (cache[slot] = new Field(name, bytes.latin1Slice(start, end), flaws));
+  const field = new Field(name, bytes.latin1Slice(start, end), flaws);
+  if (hashes[slot * 2 + 1] === hash) {
+    hashes[slot * 2] = hash;
+    cache[slot] = field;
+    field.sightings = 1;
+  }
+  hashes[slot * 2 + 1] = hash;
+  return field;
 }
