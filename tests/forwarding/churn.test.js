@@ -2,12 +2,14 @@
 import fc from 'fast-check';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import * as assert from 'uvu/assert';
+import { AM_DATA, DISCOVER_UDM } from '../support/core.js';
+import { nfProfile, serviceAt } from '../support/nrf.js';
 import { POST } from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
 import { proxySuite, times, untilIdle } from './setup.js';
 
 const test = proxySuite('churn', { upstream: { maxStreamsPerConnection: 8, maxRequestsPerConnection: 50 } });
-const REQUESTS = 1500;
+const REQUESTS = 1000;
 const CONSUMERS = 6;
 const BATCH = 10;
 
@@ -24,6 +26,7 @@ const PROCESSED = {
   reset: (peer, id) => peer.reset(id, 'INTERNAL_ERROR'),
   breakOff: (peer, id) => peer.headers(id, { ':status': 200 }).data(id, 'half').reset(id),
   malform: (peer, id) => peer.headers(id, { ':status': 'bad' }, true),
+  fail: (peer, id) => peer.respond(id, 500, '{"status":500}'),
   close: (peer) => peer.destroy(),
 };
 
@@ -74,11 +77,12 @@ async function play(peer, id, plan, target) {
   else assert.is(`${JSON.parse(answer.body).status}`, plan.status);
 }
 
-test('every request settles once, none is processed twice, and every gauge returns to zero', async (context) => {
-  const { proxy, rawConsumer, rawProducer, session } = context;
-  const scripts = fc.sample(script, { seed: 7, numRuns: REQUESTS, unbiased: true });
+/** Plays the seed's requests against what `deploy` starts, checks what always holds, and returns their plans. */
+async function churn({ proxy, rawConsumer, rawProducer, session }, seed, deploy) {
+  const scripts = fc.sample(script, { seed, numRuns: REQUESTS, unbiased: true });
   const plans = scripts.map((one, number) => ({ ...one, number, processed: 0 }));
-  const server = await rawProducer(scriptedProducer(plans));
+  const servers = [await rawProducer(scriptedProducer(plans)), await rawProducer(scriptedProducer(plans))];
+  const target = await deploy(servers);
   const queue = [...plans];
   const consumers = [];
 
@@ -87,7 +91,7 @@ test('every request settles once, none is processed twice, and every gauge retur
       const peer = await rawConsumer();
       consumers.push(peer.windowUpdate(0, 2 ** 30));
       for (let id = -1; queue.length > 0 && !peer.socket.destroyed;) {
-        await Promise.all(queue.splice(0, BATCH).map((plan) => play(peer, (id += 2), plan, server.target)));
+        await Promise.all(queue.splice(0, BATCH).map((plan) => play(peer, (id += 2), plan, target)));
       }
     }
   }
@@ -99,19 +103,37 @@ test('every request settles once, none is processed twice, and every gauge retur
     assert.equal(peer.all('GOAWAY'), []);
     peer.destroy();
   }
-  assert.ok(plans.every(({ processed, status }) => processed === 1 || (processed === 0 && status !== '200')));
-  assert.equal(new Set(plans.map(({ status }) => status)), new Set([undefined, '200', '502', '504']));
-
   session.destroy();
-  await server.stop();
+  await Promise.all(servers.map((server) => server.stop()));
   await until(async () => {
     const { sum } = await proxy.metrics();
-    return sum('scp_consumer_connections') + sum('scp_producer_connections') === 0;
+    return ['scp_consumer_connections', 'scp_producer_connections', 'scp_pending_requests'].every((name) => !sum(name));
   });
   assert.equal(
     proxy.logs.filter(({ level }) => level === 'error'),
     [],
   );
+  return plans;
+}
+
+test('to a named producer, no request is processed twice', async (context) => {
+  const plans = await churn(context, 7, ([server]) => server.target);
+  assert.ok(plans.every(({ processed, status }) => processed === 1 || (processed === 0 && status !== '200')));
+  assert.equal(new Set(plans.map(({ status }) => status)), new Set([undefined, '200', '500', '502', '504']));
+});
+
+test('among producers that the SCP chooses, failures are rerouted and each is tried once', async (context) => {
+  const { api } = context.proxy;
+  const plans = await churn(context, 8, async (servers) => {
+    await api.patch('systemoptions', { trafficPolicy: { outlierDetection: { consecutiveErrors: 50 } } });
+    for (const { port } of servers) {
+      const profile = nfProfile('UDM', [serviceAt(port, 'nudm-sdm')]);
+      await api.put(`nfprofiles/${profile.nfInstanceId}`, profile);
+    }
+    return { ...DISCOVER_UDM, ':path': AM_DATA };
+  });
+  assert.ok(plans.every(({ processed }) => processed <= 2));
+  assert.ok(plans.some(({ processed, status }) => processed === 2 && status === '200'));
 });
 
 test.run();
