@@ -45,7 +45,7 @@ export const COUNTERS = {
   },
   skippedTraces: {
     name: 'scp_traces_skipped_total',
-    help: 'Requests left untraced because of tracing.maxPerSecond',
+    help: 'Requests left untraced because of tracing.maxPerSecond, or a collector that does not keep up',
     labels: [],
   },
   protocolErrors: {

@@ -44,10 +44,12 @@ export class SpanQueue {
     this.failing = false;
   }
 
-  add(spans: readonly SpanRecord[], droppedBefore: number): void {
+  /** False if the collector does not keep up. */
+  add(spans: readonly SpanRecord[], droppedBefore: number): boolean {
     let dropped = droppedBefore;
     for (const span of spans) if (!this.outbox.add(span, spanWeight(span))) dropped++;
     this.results.labels('dropped').inc(dropped);
+    return dropped === 0 && !this.failing;
   }
 
   flush(): Promise<void> {

@@ -161,6 +161,7 @@ test('a silent collector holds one export and a bounded queue, and is given up o
     return (await core.proxy.metric('scp_spans_total', { result: 'dropped' })) > 0 && collector.unanswered.size;
   });
   assert.equal(collector.mostUnanswered, 1);
+  await until(async () => !(await isTraced()), { what: 'the worker to stop making spans' });
 
   // A new collector must not wait for the old one.
   await trace({ endpoint: `${collector.url}/silent`, timeoutMs: 50 });
@@ -180,7 +181,12 @@ test('a bad collector is refused, naming the key', async () => {
 
 test('the last spans are exported on shutdown', async () => {
   await trace();
-  await spansOf();
+  // What the silent collector left in the queue goes first.
+  await until(async () => {
+    await core.send({ 'x-request-id': 'recovered' });
+    return collector.spans.some(({ tags }) => tags['x-request-id'] === 'recovered');
+  });
+  await trace({ maxPerSecond: 999 });
   await core.send({ 'x-request-id': 'last' });
   core.session.close();
   core.proxy.signal('SIGTERM');

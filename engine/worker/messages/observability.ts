@@ -26,5 +26,6 @@ export interface Followed {
 }
 
 export const ACCESS_LINES = question<Batch<string>, void>('access-lines');
-export const SPANS = question<Batch<SpanRecord>, void>('spans');
+/** The answer is whether the collector keeps up. */
+export const SPANS = question<Batch<SpanRecord>, boolean>('spans');
 export const FOLLOWED = question<Batch<Followed>, void>('followed');

@@ -1,7 +1,5 @@
 import { Outbox } from '../../telemetry/outbox.ts';
-import type { Question } from '../messages/link.ts';
 import type { Batch } from '../messages/observability.ts';
-import type { PrimaryLink } from '../primary-link.ts';
 
 const DELAY_MS = 50;
 
@@ -10,11 +8,11 @@ export class Feed<T> {
   private readonly outbox: Outbox<T>;
   private dropped = 0;
 
-  constructor(primary: PrimaryLink, question: Question<Batch<T>, void>, capacity: number) {
+  constructor(capacity: number, send: (batch: Batch<T>) => Promise<void>) {
     const deliver = (items: T[]): Promise<void> => {
       const { dropped } = this;
       this.dropped = 0;
-      return primary.ask(question, { items, dropped }).catch(() => void (this.dropped += dropped + items.length));
+      return send({ items, dropped }).catch(() => void (this.dropped += dropped + items.length));
     };
     this.outbox = new Outbox({ capacity, delayMs: DELAY_MS, deliver });
   }

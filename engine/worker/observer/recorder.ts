@@ -41,9 +41,13 @@ export class Recorder {
     const { config, primary, reporter } = context;
     this.context = context;
     this.logging = config.log;
-    this.lines = new Feed(primary, ACCESS_LINES, MAX_WAITING_LINE_BYTES);
-    this.spans = new Feed(primary, SPANS, MAX_WAITING_SPANS);
-    this.followed = new Feed(primary, FOLLOWED, MAX_WAITING_FOLLOWED);
+    this.lines = new Feed(MAX_WAITING_LINE_BYTES, (batch) => primary.ask(ACCESS_LINES, batch));
+    this.spans = new Feed(MAX_WAITING_SPANS, async (batch) => {
+      const { sampler } = this;
+      const keepsUp = await primary.ask(SPANS, batch);
+      sampler?.onCollector(keepsUp);
+    });
+    this.followed = new Feed(MAX_WAITING_FOLLOWED, (batch) => primary.ask(FOLLOWED, batch));
     primary.subscribe(TRACING, (tracing) => {
       this.sampler = tracing.endpoint === undefined ? null : new Sampler(tracing, reporter.sheet);
     });

@@ -12,12 +12,14 @@ export class Sampler {
   private readonly share: number;
   private readonly cells: Float64Array;
   private readonly skipped: number;
+  private perSecond: number;
   private secondEndsAt = 0;
   private left = 0;
 
   constructor(settings: Config['tracing'], sheet: CounterSheet) {
     this.settings = settings;
     this.share = settings.samplePercent / 100;
+    this.perSecond = settings.maxPerSecond;
     this.cells = sheet.cells;
     this.skipped = sheet.offsetOf(COUNTERS.skippedTraces.name, []);
   }
@@ -37,10 +39,16 @@ export class Sampler {
     return new Trace(this.settings, parent);
   }
 
+  /** Spans that the collector will not take are not worth making. One trace a second finds out when it is back. */
+  onCollector(keepsUp: boolean): void {
+    this.perSecond = keepsUp ? this.settings.maxPerSecond : 1;
+    if (!keepsUp) this.left = 0;
+  }
+
   private hasRoom(): boolean {
     if (clock.now >= this.secondEndsAt) {
       this.secondEndsAt = clock.now + 1000;
-      this.left = this.settings.maxPerSecond;
+      this.left = this.perSecond;
     }
     return this.left > 0;
   }

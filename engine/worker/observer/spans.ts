@@ -181,5 +181,6 @@ export function spansOf(
       'scp.cause': record.cause,
     },
   };
-  return [server, ...record.attempts.map((attempt, index) => clientSpan(server, common, trace, attempt, index))];
+  const onward = { ...common, ':path': redactUri(clip(request.path), keepIdentities) };
+  return [server, ...record.attempts.map((attempt, index) => clientSpan(server, onward, trace, attempt, index))];
 }
