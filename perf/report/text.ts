@@ -41,10 +41,10 @@ export function formatGrid(grid: Grid, style: Style): string {
 
 /** The section's own notes, and a warning for rows whose rate says more about the generator than the proxy. */
 export function notesOf({ tables, notes = [] }: Section): string[] {
-  const held = tables.flatMap(({ rows }) => rows.filter(({ cells }) => cells.limit === 'generator'));
-  if (held.length === 0) return notes;
-  const names = held.map(({ name }) => name).join('; ');
-  return [...notes, `The generator, not the proxy, was the limit for: ${names}. Go by CPU per request there.`];
+  const held = tables.flatMap(({ rows }) => rows).filter(({ cells }) => cells.limit === 'generator').length;
+  if (held === 0) return notes;
+  const rows = held === 1 ? 'one row' : `${held} rows`;
+  return [...notes, `The generator, not the proxy, was the limit in ${rows}. Go by CPU per request there.`];
 }
 
 export function formatSection(section: Section, style: Style): string {

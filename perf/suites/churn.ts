@@ -8,7 +8,7 @@ import { modelD, scriptOf } from '../load/traffic.ts';
 import { atLeast, numberText, type Check, type Findings } from '../report/results.ts';
 import { median, sum } from '../report/statistics.ts';
 import type { Context, Suite } from './suite.ts';
-import { openTarget, preserve, ROUTING_OPTIONS, type Target } from './target.ts';
+import { openTarget, preserve, SETTINGS, type Target } from './target.ts';
 import { flatMemory, intervalFor, noneFailed, record, tallyCells, timelinePlots, type Sample } from './timeline.ts';
 import { startUdms, type Udms } from './udms.ts';
 
@@ -41,7 +41,7 @@ class Churn {
 
   static async start(target: Target, context: Context, udmsEach: number): Promise<Churn> {
     const churn = new Churn(target, context, udmsEach);
-    await preserve(target, ROUTING_OPTIONS, context.stack);
+    await preserve(target, 'routingOptions', context.stack);
     context.stack.defer(async () => {
       for (const udms of churn.#live) await udms[Symbol.asyncDispose]();
     });
@@ -59,7 +59,7 @@ class Churn {
         ...profile,
         capacity: 65_535 - (serial % 1000),
       });
-    else await this.#target.admin.patch(ROUTING_OPTIONS, { responseTimeout: `${3000 + (serial % 1000)}ms` });
+    else await this.#target.admin.patch(SETTINGS.routingOptions, { responseTimeout: `${3000 + (serial % 1000)}ms` });
     this.changeTimes.push(performance.now() - startedAt);
   }
 

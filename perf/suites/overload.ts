@@ -21,8 +21,10 @@ const PROBES_PER_SECOND = 200;
 const RECOVERY_MS = 2000;
 const WATCHED_AFTER_MS = 2 * RECOVERY_MS;
 
+const kindOf = (priority: string): string => `priority ${priority}`;
+
 const withPriority = (priority: string): Script =>
-  scriptOf(modelD({ '3gpp-sbi-message-priority': priority }), `priority ${priority}`);
+  scriptOf(modelD({ '3gpp-sbi-message-priority': priority }), kindOf(priority));
 
 function priorityMix(): Script {
   const slots = Object.entries(MIX).flatMap(([priority, percent]) =>
@@ -34,7 +36,7 @@ function priorityMix(): Script {
 
 const shareOf = ({ succeeded, requests }: Tally): number => (100 * succeeded) / requests;
 
-function priorityRow([name, tally]: [string, Tally]): Row {
+function priorityRow(name: string, tally: Tally): Row {
   const { requests, refused, unanswered, latency } = tally;
   const cells = { requests, succeededPercent: shareOf(tally), refused, unanswered, ...latency };
   return { name, cells, informative: true };
@@ -87,6 +89,7 @@ export const overload: Suite = {
 
     const shed = sum((await target.admin.metrics())('scp_shed_requests_total'));
     const sheddingShare = (100 * samples.filter(({ failedPerSecond }) => failedPerSecond > 0).length) / samples.length;
+    const tallyOf = (priority: string) => byKind.get(kindOf(priority)) ?? new Tally();
     const useful = total.succeeded / elapsed;
     const rows = [
       { name: 'capacity', cells: cellsOf(saturated) },
@@ -96,12 +99,15 @@ export const overload: Suite = {
     return {
       tables: [
         { heading: 'phase', rows },
-        { heading: 'requests', rows: [...byKind].map(priorityRow) },
+        {
+          heading: 'requests',
+          rows: Object.keys(MIX).map((priority) => priorityRow(kindOf(priority), tallyOf(priority))),
+        },
       ],
       checks: [
         atLeast('share of the time with shedding', shed ? sheddingShare : 0, 80, '%', 0),
         atMost('requests without an answer', total.unanswered, 0, '', 0),
-        atLeast('priority 0 requests that succeeded', shareOf(byKind.get('priority 0') ?? new Tally()), 99.9, '%', 3),
+        atLeast('priority 0 requests that succeeded', shareOf(tallyOf('0')), 99.9, '%', 3),
         flatMemory(samples),
         atMost('shedding after the load ended', Math.max(0, probe.lastFailedAt - endedAt), RECOVERY_MS, ' ms', 0),
       ],

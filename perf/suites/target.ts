@@ -12,7 +12,10 @@ export interface Target extends Subject {
   admin: Admin;
 }
 
-export const ROUTING_OPTIONS = 'routingoptions/nudm-sdm';
+/** The resources that suites change, by their section of an export. */
+export const SETTINGS = { routingOptions: 'routingoptions/nudm-sdm', systemOptions: 'systemoptions' };
+type Setting = keyof typeof SETTINGS;
+
 const MIB = 1024 * 1024;
 
 export async function reachNamed({ url, adminUrl, token }: NamedProxy): Promise<Target> {
@@ -50,20 +53,21 @@ export async function register({ admin }: Target, profiles: Profile[], stack: As
   }
 }
 
-/** Puts the resource back as it is now when `stack` is unwound. */
-export async function preserve({ admin }: Target, resource: string, stack: AsyncDisposableStack): Promise<void> {
-  const original = await admin.get(resource);
+/** Puts the setting back as it is now when `stack` is unwound. */
+export async function preserve({ admin }: Target, setting: Setting, stack: AsyncDisposableStack): Promise<void> {
+  const resource = SETTINGS[setting];
+  const exported = async () => (await admin.get<Record<Setting, unknown>>('export'))[setting];
+  const [original, before] = await Promise.all([admin.get(resource), exported()]);
   stack.defer(async () => {
-    // Deleting comes first, so that a resource which only followed its defaults goes on following them.
+    // Deleting comes first, so that a setting which only followed its defaults goes on following them.
     await admin.delete(resource);
-    if (!isDeepStrictEqual(await admin.get(resource), original)) await admin.put(resource, original);
+    if (!isDeepStrictEqual(await exported(), before)) await admin.put(resource, original);
   });
 }
 
 export async function widenLimits(target: Target, stack: AsyncDisposableStack): Promise<void> {
-  const changes = { [ROUTING_OPTIONS]: WIDE_LIMITS.routingOptions, systemoptions: WIDE_LIMITS.systemOptions };
-  for (const [resource, change] of Object.entries(changes)) {
-    await preserve(target, resource, stack);
-    await target.admin.patch(resource, change);
+  for (const setting of Object.keys(SETTINGS) as Setting[]) {
+    await preserve(target, setting, stack);
+    await target.admin.patch(SETTINGS[setting], WIDE_LIMITS[setting]);
   }
 }

@@ -60,7 +60,7 @@ test('the limit is named, and a report warns when it was the generator', () => {
   );
   assert.match(
     formatSection(sectionOf(row({ limit: 'generator' })), 'text'),
-    'not the proxy, was the limit for: 1 KiB',
+    'not the proxy, was the limit in one row',
   );
   assert.not.match(formatSection(sectionOf(row({ limit: 'proxy' })), 'text'), 'generator');
 });

@@ -27,7 +27,7 @@ test('both generators load every proxy, with and without TLS, and ratios are aga
 });
 
 test('the Markdown table has a row for each set-up', () => {
-  const rows = printed('--workload discovery --rounds 1 --requests 64 --markdown').match(/^\| model [\w ]+\w/gm);
+  const rows = printed('--workload discovery --rounds 1 --requests 64 --markdown').match(/^\| model [\w ]*\w/gm);
   assert.equal(rows, ['| model C', '| model D known', '| model D cached']);
 });
 
