@@ -1,8 +1,7 @@
 // OpenTelemetry's exporters. This module, and the exporter in use, are loaded only once tracing is on.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { ClientRequest } from 'node:http';
-import { SpanKind, SpanStatusCode, TraceFlags } from '@opentelemetry/api';
-import { millisToHrTime } from '@opentelemetry/core';
+import { SpanKind, SpanStatusCode, TraceFlags, type HrTime } from '@opentelemetry/api';
 import { resourceFromAttributes, type Resource } from '@opentelemetry/resources';
 import type { ReadableSpan, SpanExporter } from '@opentelemetry/sdk-trace-base';
 import { SERVICE_NAME } from './ecs.ts';
@@ -26,6 +25,12 @@ const SCOPE = { name: SERVICE_NAME };
 const GRACE_MS = 1000;
 const REQUEST_CREATED = 'http.client.request.created';
 
+/** In whole microseconds: Zipkin's format has them as integers, and its exporter does not round a timestamp. */
+function hrTimeOf(ms: number): HrTime {
+  const micros = Math.round(ms * 1000);
+  return [Math.floor(micros / 1e6), (micros % 1e6) * 1000];
+}
+
 function readable(span: SpanRecord, traceId: string, resource: Resource): ReadableSpan {
   const contextOf = (spanId: string) => ({ traceId, spanId, traceFlags: TraceFlags.SAMPLED });
   return {
@@ -33,9 +38,9 @@ function readable(span: SpanRecord, traceId: string, resource: Resource): Readab
     kind: span.kind === 'server' ? SpanKind.SERVER : SpanKind.CLIENT,
     spanContext: () => contextOf(span.spanId),
     parentSpanContext: span.parentId === undefined ? undefined : contextOf(span.parentId),
-    startTime: millisToHrTime(span.startMs),
-    endTime: millisToHrTime(span.startMs + span.durationMs),
-    duration: millisToHrTime(span.durationMs),
+    startTime: hrTimeOf(span.startMs),
+    endTime: hrTimeOf(span.startMs + span.durationMs),
+    duration: hrTimeOf(span.durationMs),
     status:
       span.error === undefined ? { code: SpanStatusCode.UNSET } : { code: SpanStatusCode.ERROR, message: span.error },
     attributes: Object.fromEntries(Object.entries(span.attributes).filter(([, value]) => value !== undefined)),

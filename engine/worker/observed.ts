@@ -67,6 +67,8 @@ export interface ObservedRequest {
   readonly service: ObservedService;
   /** '' for a path that is not known. */
   readonly messageType: string;
+  /** 3gpp-Sbi-Message-Priority as the producer gets it. */
+  readonly priority: Field | null;
   /** For shedding: 0 is most urgent, 31 least. Message priority rules have been applied. */
   readonly urgency: number;
   /** The consumer's x-request-id, or the one that we made; null until one is needed. */

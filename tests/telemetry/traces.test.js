@@ -70,6 +70,8 @@ test('a rerouted request makes a server span and a client span per attempt, with
     [core.second.authority, 'status'],
   );
   assert.ok(Math.abs(server.timestamp / 1000 - Date.now()) < 60_000);
+  assert.ok(spans.every(({ timestamp, duration }) => Number.isInteger(timestamp) && Number.isInteger(duration)));
+  assert.equal(served.tags.via, core.second.requests.at(-1).headers.via);
   assert.ok(server.timestamp <= failed.timestamp && failed.timestamp <= served.timestamp);
   assert.deepEqual(contextIn(core.second.requests.at(-1).headers), {
     traceparent: `00-${server.traceId}-${served.id}-01`,
@@ -79,6 +81,18 @@ test('a rerouted request makes a server span and a client span per attempt, with
     'x-b3-sampled': '1',
   });
   assert.doesNotMatch(JSON.stringify(spans), new RegExp(`${SUPI}|eyJ|payload`));
+});
+
+test('a span has the priority that a rule assigned', async () => {
+  await trace();
+  const rule = { requestResponse: 'REQUEST', nfServiceName: 'nudm-sdm', messageType: 'am-data' };
+  await core.proxy.api.put('messagepriority', {
+    ...rule,
+    whenHeaderNotPresent: { overrideFlag: true, headerValue: '9' },
+  });
+  const [server] = await spansOf({ ':path': `/nudm-sdm/v2/${SUPI}/am-data` });
+  await core.proxy.api.put('messagepriority', rule);
+  assert.equal(server.tags['3gpp-sbi-message-priority'], '9');
 });
 
 test('identities and payloads show when asked for, and tokens still do not', async () => {

@@ -1,6 +1,7 @@
 // A sampled transaction as spans. The attribute names are those of Oracle's SCP, which took most from Envoy.
 import { BlockList, isIPv6 } from 'node:net';
 import type { Head } from '../../http2/head.ts';
+import { scpName } from '../../sbi/via.ts';
 import type { AttemptRecord, SpanRecord, TransactionRecord } from '../../telemetry/records.ts';
 import { redactText, redactUri } from '../../telemetry/redaction.ts';
 import type { ObservedTransaction } from '../observed.ts';
@@ -10,7 +11,7 @@ import type { Trace } from './trace.ts';
 type Attributes = SpanRecord['attributes'];
 
 // No other header is ever recorded, which is what keeps Authorization out.
-const REQUEST_HEADERS = ['3gpp-sbi-message-priority', 'x-forwarded-for', 'x-forwarded-proto', 'via'];
+const REQUEST_HEADERS = ['x-forwarded-for', 'x-forwarded-proto', 'via'];
 const RESPONSE_HEADERS = ['content-type', 'content-length', 'server', 'date', 'location'];
 
 /** Envoy's response flags. */
@@ -73,7 +74,7 @@ function payloadAttributes({ payloads, settings }: Trace, path: string): Attribu
 }
 
 function commonAttributes(transaction: ObservedTransaction, record: TransactionRecord, node: string): Attributes {
-  const { head } = transaction.request;
+  const { head, priority } = transaction.request;
   const { consumer } = record;
   const received = headersOf(head, REQUEST_HEADERS, true);
   const isDirect = received['x-forwarded-for'] === undefined;
@@ -84,7 +85,9 @@ function commonAttributes(transaction: ObservedTransaction, record: TransactionR
     ':path': record.path,
     'x-forwarded-proto': transaction.peer.forwardedProto.value,
     ...received,
+    '3gpp-sbi-message-priority': priority === null ? undefined : clip(priority.value),
     'x-forwarded-for': isDirect ? consumer : `${received['x-forwarded-for']}, ${consumer}`,
+    via: [received.via, `2.0 ${scpName(node)}`].filter(Boolean).join(', '),
     'x-envoy-internal': isDirect && INTERNAL.check(consumer, isIPv6(consumer) ? 'ipv6' : 'ipv4'),
     'x-request-id': record.requestId,
     downstream_cluster: consumer,
