@@ -5,7 +5,6 @@ import { Refusal, refuseFaults } from '../../engine/config/errors.ts';
 import { CANARY_RELEASE } from '../../engine/config/resources/canary-release.ts';
 import { idOf, type Kind } from '../../engine/config/resources/kind.ts';
 import { ROUTING_OPTIONS } from '../../engine/config/resources/routing-options.ts';
-import { DEFAULT_SERVICE } from '../../engine/config/resources/service-name.ts';
 import { faultIf } from '../../engine/config/sections/parts.ts';
 import { nearest } from '../../engine/config/spelling.ts';
 import { canonicalServiceName, SERVICE_NAMES } from '../../engine/sbi/services.ts';
@@ -19,17 +18,16 @@ interface PerService<T> {
   nameField: string;
   /** A body with the service's name, unless it has one. */
   named(body: Record<string, unknown>, service: string): unknown;
-  /** What applies to a service that has no document. */
-  inherited(service: string): T;
 }
 
-function addRoutes<T extends object>(router: Router, { kind, what, nameField, named, inherited }: PerService<T>): void {
+function addRoutes<T extends object>(router: Router, { kind, what, nameField, named }: PerService<T>): void {
   const { documents } = router;
   const path = `${kind.name}/:serviceName`;
   const described = { body: kind.schema, partialBody: true, response: { 200: kind.schema } };
   const serviceIn = ({ params }: Call): string => canonicalServiceName(params.serviceName);
   const find = (service: string): T | undefined =>
-    documents.byId(kind).get(service) ?? (SERVICE_NAMES.includes(service) ? inherited(service) : undefined);
+    documents.byId(kind).get(service) ??
+    (SERVICE_NAMES.includes(service) ? documents.implied(kind, service) : undefined);
   const list = (): unknown[] => [...new Set([...SERVICE_NAMES, ...[...documents.byId(kind).keys()].sort()])].map(find);
 
   function current(call: Call): T {
@@ -79,16 +77,11 @@ export function addPerServiceResources(router: Router): void {
       const srv = body.srv ?? {};
       return isRecord(srv) ? { ...body, srv: { name, ...srv } } : body;
     },
-    inherited(name) {
-      const options = router.documents.byId(ROUTING_OPTIONS).get(DEFAULT_SERVICE)!;
-      return { ...options, srv: { ...options.srv, name } };
-    },
   });
   addRoutes(router, {
     kind: CANARY_RELEASE,
     what: 'canary settings',
     nameField: 'serviceName',
     named: (body, serviceName) => ({ serviceName, ...body }),
-    inherited: (serviceName) => router.parse(CANARY_RELEASE, { serviceName }),
   });
 }

@@ -12,7 +12,22 @@ interface Filter {
   serviceName?: string;
 }
 
-const FILTER = { nfType: Type.Optional(name()), serviceName: Type.Optional(name()) };
+const parameter = (options = {}) => Type.Optional(name({ minLength: 0, ...options }));
+const FILTER = {
+  nfType: parameter(),
+  serviceName: parameter(),
+  servicename: parameter({ description: 'The same as serviceName' }),
+};
+type Query = Partial<Record<keyof typeof FILTER, string>>;
+
+/** Scripts leave the parameter that they do not need empty. */
+function given(query: Query, complaint: string): Filter {
+  const { nfType } = query;
+  const serviceName = query.serviceName || query.servicename;
+  if (!nfType && !serviceName) throw new Refusal(400, complaint);
+  return { ...(nfType && { nfType }), ...(serviceName && { serviceName }) };
+}
+const typed = (query: Query): Filter => given(query, "Required parameter 'nfType' is not present");
 
 const matches = (group: ServiceGroup, { nfType = group.nfType, serviceName = group.serviceName }: Filter): boolean =>
   String(nfType).toUpperCase() === group.nfType && canonicalServiceName(serviceName) === group.serviceName;
@@ -34,11 +49,6 @@ export function addServiceGroups(router: Router): void {
     throw new Refusal(404, `No NF Service found for ${asked.join(', ')}`);
   }
 
-  function given(filter: Filter, complaint: string): Filter {
-    if (filter.nfType === undefined && filter.serviceName === undefined) throw new Refusal(400, complaint);
-    return filter;
-  }
-  const typed = (filter: Filter): Filter => given(filter, "Required parameter 'nfType' is not present");
   const viewsOf = (groups: ServiceGroup[]) => () => [groups.length > 1 ? groups : groups[0], groups, matching({})];
 
   function put(body: Record<string, unknown>): Plan {

@@ -36,7 +36,12 @@ function addRoutes<T extends object>(
     { summary: `Replace ${what}`, ...described },
     replacing((_, body) => body),
   );
-  router.write('PATCH', path, { summary: `Change some of ${what}`, ...described }, replacing(mergePatch));
+  router.write(
+    'PATCH',
+    path,
+    { summary: `Change some of ${what}`, ...described },
+    replacing((old, patch) => mergePatch(kind.patchBase?.(old, patch) ?? old, patch)),
+  );
   router.write('DELETE', path, { summary: `Reset ${what} to the initial values`, response: { 204: null } }, (call) => {
     const old = current(call);
     return { changes: documents.toRemove(kind, ''), views: () => [old] };

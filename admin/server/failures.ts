@@ -22,6 +22,7 @@ export function explainFailures(app: FastifyInstance, logger: Logger): void {
 
   app.setErrorHandler((err: FastifyError, request, reply) => {
     const status = err instanceof Refusal ? err.status : (err.statusCode ?? 500);
+    if (status === 415 && request.method === 'PATCH') reply.header('accept-patch', 'application/merge-patch+json');
     if (status >= 500) logger.error({ err }, 'admin request failed');
     return sendProblem(reply, status, detailOf(err, request), err instanceof Refusal ? err.faults : []);
   });

@@ -149,9 +149,7 @@ export class Configuration {
       }
       const described = changes
         .slice(0, MAX_CHANGES_LOGGED)
-        .map(({ key, value }) =>
-          describeChange(key, documents.resolve(key, state.documents.get(key)), documents.resolve(key, value)),
-        );
+        .map(({ key, value }) => describeChange(key, documents.applying(key), documents.resolve(key, value)));
       const commit = state.propose(changes, authorship);
       const { revision } = commit;
       if (await this.store.commit(commit)) {

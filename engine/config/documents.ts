@@ -49,6 +49,16 @@ export class Documents {
     return stored === undefined ? place && this.initial.get(place.kind)!.get(place.id) : (stored ?? undefined);
   }
 
+  implied<T>(kind: Kind<T>, id: string): T | undefined {
+    return kind.implied?.(id, this.byId(kind));
+  }
+
+  /** What applies under a key now, whether or not it has a document. */
+  applying(key: string): unknown {
+    const place = locate(key);
+    return place && (this.byId(place.kind).get(place.id) ?? this.implied(place.kind, place.id));
+  }
+
   /** The changes, one or none, that put a document in force. */
   toPut<T>(kind: Kind<T>, document: T): Change[] {
     const id = idOf(kind, document);

@@ -18,6 +18,11 @@ export const REROUTE_NAMES = {
   ALL_REDIRECTION: [307, 308],
   TEMPORARY_REDIRECT: [307],
   PERMANENT_REDIRECT: [308],
+  // Envoy's way of writing the groups, which Oracle's tables use.
+  '5xx': SERVER_ERRORS,
+  'gateway-error': [502, 503, 504],
+  'retriable-4xx': [409],
+  '3xx': [307, 308],
 } as const satisfies Record<string, readonly number[]>;
 
 export type RerouteName = keyof typeof REROUTE_NAMES;

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
 import { startProxy } from '../support/proxy.js';
+import { until } from '../support/wait.js';
 
 let proxy;
 let api;
@@ -298,6 +299,49 @@ test('sections of the file can be changed, and return to the values of the file'
   assert.deepEqual([cpu.abatementPercent, memory.onsetPercent], [40, 100]);
   await api.delete('overload');
   assert.equal((await api.get('overload')).cpu.onsetPercent, 100);
+});
+
+test('a patch that takes an onset below its abatement lowers that too, and an abatement may be 0', async () => {
+  await api.put('overload', { cpu: { onsetPercent: 100, abatementPercent: 60 } });
+  const abatementAfter = async (cpu) => (await api.patch('overload', { cpu })).cpu.abatementPercent;
+  assert.equal(await abatementAfter({ onsetPercent: 70 }), 60);
+  assert.equal(await abatementAfter({ onsetPercent: 45 }), 40);
+  assert.match(await refusal('PATCH', 'overload', { cpu: { onsetPercent: 20, abatementPercent: 30 } }), /^400 cpu/);
+  assert.equal(await abatementAfter({ abatementPercent: 0 }), 0);
+});
+
+test('of the two parameters that name service groups, one may be empty', async () => {
+  await api.put('servicegroups', group);
+  for (const query of ['nfType=CHF&serviceName=', `nfType=&serviceName=${group.serviceName}`]) {
+    assert.match(await api.patch(`servicegroups?${query}`, {}), /^Updated/);
+  }
+  assert.deepEqual(await api.get(`servicegroups?servicename=${group.serviceName}`), [group]);
+  assert.match(await refusal('PATCH', 'servicegroups?nfType=&serviceName=', {}), /^400 Please pass either/);
+  assert.match(await refusal('DELETE', 'servicegroups?nfType='), /^400 Required parameter/);
+});
+
+test('a patch in another format is told which one to use', async () => {
+  const { status, headers } = await api.send('PATCH', 'overload', [], {
+    'content-type': 'application/json-patch+json',
+  });
+  assert.deepEqual([status, headers.get('accept-patch')], [415, 'application/merge-patch+json']);
+});
+
+test("the log names the fields of a service's first change", async () => {
+  const rule = { requestResponse: 'REQUEST', nfServiceName: 'nudm-pp', messageType: 'pp-data' };
+  const revisions = [];
+  const patch = async (path, body) =>
+    revisions.push(Number((await api.send('PATCH', path, body)).headers.get('scp-revision')));
+  await patch('routingoptions/nudm-pp', { responseTimeout: '2s' });
+  await patch('canaryrelease/nudm-pp', { canaryTraffic: 3 });
+  await patch('messagepriority', { ...rule, whenHeaderPresent: { headerValue: '4' } });
+  const logged = () => proxy.logs.flatMap(({ revision, changes }) => (revisions.includes(revision) ? changes : []));
+  await until(() => logged().length >= 3);
+  assert.deepEqual(logged(), [
+    'routingoptions/nudm-pp: responseTimeout',
+    'canaryrelease/nudm-pp: canaryTraffic',
+    'messagepriority/nudm-pp/pp-data/REQUEST: whenHeaderPresent.headerValue',
+  ]);
 });
 
 test.run();

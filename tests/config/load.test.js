@@ -84,7 +84,6 @@ for (const [content, message] of [
   ['egress: { deny: [example.org] }', 'egress.deny[0]: must be an IP address or a CIDR range'],
   ['dns: { servers: [ns.example.org] }', 'dns.servers[0]: must be an IP address'],
   ['overload: { cpu: { onsetPercent: 50, abatementPercent: 60 } }', 'overload.cpu.abatementPercent: must not be above'],
-  ['overload: { cpu: { abatementPercent: 0 } }', 'overload.cpu.abatementPercent: must be above 0'],
   ['{"workers": 1,\n"workers": 2}', 'Map keys must be unique at line 2'],
   ['workers: 1\nworkers: 2', 'Map keys must be unique at line 2'],
   ['scp:\n\tfqdn: a', 'Tabs are not allowed as indentation at line 2'],

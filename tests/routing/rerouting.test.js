@@ -73,6 +73,8 @@ test('reRouteOnResponseCodeList says which statuses are rerouted', async () => {
   assert.deepEqual(await rerouted(), [409, 500, 502]);
   await core.options({ reRouteOnResponseCodeList: ['NOT_FOUND', 'GATEWAY_ERROR', 429] });
   assert.deepEqual(await rerouted(), [404, 429, 502]);
+  await core.options({ reRouteOnResponseCodeList: ['gateway-error', 'retriable-4xx'] });
+  assert.deepEqual(await rerouted(), [409, 502]);
 });
 
 test('totalTransactionLifetime ends the attempts', async () => {

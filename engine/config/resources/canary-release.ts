@@ -27,6 +27,7 @@ export const CANARY_RELEASE: Kind<CanaryRelease> = {
   section: 'canaryRelease',
   schema: CanaryReleaseSchema,
   idOf: (release) => release.serviceName,
+  implied: (id) => conform(CanaryReleaseSchema, { serviceName: id }),
   read(given) {
     const release = conform(CanaryReleaseSchema, given);
     return { ...release, serviceName: settledServiceName('serviceName', release.serviceName) };

@@ -18,6 +18,10 @@ export interface Kind<T = unknown> {
   idOf?(document: T): string;
   /** Gives keys the spelling of the schema, where scripts have another. */
   respell?(given: unknown): unknown;
+  /** What a patch is merged into, where that is not the whole document. */
+  patchBase?(document: T, patch: unknown): unknown;
+  /** What applies under an id that has no document. */
+  implied?(id: string, documents: ReadonlyMap<string, T>): T;
   /** Checks a document, fills in its defaults and settles its spelling. Throws a Refusal. */
   read(given: unknown, config: Config): T;
 }

@@ -38,6 +38,10 @@ export const MESSAGE_PRIORITY: Kind<MessagePriorityRule> = {
   section: 'messagePriority',
   schema: RuleSchema,
   idOf: (rule) => `${rule.nfServiceName}/${rule.messageType}/${rule.requestResponse}`,
+  implied(id) {
+    const [nfServiceName, messageType, requestResponse] = id.split('/');
+    return conform(RuleSchema, { requestResponse, nfServiceName, messageType });
+  },
   read(given) {
     const rule = conform(RuleSchema, given);
     rule.nfServiceName = canonicalServiceName(rule.nfServiceName);

@@ -155,6 +155,10 @@ export const ROUTING_OPTIONS: Kind<RoutingOptions> = {
   schema: RoutingOptionsSchema,
   builtIn: { srv: { name: DEFAULT_SERVICE } },
   idOf: ({ srv }) => srv.name,
+  implied(name, documents) {
+    const options = documents.get(DEFAULT_SERVICE)!;
+    return { ...options, srv: { ...options.srv, name } };
+  },
   read(given) {
     const options = conform(RoutingOptionsSchema, given);
     const { srv } = options;

@@ -4,7 +4,7 @@ import { refuseFaults, type Fault } from '../errors.ts';
 import { ConfigSchema, type Config } from '../schema.ts';
 import { observabilityFaults } from '../sections/observability.ts';
 import { overloadFaults } from '../sections/overload.ts';
-import { lowerAbatements } from './abatements.ts';
+import { lowerAbatements, withoutPassedAbatements } from './abatements.ts';
 import type { Kind } from './kind.ts';
 
 function sectionKind<S extends 'overload' | 'rateLimits' | 'log' | 'tracing'>(
@@ -30,7 +30,10 @@ function sectionKind<S extends 'overload' | 'rateLimits' | 'log' | 'tracing'>(
   };
 }
 
-export const OVERLOAD = sectionKind('overload', 'overload', overloadFaults, lowerAbatements);
+export const OVERLOAD: Kind<Config['overload']> = {
+  ...sectionKind('overload', 'overload', overloadFaults, lowerAbatements),
+  patchBase: withoutPassedAbatements,
+};
 export const RATE_LIMITS = sectionKind('ratelimits', 'rateLimits', overloadFaults);
 export const LOGGING = sectionKind('logging', 'log', observabilityFaults);
 export const TRACING = sectionKind('tracing', 'tracing', observabilityFaults);

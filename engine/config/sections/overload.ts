@@ -59,10 +59,7 @@ function thresholdFaults({ overload }: Pick<Config, 'overload'>): Fault[] {
   return OVERLOAD_CHECKS.flatMap((check) => {
     const { onsetPercent, abatementPercent } = overload[check];
     const key = `overload.${check}.abatementPercent`;
-    return [
-      ...faultIf(abatementPercent > onsetPercent, key, `must not be above onsetPercent (${onsetPercent})`),
-      ...faultIf(abatementPercent === 0 && onsetPercent > 0, key, 'must be above 0, or overload would never end'),
-    ];
+    return faultIf(abatementPercent > onsetPercent, key, `must not be above onsetPercent (${onsetPercent})`);
   });
 }
 
