@@ -18,6 +18,8 @@ export interface CpuReading {
 /** Long enough to ride out bursts, and compilation at start-up. */
 const BEGIN_AFTER_MS = 2000;
 const END_AFTER_MS = 600;
+/** A reading to the contrary takes back this many times its length. A restart would let one dip a second hide overload. */
+const SETBACK = 4;
 /** Overload does not end while the allowance only just covers the demand. */
 const HEADROOM_TO_END = 1.25;
 const SMOOTHING_MS = 300;
@@ -59,7 +61,7 @@ export class CpuRegulator {
     this.smooth(reading);
     if (this.shedShare === 0) this.notePeak(reading.elapsedMs);
     const leansAway = this.overloaded ? this.isCalm(settings) : this.isPressed(reading, settings);
-    this.leaningMs = leansAway ? this.leaningMs + reading.elapsedMs : 0;
+    this.leaningMs = Math.max(0, this.leaningMs + (leansAway ? 1 : -SETBACK) * reading.elapsedMs);
     if (this.leaningMs >= (this.overloaded ? END_AFTER_MS : BEGIN_AFTER_MS)) {
       this.overloaded = !this.overloaded;
       this.leaningMs = 0;

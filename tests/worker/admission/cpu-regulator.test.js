@@ -73,8 +73,17 @@ test('delay with CPU to spare is no overload', () => {
 test('bursts do not add up', () => {
   const worker = new ModelWorker();
   for (let burst = 0; burst < 20; burst++) {
-    assert.equal(mean([...worker.run(3, 1.5), ...worker.run(0.3, 0.5)], 'overloaded'), 0);
+    assert.equal(mean([...worker.run(3, 1.5), ...worker.run(0.3, 1)], 'overloaded'), 0);
   }
+});
+
+test('a dip now and then does not hide overload', () => {
+  const regulator = new CpuRegulator();
+  for (let beat = 1; beat <= 50; beat++) {
+    const reading = { elapsedMs: BEAT_MS, usagePercent: beat % 10 ? 100 : 60, loopDelayMs: 50 };
+    regulator.update({ ...reading, arrivals: new Uint32Array(URGENCIES) }, DEFAULTS, PROTECTED);
+  }
+  assert.equal(regulator.overloaded, true);
 });
 
 for (const load of [1.1, 1.5, 2, 2.5]) {
