@@ -10,7 +10,7 @@ export class Slots {
   /** No slot from this one on has ever been used. */
   highWater = FIRST_SLOT;
   private readonly live: LiveState;
-  private readonly taken = new Map<string, { slot: number; namedAt: number }>();
+  private readonly taken = new Map<string, { slot: number; namedAt: number; isInUse: boolean }>();
   private readonly free: number[] = [];
   private readonly onFreed: (slot: number) => void;
 
@@ -19,22 +19,23 @@ export class Slots {
     this.onFreed = onFreed;
   }
 
-  slotOf(key: string, now: number): number {
+  /** `isInUse`: for the routing table, which keeps its slots until it is superseded, and not for a discovery answer. */
+  slotOf(key: string, isInUse: boolean, now: number): number {
     const known = this.taken.get(key);
     if (known !== undefined) {
       known.namedAt = now;
+      known.isInUse ||= isInUse;
       return known.slot;
     }
     const slot = this.free.pop() ?? (this.highWater < MAX_SLOTS ? this.highWater++ : UNTRACKED_SLOT);
-    if (slot !== UNTRACKED_SLOT) this.taken.set(key, { slot, namedAt: now });
+    if (slot !== UNTRACKED_SLOT) this.taken.set(key, { slot, namedAt: now, isInUse });
     return slot;
   }
 
-  /** Keeps every slot that the table in use named at `compiledAt`, and frees those that have long been unnamed. */
-  sweep(compiledAt: number, now: number): void {
+  /** Frees the slots that have long been unnamed. */
+  sweep(now: number): void {
     for (const [key, entry] of this.taken) {
-      if (entry.namedAt >= compiledAt) continue;
-      if (now - entry.namedAt < RETIREMENT_MS || this.live.pendingAt(entry.slot) > 0) continue;
+      if (entry.isInUse || now - entry.namedAt < RETIREMENT_MS || this.live.pendingAt(entry.slot) > 0) continue;
       this.taken.delete(key);
       this.live.clearRecord(entry.slot);
       this.onFreed(entry.slot);
@@ -42,8 +43,11 @@ export class Slots {
     }
   }
 
-  /** The table compiled at `compiledAt` goes out of use, so the retirement of its slots counts from now. */
-  supersede(compiledAt: number, now: number): void {
-    for (const entry of this.taken.values()) if (entry.namedAt >= compiledAt) entry.namedAt = now;
+  /** The routing table goes out of use, so the retirement of its slots counts from now. */
+  supersede(now: number): void {
+    for (const entry of this.taken.values()) {
+      if (entry.isInUse) entry.namedAt = now;
+      entry.isInUse = false;
+    }
   }
 }

@@ -24,7 +24,6 @@ export class Tables {
   private rules!: Rules;
   private producers: readonly Producer[] = [];
   private current!: CompiledTable;
-  private compiledAt = -Infinity;
   private sweptAt = 0;
 
   constructor(workers: number, locality: string) {
@@ -38,10 +37,9 @@ export class Tables {
     const hasNewPorts = policy.portConfiguration !== this.rules?.policy.portConfiguration;
     this.rules = new Rules(policy, this.locality);
     if (producers !== null || hasNewPorts) {
-      this.slots.supersede(this.compiledAt, now);
+      this.slots.supersede(now);
       this.producers = producers ?? this.producers;
-      this.compiledAt = now;
-      this.current = this.compile(this.producers, now);
+      this.current = this.compile(this.producers, true, now);
     }
     this.applyLoads(this.producers, this.current);
     return this.current;
@@ -50,7 +48,7 @@ export class Tables {
   forAnswer(producers: readonly Producer[], now: number): CompiledTable {
     const known = this.answers.get(producers);
     if (known?.rules === this.rules && now - known.at < ANSWER_REUSE_MS) return known.table;
-    const table = this.compile(producers, now);
+    const table = this.compile(producers, false, now);
     this.applyLoads(producers, table);
     this.answers.set(producers, { table, rules: this.rules, at: now });
     return table;
@@ -70,11 +68,11 @@ export class Tables {
     this.live.clearWorker(index, this.slots.highWater);
   }
 
-  private compile(producers: readonly Producer[], now: number): CompiledTable {
+  private compile(producers: readonly Producer[], isInUse: boolean, now: number): CompiledTable {
     const { slots, locality } = this;
     const portRules = this.rules.policy.portConfiguration;
-    const table = compileTable(producers, { locality, portRules, slotOf: (key) => slots.slotOf(key, now) });
-    if (now - this.sweptAt > SWEEP_INTERVAL_MS) slots.sweep(this.compiledAt, (this.sweptAt = now));
+    const table = compileTable(producers, { locality, portRules, slotOf: (key) => slots.slotOf(key, isInUse, now) });
+    if (now - this.sweptAt > SWEEP_INTERVAL_MS) slots.sweep((this.sweptAt = now));
     return table;
   }
 

@@ -1,9 +1,13 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { test } from 'uvu';
-import { FIRST_SLOT, LiveState } from '../../engine/routing/live-state.ts';
-import { Slots } from '../../engine/routing/slots.ts';
+import { LiveState } from '../../engine/routing/live-state.ts';
 import { compileRanges, RangeIndex } from '../../engine/routing/table/range-index.ts';
+import { Key } from '../../engine/routing/table/layout.ts';
+import { Tables } from '../../engine/routing/tables.ts';
+import { readProfile } from '../../engine/sbi/nf-profile.ts';
+import { openConfiguration } from '../support/configuration.js';
+import { nfProfile, serviceAt } from '../support/nrf.js';
 
 test('the range index finds exactly the NFs whose ranges hold a key, however they overlap', () => {
   const key = fc.integer({ min: 0, max: 300 });
@@ -18,21 +22,25 @@ test('the range index finds exactly the NFs whose ranges hold a key, however the
   fc.assert(property, { seed: 5, numRuns: 40 });
 });
 
-test('a slot is kept while a table names it, and reused, clean, only long after the last one did', () => {
+test('a slot is kept while a table names it, and reused, clean, only long after the last one did', async () => {
   const hour = 3_600_000;
-  const live = LiveState.create(1);
-  const slots = new Slots(live, () => {});
-  const [kept, dropped] = [slots.slotOf('kept', 0), slots.slotOf('dropped', 0)];
-  live.setLoad(dropped, 50, 1);
-  slots.supersede(0, hour);
-  slots.slotOf('kept', hour + 1);
-  slots.sweep(hour + 1, hour + 2);
-  assert.equal(slots.slotOf('early', hour + 2), FIRST_SLOT + 2);
-  slots.sweep(hour + 1, 2 * hour);
-  assert.deepEqual(
-    [slots.slotOf('late', 2 * hour), slots.slotOf('kept', 2 * hour), live.loadAt(dropped)],
-    [dropped, kept, 0],
-  );
+  const configuration = await openConfiguration();
+  await configuration.close();
+  const tables = new Tables(1, '');
+  const [kept, dropped, early, late] = [1, 2, 3, 4].map((port) => readProfile(nfProfile('UDM', [serviceAt(port)])));
+  const slotsAt = (now, ...producers) => {
+    tables.advance(configuration.policy, producers, now);
+    const instances = tables.view().find(Key.nf(producers.at(-1).nfInstanceId));
+    return instances.flatMap(({ slot, endpoints: [endpoint] }) => [slot, endpoint.slot, endpoint.circuitSlot]).sort();
+  };
+  const ofKept = slotsAt(0, kept);
+  const ofDropped = slotsAt(1, kept, dropped);
+  tables.live.setLoad(ofDropped[0], 50, 1);
+  slotsAt(hour, kept);
+  assert.ok(slotsAt(hour + 1, kept, early).every((slot) => !ofDropped.includes(slot)));
+  slotsAt(2 * hour, kept, early);
+  assert.deepEqual(slotsAt(2 * hour + 1, kept, late), ofDropped);
+  assert.deepEqual([slotsAt(3 * hour, kept), tables.live.loadAt(ofDropped[0])], [ofKept, 0]);
 });
 
 test("a dead worker's pending requests and lock are cleared, and the others' stay", () => {
