@@ -75,14 +75,13 @@ function readShared(fields: Fields, nf?: Shared): Shared {
 }
 
 /** What a service takes from its NF. */
-export interface Inherited extends Shared, Pick<ProducerService, 'status' | 'persistent'> {
+export interface Inherited extends Shared, Pick<ProducerService, 'status'> {
   readonly addresses: readonly string[];
 }
 
 export const readInherited = (profile: Fields): Inherited => ({
   ...readShared(profile),
   status: statusOf(profile, 'nfStatus'),
-  persistent: profile.nfServicePersistence === true,
   addresses: list(profile, 'ipv4Addresses', ipv4).concat(list(profile, 'ipv6Addresses', ipv6)),
 });
 
@@ -132,7 +131,6 @@ export function readService(service: Fields, nf: Inherited, mapKey?: string): Pr
     status: nf.status === 'REGISTERED' || ownStatus === 'SUSPENDED' ? ownStatus : nf.status,
     serviceSetIds: list(service, 'nfServiceSetIdList', lowerToken),
     endpoints: readEndpoints(service, defaultHosts(optional(service, 'fqdn', fqdn), scheme, nf)),
-    persistent: nf.persistent,
     callbackPrefix: readCallbackPrefix(service),
     ...readShared(service, nf),
   };

@@ -38,8 +38,6 @@ export interface ProducerService {
   readonly allowedNfTypes: readonly string[] | null;
   /** Access is limited by PLMN, domain, slice or rule set too. */
   readonly restricted: boolean;
-  /** Its resources outlive it: the NF's other instances of the service can take them over. */
-  readonly persistent: boolean;
   /** For `compileConditions`: JSON text, or ''. */
   readonly canaryConditions: string;
   /** While the conditions hold, only canaries may be chosen. */

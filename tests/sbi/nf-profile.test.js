@@ -50,7 +50,6 @@ test("a service's values beat its NF's", () => {
     loadAt: 0,
     allowedNfTypes: null,
     restricted: false,
-    persistent: false,
     canaryConditions: '',
     exclusiveCanary: false,
     callbackPrefix: '',
@@ -102,7 +101,6 @@ test('load times, access limits and canary conditions are inherited unless the s
     allowedPlmns: [],
     selectionConditions: { dnnList: ['ims'] },
     exclusiveCanaryReleaseSelection: true,
-    nfServicePersistence: true,
   };
   const own = {
     load: 6,
@@ -111,10 +109,10 @@ test('load times, access limits and canary conditions are inherited unless the s
     selectionConditions: {},
     exclusiveCanaryReleaseSelection: false,
   };
-  const keys = ['loadAt', 'allowedNfTypes', 'restricted', 'canaryConditions', 'exclusiveCanary', 'persistent'];
+  const keys = ['loadAt', 'allowedNfTypes', 'restricted', 'canaryConditions', 'exclusiveCanary'];
   const valuesOf = (one) => keys.map((key) => one[key]);
-  assert.equal(valuesOf(service(nf, {})), [Date.UTC(2030, 0), ['AMF'], false, '{"dnnList":["ims"]}', true, true]);
-  assert.equal(valuesOf(service(nf, own)), [0, ['SMF'], true, '{}', false, true]);
+  assert.equal(valuesOf(service(nf, {})), [Date.UTC(2030, 0), ['AMF'], false, '{"dnnList":["ims"]}', true]);
+  assert.equal(valuesOf(service(nf, own)), [0, ['SMF'], true, '{}', false]);
 });
 
 const uriOf = ({ serviceName, scheme, endpoints: [{ host, port }], apiPrefix }) =>
