@@ -32,6 +32,10 @@ export class Slots {
     return slot;
   }
 
+  isInUse(key: string): boolean {
+    return this.taken.get(key)?.isInUse ?? false;
+  }
+
   /** Frees the slots that have long been unnamed. */
   sweep(now: number): void {
     for (const [key, entry] of this.taken) {

@@ -5,7 +5,7 @@ import { Count, LiveState, UNTRACKED_SLOT } from './live-state.ts';
 import { congestionAt } from './load-reports.ts';
 import { Rules } from './rules.ts';
 import { Slots } from './slots.ts';
-import { compileTable } from './table/compile.ts';
+import { compileTable, instanceKey } from './table/compile.ts';
 import { INSTANCE_WIDTH, InstanceColumn, Key, type CompiledTable } from './table/layout.ts';
 import { Table } from './table/table.ts';
 
@@ -41,7 +41,10 @@ export class Tables {
       this.producers = producers ?? this.producers;
       this.current = this.compile(this.producers, true, now);
     }
-    this.applyLoads(this.producers, this.current);
+    this.applyLoads(
+      this.producers.flatMap(({ services }) => services),
+      this.current,
+    );
     return this.current;
   }
 
@@ -49,7 +52,11 @@ export class Tables {
     const known = this.answers.get(producers);
     if (known?.rules === this.rules && now - known.at < ANSWER_REUSE_MS) return known.table;
     const table = this.compile(producers, false, now);
-    this.applyLoads(producers, table);
+    // An answer may be hours old, so it says nothing of the load of a producer whose profile we follow.
+    const unfollowed = producers.flatMap((producer) =>
+      producer.services.map((service) => (this.slots.isInUse(instanceKey(producer, service)) ? null : service)),
+    );
+    this.applyLoads(unfollowed, table);
     this.answers.set(producers, { table, rules: this.rules, at: now });
     return table;
   }
@@ -77,11 +84,12 @@ export class Tables {
   }
 
   /** Congestion goes by the profile's load alone. An Lci comes only with answers, so it could never end a throttling. */
-  private applyLoads(producers: readonly Producer[], { instances }: CompiledTable): void {
+  private applyLoads(rows: readonly (ProducerService | null)[], { instances }: CompiledTable): void {
     const { live, profileLoads } = this;
-    let row = 0;
-    for (const { load, loadAt, serviceName } of producers.flatMap(({ services }) => services)) {
-      const slot = instances[row++ * INSTANCE_WIDTH + InstanceColumn.slot];
+    for (const [row, service] of rows.entries()) {
+      if (service === null) continue;
+      const { load, loadAt, serviceName } = service;
+      const slot = instances[row * INSTANCE_WIDTH + InstanceColumn.slot];
       if (slot === UNTRACKED_SLOT || (load === undefined && !profileLoads.has(slot))) continue;
       const isNews = loadAt === 0 ? profileLoads.get(slot) !== load : loadAt > live.loadAt(slot);
       if (isNews) live.setLoad(slot, load ?? 0, loadAt);

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { test } from 'uvu';
-import { LiveState } from '../../engine/routing/live-state.ts';
+import { Congestion, Count, LiveState } from '../../engine/routing/live-state.ts';
 import { compileRanges, RangeIndex } from '../../engine/routing/table/range-index.ts';
 import { Key } from '../../engine/routing/table/layout.ts';
+import { Table } from '../../engine/routing/table/table.ts';
 import { Tables } from '../../engine/routing/tables.ts';
 import { readProfile } from '../../engine/sbi/nf-profile.ts';
 import { openConfiguration } from '../support/configuration.js';
@@ -41,6 +42,22 @@ test('a slot is kept while a table names it, and reused, clean, only long after 
   slotsAt(2 * hour, kept, early);
   assert.deepEqual(slotsAt(2 * hour + 1, kept, late), ofDropped);
   assert.deepEqual([slotsAt(3 * hour, kept), tables.live.loadAt(ofDropped[0])], [ofKept, 0]);
+});
+
+test('an old discovery answer does not throttle a producer whose profile is followed', async () => {
+  const configuration = await openConfiguration();
+  await configuration.close();
+  const tables = new Tables(1, '');
+  const [followed, other] = [1, 2].map((port) => nfProfile('UDM', [serviceAt(port)], { load: 95 }));
+  tables.advance(configuration.policy, [readProfile({ ...followed, load: 10 })], 0);
+  const answer = new Table(tables.forAnswer([followed, other].map(readProfile), 1), tables.view().rules, tables.live);
+  const states = answer
+    .find(Key.service('nudm-sdm'))
+    .map(({ slot, load }) => [load, tables.live.count(slot, Count.congestion)]);
+  assert.deepEqual(states.sort(), [
+    [10, Congestion.none],
+    [95, Congestion.throttling],
+  ]);
 });
 
 test("a dead worker's pending requests and lock are cleared, and the others' stay", () => {
