@@ -45,7 +45,7 @@ function regionsFor({ service: { group }, named, subsequent }: Situation): strin
   return crosses ? [home, ...regions.filter((region) => region !== home)] : [home];
 }
 
-function sharingFor({ service, named, wanted }: Situation, site: string, rules: Rules): Sharing {
+function sharingFor({ service, named, wanted, binding }: Situation, site: string, rules: Rules): Sharing {
   const partner = chfRerouting(service) === true ? named?.details.chfPartner?.nfInstanceId : undefined;
   const localities = {
     No_Sync: chfRerouting(service) === true ? [site] : [],
@@ -53,12 +53,13 @@ function sharingFor({ service, named, wanted }: Situation, site: string, rules: 
     Mated_Pair: rules.matesOf(site),
     Network_Wide: null,
   }[service.options.srv.dbSyncStatus];
-  // A consumer that asks for a set says that any member will do.
+  // A consumer that asks for a set says that any member will do. Beside a binding, nothing else holds it to that set.
   const asksForSet = wanted !== null && (wanted.nfSetId !== '' || wanted.serviceSetId !== '');
   return {
     nfInstanceIds: [named?.nfInstanceId ?? [], partner ?? []].flat(),
-    nfSetIds: named?.details.nfSetIds ?? [],
-    localities: asksForSet ? null : localities,
+    serviceSetIds: [named?.details.serviceSetIds ?? [], wanted?.serviceSetId || []].flat(),
+    nfSetIds: [named?.details.nfSetIds ?? [], wanted?.nfSetId || []].flat(),
+    localities: asksForSet && binding === null ? null : localities,
   };
 }
 
@@ -72,6 +73,7 @@ export function criteriaFor(situation: Situation, rules: Rules): Criteria {
     serviceName,
     major,
     wanted: situation.appliesFactors ? wanted : null,
+    groupId: service.group === null ? (named?.groupId ?? '') : '',
     site,
     prefersSite: routingPolicy !== 'Load_Balance_Across_Sites' || situation.preferredLocality !== '',
     staysInSite: scope === 'Site' && named !== null && (hasOwner || routingPolicy !== 'Load_Balance_Across_Sites'),

@@ -15,6 +15,7 @@ export interface Wanted {
 
 /** Who else holds the state of a resource that one producer created. */
 export interface Sharing {
+  readonly serviceSetIds: readonly string[];
   /** The owner's NF, and a CHF's partner. */
   readonly nfInstanceIds: readonly string[];
   readonly nfSetIds: readonly string[];
@@ -29,6 +30,8 @@ export interface Criteria {
   /** -1: any. */
   readonly major: number;
   readonly wanted: Wanted | null;
+  /** The named producer's. What is in another group, with no ranges to say more, has other subscribers. */
+  readonly groupId: string;
   readonly site: string;
   readonly prefersSite: boolean;
   readonly staysInSite: boolean;
@@ -97,10 +100,16 @@ function bindingStep({ nfInstanceId, serviceInstanceId, details }: Instance, bin
 }
 const BINDING_STEPS = 8;
 
-const SHARING_REASONS = ["in the owner's NF, or its partner", "in the owner's NF set", 'dbSyncStatus allows it'];
+const SHARING_REASONS = [
+  "in the owner's service set",
+  "in the owner's NF, or its partner",
+  "in the owner's NF set",
+  'dbSyncStatus allows it',
+];
 
 function sharingStep({ nfInstanceId, locality, details }: Instance, sharing: Sharing): number {
   return [
+    details.serviceSetIds.some((id) => sharing.serviceSetIds.includes(id)),
     sharing.nfInstanceIds.includes(nfInstanceId),
     details.nfSetIds.some((id) => sharing.nfSetIds.includes(id)),
     sharing.localities?.includes(locality) ?? true,
@@ -117,7 +126,7 @@ function unfit(instance: Instance, { serviceName, major, wanted }: Criteria): st
 
 /** Where an instance stands, or why it is out. Priority orders those of one rank. */
 export function judge(instance: Instance, criteria: Criteria): Standing | string {
-  const { binding, sharing, regions, site, canaryVersion } = criteria;
+  const { binding, sharing, regions, site, canaryVersion, groupId } = criteria;
   const flaw = unfit(instance, criteria);
   if (flaw !== '') return flaw;
   if (instance.status === 'UNDISCOVERABLE' && sharing === null) return 'its status is UNDISCOVERABLE';
@@ -126,6 +135,9 @@ export function judge(instance: Instance, criteria: Criteria): Standing | string
   const bound = binding === null ? -1 : bindingStep(instance, binding);
   if (bound >= 0)
     return { rank: bound * 2 + away, reason: bound === 0 ? 'the binding names it' : 'within the binding' };
+
+  const isInOtherGroup = groupId !== '' && instance.groupId !== '' && instance.groupId !== groupId;
+  if (isInOtherGroup && !instance.isLimited) return `it is not in the named producer's group, ${groupId}`;
 
   const reasons: string[] = [];
   let rank = 0;

@@ -50,7 +50,7 @@ export class Selection {
   /** How many service instances have been tried, and how many endpoints of the last. */
   instances = 0;
   endpoints = 0;
-  /** The first instance that was passed over for its load alone. It is used if nothing else can be. */
+  /** The first instance that was passed over for its load alone. If nothing else can be used it is, then the like. */
   congested: Instance | null = null;
   /** The named instance, if the consumer asks for another. */
   private readonly shunned: Instance | null;
@@ -119,21 +119,9 @@ export class Selection {
 
   /** An endpoint of the best instance that can take the request now. */
   takeFrom(lineup: Lineup, now: number): Endpoint | null {
-    const { tiers } = lineup;
-    const canariesOnly = this.wantsCanariesOnly(lineup);
-    for (let t = 0; t < tiers.length; t++) {
-      const tier = tiers[t];
-      const { instances } = tier;
-      const draws = instances.length === 1 ? 0 : DRAWS;
-      let index = 0;
-      for (let step = 0; step < draws + instances.length; step++) {
-        index = step < draws ? tier.draw() : (index + 1) % instances.length;
-        if (this.objection(instances[index], canariesOnly) !== '') continue;
-        const endpoint = this.take(instances[index], null, false, now);
-        if (endpoint !== null) return endpoint;
-      }
-    }
-    return this.congested === null ? null : this.take(this.congested, null, true, now);
+    const endpoint = this.walk(lineup, false, now);
+    if (endpoint !== null || this.congested === null) return endpoint;
+    return this.take(this.congested, null, true, now) ?? this.walk(lineup, true, now);
   }
 
   wantsCanariesOnly({ exclusive }: Lineup): boolean {
@@ -155,6 +143,24 @@ export class Selection {
     const { exclusions } = this.demand;
     if (exclusions === null) return false;
     return instance.slot === this.shunned?.slot || exclusions.some((exclusion) => isExcluded(instance, exclusion));
+  }
+
+  private walk(lineup: Lineup, reluctantly: boolean, now: number): Endpoint | null {
+    const { tiers } = lineup;
+    const canariesOnly = this.wantsCanariesOnly(lineup);
+    for (let t = 0; t < tiers.length; t++) {
+      const tier = tiers[t];
+      const { instances } = tier;
+      const draws = instances.length === 1 ? 0 : DRAWS;
+      let index = 0;
+      for (let step = 0; step < draws + instances.length; step++) {
+        index = step < draws ? tier.draw() : (index + 1) % instances.length;
+        if (this.objection(instances[index], canariesOnly) !== '') continue;
+        const endpoint = this.take(instances[index], null, reluctantly, now);
+        if (endpoint !== null) return endpoint;
+      }
+    }
+    return null;
   }
 
   private search(endpoints: readonly Endpoint[], start: number, count: number, now: number): Endpoint | null {

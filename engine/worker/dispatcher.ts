@@ -1,7 +1,7 @@
 import { clock } from '../http2/clock.ts';
 import { Field } from '../http2/field.ts';
 import type { Head } from '../http2/head.ts';
-import { holdRegardless } from '../routing/health.ts';
+import { holdRegardless, release } from '../routing/health.ts';
 import { forbidsRetries, responseInfoSays } from '../sbi/headers/retry.ts';
 import type { Problem } from '../sbi/problem.ts';
 import { Attempt } from './attempt.ts';
@@ -56,6 +56,7 @@ export class Dispatcher {
     const { admission } = transaction.forwarder;
     let refusal: Problem | null = null;
     if (this.last !== null && !this.maySendAgain()) return this.giveUp(null);
+    if (transaction.isTooLate) return this.giveUp(problems.TOO_LATE);
     for (let refusals = 0; refusals < MAX_REFUSALS; refusals++) {
       const leg = route.next();
       if (leg === Halt.body) return transaction.awaitBody();
@@ -85,10 +86,8 @@ export class Dispatcher {
     this.held = new HeldResponse(attempt, head, last);
     this.reason = 'status';
     this.route.leaveHop();
-    const leg = redirected && this.route.through(redirected);
     if (refusesToken) this.fetchToken(() => (this.maySendAgain() ? this.resend('token') : this.giveUp(null)));
-    else if (leg !== null) this.send(leg, 'redirect');
-    else this.advance();
+    else if (redirected === null || !this.follows(redirected)) this.advance();
     return true;
   }
 
@@ -118,6 +117,16 @@ export class Dispatcher {
     this.close();
     this.last = new Attempt(this.transaction, leg, reason, this.last);
     this.transaction.startAttempt(this.last);
+  }
+
+  private follows(redirect: Leg): boolean {
+    const { transaction, route } = this;
+    const leg = route.follow(redirect);
+    if (leg === null) return false;
+    const isAdmitted = transaction.forwarder.admission.admitTo(transaction, leg.destination) === null;
+    if (isAdmitted) this.send(leg, 'redirect');
+    else if (leg.endpoint !== null) release(leg.endpoint);
+    return isAdmitted;
   }
 
   private resend(reason: AttemptReason): void {

@@ -7,8 +7,7 @@ export const Role = {
   userAgent: 2,
   senderTimestamp: 3,
   maxResponseTime: 4,
-  selectionInfo: 5,
-  lastRelayed: 5,
+  lastRelayed: 4,
   /** Meant for this hop, and not read. */
   dropped: 6,
   targetApiRoot: 7,
@@ -27,6 +26,7 @@ export const Role = {
   forwardHops: 18,
   /** Lci and Oci. */
   loadReport: 19,
+  selectionInfo: 20,
 } as const;
 
 export const DISCOVERY_PREFIX = '3gpp-sbi-discovery-';

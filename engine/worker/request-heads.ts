@@ -12,12 +12,18 @@ import type { Request } from './request.ts';
 import type { Leg } from './route/leg.ts';
 import type { Transaction } from './transaction.ts';
 
+const RESELECTION = /(reselection=)true/gi;
+
 export const appended = (received: Field | null, ours: Field): Field =>
   received === null ? ours : new Field(ours.name, `${received.value}, ${ours.value}`);
 
-/** Says why the request comes again, and where it has been. */
-function requestInfo(received: Field | null, { leg, previous }: Attempt): Field {
-  const { status, failure, stream, leg: before } = previous!;
+const mayHaveArrived = ({ stream, failure }: Attempt): boolean => stream !== null && failure?.kind !== 'refused';
+
+/** Says why the request comes again, and where it has been. A resend to the same place says what the first sending did. */
+function requestInfo(received: Field | null, { leg, history }: Attempt): Field | null {
+  const earlier = history.filter((attempt) => attempt.leg !== leg);
+  if (earlier.length === 0) return received;
+  const { status, leg: before } = earlier.at(-1)!;
   const isOverloaded = status === 503 || status === 429;
   const reason =
     status === 0
@@ -28,7 +34,7 @@ function requestInfo(received: Field | null, { leg, previous }: Attempt): Field 
           ? 'overloaded'
           : 'temporary-rejection-cause';
   const info = requestInfoForResend(received?.value ?? '', {
-    retransmission: stream !== null && failure?.kind !== 'refused',
+    retransmission: earlier.some(mayHaveArrived),
     redirect: leg.root !== before.root,
     reason,
     nfInstance: before.producer?.nfInstanceId ?? '',
@@ -85,7 +91,7 @@ export class RequestHeads {
       else if (role >= Role.discovery) this.addRoutingField(field, leg);
     }
     if (request.priority !== null) list.add(request.priority);
-    if (attempt.previous !== null && attempt.previous.leg !== leg) info = requestInfo(info, attempt);
+    if (attempt.previous !== null) info = requestInfo(info, attempt);
     if (info !== null) list.add(info);
     if (leg.hop !== '') this.addHopFields(request, leg);
     if (transaction.authorization !== null) list.add(transaction.authorization);
@@ -103,13 +109,16 @@ export class RequestHeads {
     if (relayed !== null) this.list.add(relayed);
   }
 
-  private relayed(field: Field, { hop, producer, destination }: Leg): Field | null {
+  private relayed(field: Field, { hop, producer, destination, chosen }: Leg): Field | null {
     switch (field.name.role) {
       case Role.discovery:
       case Role.discoveryIdentity:
       case Role.binding:
         // They steer selection, which a further SCP may do again. A producer has no use for them.
         return hop === '' ? null : field;
+      case Role.selectionInfo:
+        // The target that the consumer wanted skipped has been. A further SCP must not skip the one that replaces it.
+        return hop !== '' && chosen ? new Field(field.name, field.value.replace(RESELECTION, '$1false')) : field;
       case Role.forwardHops:
         return hop === 'SEPP' || hop === '' ? field : null;
       case Role.loadReport:

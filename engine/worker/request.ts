@@ -124,17 +124,17 @@ export class Request implements ObservedRequest, Demand {
     return (this.ownQuery = this.userAgent === null ? query : query.with(agentStep(this.userAgent)));
   }
 
-  /** From its Discovery headers, else its path, else what has come of its body. */
+  /** From its Discovery headers, else its path, else its body, once enough of that has come. */
   get subscriber(): Subscriber | null {
     if (this.ownSubscriber !== undefined) return this.ownSubscriber;
     const { body, path } = this;
     let subscriber = this.identity ?? subscriberInPath(path, this.serviceAt + this.api.text.length);
     if (subscriber === null && body !== null && this.operation.subscriberFields.length > 0) {
+      if (!this.hasBodyToRouteBy) return null;
       const { buffer, start, length } = body.kept;
       const end = start + Math.min(length, MAX_ROUTED_BODY_BYTES);
       const contentType = this.head.find(NAMES.contentType)?.value ?? '';
       if (length > 0) subscriber = subscriberInBody(buffer, start, end, contentType, this.operation.subscriberFields);
-      if (subscriber === null && !this.hasBodyToRouteBy) return null;
     }
     return (this.ownSubscriber = subscriber);
   }

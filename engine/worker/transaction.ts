@@ -66,6 +66,11 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
     return this.request.body?.size ?? 0;
   }
 
+  /** The time that Max-Rsp-Time allows has passed. */
+  get isTooLate(): boolean {
+    return clock.now >= this.startedAt + this.request.allowedMs;
+  }
+
   get authorization(): Field | null {
     return this.dispatcher!.authorization;
   }
@@ -105,7 +110,7 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
     if (ByteQueue.heldBytes > maxBufferedBytes && (upstream === null || upstream.isBackedUp)) {
       return this.refuseBody(problems.BUFFERS_FULL);
     }
-    if (upstream === null ? this.phase === Phase.reading : !upstream.isBackedUp) this.consumer.replenish();
+    if (this.phase === Phase.reading || upstream?.isBackedUp === false) this.consumer.replenish();
     if (start < end || last) this.onUploadProgress(body);
   }
 
@@ -196,8 +201,10 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
 
   onRequestDrained(): void {
     this.consumer.replenish();
-    if (this.phase > Phase.attempting) this.awaitProgress();
-    else if (this.phase === Phase.attempting) this.onUploadProgress(this.request.body!);
+    if (this.phase > Phase.attempting) return this.awaitProgress();
+    if (this.phase !== Phase.attempting) return;
+    if (!this.request.body!.complete) this.startLifetime();
+    this.awaitResponse();
   }
 
   onResponse(head: Head, last: boolean): void {
@@ -226,25 +233,36 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
 
   onDeadline(): void {
     const { attempt, dispatcher } = this;
-    const { body, service } = this.request;
+    const { body } = this.request;
     const upstream = attempt?.stream ?? null;
     if (this.phase === Phase.reading) return this.answer(problems.UPLOAD_STALLED);
     if (this.phase === Phase.parked) return dispatcher ? dispatcher.onParkedTooLong() : this.answer(problems.TOO_LATE);
+    const isUploading = upstream !== null && body !== null && !body.complete;
+    if (this.phase === Phase.attempting && !isUploading) return this.onResponseOverdue(attempt!);
     // A stream that is backed up has a time-out of its own, which counts from when its queue last moved.
     if (this.consumer.isBackedUp || upstream?.isBackedUp) return this.awaitProgress();
-    if (this.phase !== Phase.attempting) return this.refuseBody(problems.UPLOAD_STALLED, 'producer');
-    if (upstream !== null && body !== null && !body.complete) return this.refuseBody(problems.UPLOAD_STALLED);
-    attempt!.timeOut(attempt!.timeoutMs === service.responseTimeoutMs);
+    this.refuseBody(problems.UPLOAD_STALLED, this.phase === Phase.attempting ? 'consumer' : 'producer');
   }
 
   // The steps.
 
+  private onResponseOverdue(attempt: Attempt): void {
+    const { body, service } = this.request;
+    const { stream, timeoutMs } = attempt;
+    const { isTooLate } = this;
+    // The producer's time counts from when it last took some of the body.
+    if (body !== null && stream !== null) this.deadline = stream.activeAt + timeoutMs;
+    if (this.deadline > clock.now && !isTooLate) return;
+    // Neither a consumer's haste nor what other attempts left of the lifetime says anything about this producer.
+    attempt.timeOut(timeoutMs === service.responseTimeoutMs || (!isTooLate && timeoutMs > service.lifetimeMs / 2));
+  }
+
   private admit(): Problem | null {
     const { admission, config } = this.forwarder;
-    const { head, allowedMs } = this.request;
+    const { head } = this.request;
     const { maxBodyBytes } = config.signalling;
     if (head.contentLength > maxBodyBytes) return problems.bodyTooLarge(maxBodyBytes);
-    return allowedMs <= 0 ? problems.TOO_LATE : admission.admit(this);
+    return this.isTooLate ? problems.TOO_LATE : admission.admit(this);
   }
 
   /** The time that a consumer takes to upload is not the producers' to lose, so the lifetime counts from its end. */
@@ -277,8 +295,8 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
     const { phase, dispatcher } = this;
     if (phase === Phase.answered && body.complete) return this.end();
     if (phase > Phase.attempting) return this.awaitProgress();
+    this.startLifetime();
     if (phase === Phase.parked || (phase === Phase.attempting && this.attempt!.stream === null)) return;
-    if (this.attempts <= 1) this.startLifetime();
     if (phase === Phase.attempting) this.awaitResponse();
     else if (dispatcher === null && body.complete) this.notifyPrimary();
     else if (dispatcher !== null && this.request.hasBodyToRouteBy) dispatcher.advance();

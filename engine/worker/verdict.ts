@@ -1,6 +1,5 @@
 // What a consumer gets when no producer's answer can be relayed.
 import type { RoutingOptions } from '../config/resources/routing-options.ts';
-import { clock } from '../http2/clock.ts';
 import type { Shortage } from '../routing/selection.ts';
 import type { Problem } from '../sbi/problem.ts';
 import type { Attempt } from './attempt.ts';
@@ -29,8 +28,8 @@ export function verdictOfAction({ service }: Request): Verdict | undefined {
   return { status: answer?.responseErrorCode ?? 503, detail };
 }
 
-export function verdictOnFailure({ request, startedAt }: Transaction, { failure, destination }: Attempt): Verdict {
-  if (clock.now >= startedAt + request.allowedMs) return problems.TOO_LATE;
+export function verdictOnFailure({ request, isTooLate }: Transaction, { failure, destination }: Attempt): Verdict {
+  if (isTooLate) return problems.TOO_LATE;
   const name = EXCEPTIONS[failure!.kind];
   const exception = name && request.service.options.exceptions[name];
   if (exception?.action === 'Abandon') return null;

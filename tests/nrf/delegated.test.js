@@ -147,6 +147,16 @@ test('one result serves all subscribers by its ranges; where only groups are kno
   delete nrf.answers.discover;
 });
 
+test('where only groups are known, a subscriber in the body is waited for, and told to the NRF', async () => {
+  const north = await startKnown('north', 'AUSF', 'nausf-auth', { ausfInfo: { groupId: 'north' } });
+  await startKnown('south', 'AUSF', 'nausf-auth', { ausfInfo: { groupId: 'south' }, priority: 0 });
+  nrf.answers.discover = ({ query: { supi } }) => supi && [200, { validityPeriod: 60, nfInstances: [north.profile] }];
+  const headers = { ...delegated('AUSF', 'nausf-auth'), ':path': '/nausf-auth/v1/ue-authentications' };
+  const body = JSON.stringify({ supiOrSuci: SUPI });
+  assert.equal((await core.send({ ...headers, 'content-type': 'application/json' }, { body })).text, 'north');
+  delete nrf.answers.discover;
+});
+
 test('services are read in either form, and reached at their port under their FQDN', async () => {
   const producer = await startNf('either', 'LMF', '');
   const forms = {

@@ -227,4 +227,23 @@ test('load past the onsets reroutes and then throttles, until it is below the ab
   assert.equal((await core.send(busy.target)).status, 429);
 });
 
+test('past the rerouting onset, every producer is still used before a request fails', async () => {
+  const { a, b } = await core.deploy({ a: { load: 85 }, b: { load: 85, priority: 2 }, c: { load: 85, priority: 3 } });
+  for (const producer of [a, b]) producer.serve(answering(500));
+  assert.deepEqual((await core.send(DISCOVER_UDM)).tried, ['a', 'b', 'c']);
+  assert.deepEqual((await core.send(b.target)).tried, ['b', 'a', 'c']);
+});
+
+test("an alternate is of the named producer's group, unless its ranges say more", async () => {
+  const supiRanges = [{ start: '001010000000000', end: '001010000000099' }];
+  const { named, same } = await core.deploy({
+    named: { udmInfo: { groupId: 'north' } },
+    other: { udmInfo: { groupId: 'south' }, priority: 1 },
+    same: { udmInfo: { groupId: 'north' }, priority: 2 },
+    ranged: { udmInfo: { groupId: 'south', supiRanges }, priority: 3 },
+  });
+  for (const producer of [named, same]) producer.serve(answering(500));
+  assert.deepEqual((await core.send(named.target)).tried, ['named', 'same', 'ranged']);
+});
+
 test.run();

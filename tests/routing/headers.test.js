@@ -139,4 +139,26 @@ test('explain gives the order that traffic takes and the reasons for exclusions,
   assert.deepEqual((await core.send(producers.named.target)).tried, explanation.candidates.map(nameOf));
 });
 
+test('explain agrees with traffic on a canary that is named, an Oci of 100% and a request that is late', async () => {
+  const version = (apiFullVersion) => ({ service: { versions: [{ apiVersionInUri: 'v2', apiFullVersion }] } });
+  const { production, canary } = await core.deploy({ production: version('2.0.0'), canary: version('2.1.0') });
+  const agree = async (headers, expected) => {
+    const { candidates, problem } = await core.api.post('explain', { method: 'GET', path: AM_DATA, headers });
+    const { by, status } = await core.send(headers);
+    assert.equal(core.producers[by]?.id ?? status, expected);
+    assert.equal(candidates[0]?.nfInstanceId ?? problem.status, expected);
+  };
+  await agree({ ...canary.target, '3gpp-sbi-max-rsp-time': '0' }, 504);
+  await core.api.patch('canaryrelease/nudm-sdm', {
+    apiFullVersion: '2.1.0',
+    canaryTraffic: 0,
+    canaryReleaseFlag: true,
+  });
+  await agree(canary.target, production.id);
+  const oci = `Timestamp: "${new Date().toUTCString()}"; Period-of-Validity: 600s; Overload-Reduction-Metric: 100%`;
+  production.serve(answering(200, { '3gpp-sbi-oci': `${oci}; NF-Instance: ${production.id}` }));
+  await core.send(production.target);
+  await agree(production.target, canary.id);
+});
+
 test.run();

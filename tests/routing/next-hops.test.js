@@ -66,6 +66,13 @@ test('a producer in another SCP domain is reached through that domain, configure
   assert.equal((await core.send(home.target)).by, 'home');
 });
 
+test('after a reselection here, the next SCP is not asked to skip the producer that was chosen', async () => {
+  const { near, far } = await core.deploy({ near: {}, far: { scpDomains: ['west'] } });
+  await core.send({ ...near.target, '3gpp-sbi-selection-info': 'reselection=true; not-select-nfset=s' });
+  const { [TARGET]: target, '3gpp-sbi-selection-info': info } = lastAt(scp);
+  assert.deepEqual([target, info], [far.url, 'reselection=false; not-select-nfset=s']);
+});
+
 test("an SCP's Oci is obeyed and not relayed", async () => {
   const { north } = await core.deploy({ north: { scpDomains: ['north'] } });
   const hop = await core.listen('hop');

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import { answering, DISCOVER_UDM, silent, useCore } from '../support/core.js';
+import { AM_DATA, answering, DISCOVER_UDM, silent, useCore } from '../support/core.js';
 import { until } from '../support/wait.js';
 
 const core = useCore(test);
@@ -170,6 +170,32 @@ test("an Oci covers a set that its sender is in, and nobody else's", async () =>
   a.serve(answering(200, oci(100, `NF-Set: ${set.nfSetIdList[0]}`)));
   await core.send(a.target);
   assert.deepEqual(await core.spread(2, b.target), { c: 2 });
+});
+
+test('time-outs eject where the lifetime is shorter than responseTimeout, but not where the consumer is in haste', async () => {
+  const { a } = await core.deploy({ a: {}, b: { priority: 9 } });
+  a.serve(silent);
+  await outliers({ consecutiveErrors: 2 });
+  await core.spread(2, { ...a.target, '3gpp-sbi-max-rsp-time': '50' });
+  assert.equal((await endpointStatus(a)).consecutiveErrors, 0);
+  await core.options({ totalTransactionLifetime: '100ms' });
+  await core.spread(2, a.target);
+  assert.ok((await endpointStatus(a)).ejectedForMs > 0);
+});
+
+test("a redirect to a known producer keeps to that producer's circuit, and names it", async () => {
+  const { a, b } = await core.deploy({ a: {}, b: {} });
+  await core.options({ reRouteOnResponseCodeList: ['TEMPORARY_REDIRECT'] });
+  await core.system(circuit(1));
+  a.serve(answering(307, { location: b.url + AM_DATA }));
+  const { by, headers } = await core.send(a.target);
+  assert.deepEqual([by, headers['3gpp-sbi-producer-id']], ['b', `nfinst=${b.id}; nfservinst=nudm-sdm`]);
+  b.serve(silent);
+  const finish = await core.park(1, b.target);
+  b.serve();
+  assert.deepEqual((await core.send(a.target)).tried, ['a']);
+  await finish();
+  assert.equal((await endpointStatus(b)).pending, 0);
 });
 
 test.run();

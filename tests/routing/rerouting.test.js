@@ -175,4 +175,17 @@ test('Max-Rsp-Time is a deadline, unless the timestamp shows a wrong clock', asy
   assert.equal((await core.send({ ...a.target, '3gpp-sbi-max-rsp-time': '100' })).json.cause, 'TIMED_OUT_REQUEST');
 });
 
+test('Request-Info says that a request may have been processed, whatever attempts came between', async () => {
+  const { a, b, c } = await core.deploy(ranked(3));
+  a.serve(({ stream }) => stream.close(constants.NGHTTP2_INTERNAL_ERROR));
+  await b.stop();
+  c.serve(({ stream }) => {
+    stream.close(constants.NGHTTP2_REFUSED_STREAM);
+    c.serve();
+  });
+  const { tried, attempts } = await core.send(a.target);
+  assert.deepEqual(tried, ['a', 'c', 'c']);
+  for (const { headers } of attempts.slice(1)) assert.match(`${headers['3gpp-sbi-request-info']}`, /retrans=true/);
+});
+
 test.run();

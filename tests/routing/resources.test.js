@@ -211,4 +211,37 @@ test('subsequentRequestReroutingEnabled lets a CHF hand over, to its partner fir
   assert.deepEqual(await tried(false, 'Network_Wide'), ['owner']);
 });
 
+test('a request that may not leave its owner stays there even when the owner is SUSPENDED', async () => {
+  const { owner } = await deployChfs({ owner: { locality: 'p1', nfStatus: 'SUSPENDED' }, p2: { locality: 'p2' } });
+  await group('RerouteDisabled');
+  assert.equal((await core.send({ ...CHARGING_UPDATE, ...owner.target })).by, 'owner');
+  await group('RerouteWithinRegion');
+  assert.equal((await core.send({ ...CHARGING_UPDATE, ...owner.target })).by, 'p2');
+});
+
+test("without a binding, the owner's service set comes before the rest of its NF", async () => {
+  const inSet = { nfServiceSetIdList: ['seta.snnpcf-smpolicycontrol.nfi1.5gc.mnc001.mcc001'] };
+  const { owner } = await deployPcfs({ owner: { service: inSet } });
+  const nfServices = [...owner.profile.nfServices];
+  for (const [name, more] of Object.entries({ outside: { priority: 1 }, inside: { priority: 9, ...inSet } })) {
+    const { port } = await core.listen(name);
+    nfServices.push(serviceAt(port, 'npcf-smpolicycontrol', { serviceInstanceId: name, ...more }));
+  }
+  await core.register({ ...owner.profile, nfServices });
+  await failEverything();
+  assert.deepEqual((await core.send({ ...UPDATE, ...owner.target })).tried, ['owner', 'inside', 'outside']);
+});
+
+test('a set in the Discovery headers, beside a binding, admits that set and no more', async () => {
+  const { owner } = await deployPcfs({ owner: {}, peer: { nfSetIdList: [SET], priority: 9 }, outsider: {} });
+  await failEverything();
+  const { tried } = await core.send({
+    ...UPDATE,
+    ...owner.target,
+    '3gpp-sbi-routing-binding': `bl=nf-instance; nfinst=${owner.id}`,
+    '3gpp-sbi-discovery-target-nf-set-id': SET,
+  });
+  assert.deepEqual(tried, ['owner', 'peer']);
+});
+
 test.run();

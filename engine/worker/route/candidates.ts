@@ -1,6 +1,7 @@
 import { criteriaFor, mayLeaveOwner, triesNamedFirst } from '../../routing/criteria-for.ts';
+import { hasVersion } from '../../routing/criteria.ts';
 import type { Instance } from '../../routing/instance.ts';
-import { rankingOf, type Ranking } from '../../routing/lineup.ts';
+import { rankingOf, type Lineup, type Ranking } from '../../routing/lineup.ts';
 import type { Table } from '../../routing/table/table.ts';
 import type { Request } from '../request.ts';
 import type { Named, Rankings } from './api.ts';
@@ -33,7 +34,7 @@ export class Candidates {
     const { service } = request;
     if (request.selectionInfo?.reselection) return false;
     if (named === null) return request.target !== null;
-    if (named.instance.status === 'SUSPENDED') return false;
+    if (named.instance.status === 'SUSPENDED' && (!request.subsequent || mayLeaveOwner(service))) return false;
     // Most requests can be settled without finding out which operation they are.
     if (service.group === null && triesNamedFirst(service, false)) return true;
     return triesNamedFirst(service, request.subsequent) || !this.areKnown;
@@ -52,8 +53,27 @@ export class Candidates {
   get areKnown(): boolean {
     const { request } = this;
     if (!request.hasDiscovery || request.binding !== null) return true;
-    const { isSettled, hasGroups } = request.query.reading;
-    return isSettled && !(hasGroups && this.discovery.nrfs.length > 0 && request.subscriber !== null);
+    return request.query.reading.isSettled && !(this.haveGroups && request.subscriber !== null);
+  }
+
+  /** Some are in groups, and only the NRF can say which of those a subscriber is in. */
+  get haveGroups(): boolean {
+    const { hasDiscovery, binding } = this.request;
+    return hasDiscovery && binding === null && this.discovery.nrfs.length > 0 && this.request.query.reading.hasGroups;
+  }
+
+  /** Whether a canary version gets a share of such requests. */
+  get areSplit(): boolean {
+    return this.request.service.canaryVersion !== '' && !this.request.subsequent;
+  }
+
+  /** Whether it is on the request's side of the canary split. */
+  hasItsTurn(instance: Instance): boolean {
+    return hasVersion(instance, this.request.service.canaryVersion) === this.canaryTurn;
+  }
+
+  leadsWithTurn({ tiers }: Lineup): boolean {
+    return tiers.length > 0 && this.hasItsTurn(tiers[0].instances[0]);
   }
 
   /** The requests for the NRF itself need no discovery, and must work before anything is known. */

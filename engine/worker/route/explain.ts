@@ -12,7 +12,7 @@ import { Selection, type Shortage } from '../../routing/selection.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import type { Forwarder } from '../forwarder.ts';
 import type { ExplainedProducer, ExplainQuery, Explanation } from '../messages/routing.ts';
-import { versionNotOffered } from '../problems.ts';
+import { TOO_LATE, versionNotOffered } from '../problems.ts';
 import { RequestBody } from '../request-body.ts';
 import { Request } from '../request.ts';
 import { Target } from '../target.ts';
@@ -52,13 +52,23 @@ function described(instance: Instance, reason: string): ExplainedProducer {
 const shortageAt = (endpoint: Endpoint): Shortage | null =>
   endpoint.ejectedForMs(clock.now) > 0 ? 'all-ejected' : limitPassed(endpoint, 1);
 
-const SHORTAGES: Partial<Record<Shortage, string>> = {
+function shortageOf(instance: Instance): Shortage | null {
+  if (instance.live.count(instance.slot, Count.congestion) === Congestion.throttling) return 'load-throttled';
+  if (instance.reductionPercent(clock.now) === 100) return 'oci-throttled';
+  const shortages = instance.endpoints.map(shortageAt);
+  return shortages.includes(null) ? null : (shortages[0] ?? 'no-producer');
+}
+
+const SHORTAGES: Record<Shortage, string> = {
+  'no-producer': 'its profile gives no address',
+  'oci-throttled': 'its Oci withholds every request',
   'all-ejected': 'it is ejected after repeated errors',
   'circuit-open': 'its circuit is open',
   'pending-limit': 'it has maxPendingResponses outstanding',
   'load-throttled': 'its load is past throttleOnsetThresholdPercent',
 };
 
+/** Of a request that has been read. */
 class Survey {
   readonly candidates: Explanation['candidates'] = [];
   readonly excluded: ExplainedProducer[] = [];
@@ -80,7 +90,7 @@ class Survey {
   }
 
   async run(): Promise<void> {
-    const { request, forwarder } = this;
+    const { request, forwarder, selection } = this;
     const { service, target } = request;
     const candidates = this.choice;
     const named = candidates.named?.instance;
@@ -88,19 +98,22 @@ class Survey {
     if (candidates.areNrfs) return nrfTargets(request, forwarder).forEach((nrf) => this.addTarget(nrf, 'an NRF'));
     if (delegate !== null)
       return delegate.tiers.forEach(({ instances }) => this.addTier(instances, () => 'an SCP that does the discovery'));
-    if (service.canaryVersion !== '' && !request.subsequent) {
+    if (candidates.areSplit) {
       this.notes.push(
         `${service.canaryPercent}% of these requests go to version ${service.canaryVersion} first; this is the order for the others`,
       );
     }
-    if (candidates.startsWithNamed) {
+    const ranking = candidates.areKnown ? candidates.known() : null;
+    const isOffTurn = named !== undefined && candidates.areSplit && !candidates.hasItsTurn(named);
+    const givesWay = isOffTurn && ranking !== null && candidates.leadsWithTurn(ranking.lineupFor(request.subscriber));
+    if (candidates.startsWithNamed && !givesWay) {
       if (named) this.addTier([named], () => 'the request names it');
       else this.addTarget(target!, 'the request names it; it is in no profile');
     }
-    const ranking = candidates.areKnown ? candidates.known() : null;
-    if (!candidates.mayLeaveNamed) this.notes.push('No other producer may have the request');
+    if (!candidates.mayLeaveNamed && !givesWay) this.notes.push('No other producer may have the request');
     else if (ranking !== null) this.addRanking(ranking);
-    const knowsNone = this.candidates.length === 0 && forwarder.routes.discovery.nrfs.length > 0;
+    const isShort = selection.shortage !== 'no-producer' || this.congested.length > 0;
+    const knowsNone = this.candidates.length === 0 && !isShort && forwarder.routes.discovery.nrfs.length > 0;
     if (candidates.mayLeaveNamed && request.hasDiscovery && (ranking === null || knowsNone))
       await this.discover(candidates);
     for (const instance of this.congested)
@@ -111,7 +124,7 @@ class Survey {
   private conclude(named: Instance | undefined, ranking: Ranking | null): void {
     const { request, selection, notes } = this;
     if (this.candidates.length > 0) return void (this.problem = null);
-    if (named && selection.shortage === 'no-producer' && !selection.excludes(named)) {
+    if (named?.endpoints.length && selection.shortage === 'no-producer' && !selection.excludes(named)) {
       return this.add(named, 1, 'the request names it, and nothing else can serve it');
     }
     this.problem ??=
@@ -160,9 +173,8 @@ class Survey {
 
   private obstacle(instance: Instance): string {
     if (this.selection.excludes(instance)) return '3gpp-Sbi-Selection-Info excludes it';
-    const isThrottled = instance.live.count(instance.slot, Count.congestion) === Congestion.throttling;
-    const shortages = isThrottled ? (['load-throttled'] as const) : instance.endpoints.map(shortageAt);
-    return shortages.includes(null as never) ? '' : SHORTAGES[(this.selection.shortage = shortages[0]!)]!;
+    const shortage = shortageOf(instance);
+    return shortage === null ? '' : SHORTAGES[(this.selection.shortage = shortage)];
   }
 
   private add(instance: Instance, rank: number, reason: string): void {
@@ -200,10 +212,10 @@ class Survey {
 
 export async function explain(query: ExplainQuery, forwarder: Forwarder): Promise<Explanation> {
   const request = requestOf(query, forwarder);
-  const survey = new Survey(request, forwarder);
   const flaw = request.head.requestFlaw();
   const fault = flaw === '' ? request.read(forwarder) : { status: 400, detail: `The request is malformed: ${flaw}` };
-  const action = fault ?? verdictOfAction(request);
+  const survey = new Survey(request, forwarder);
+  const action = fault ?? (request.allowedMs <= 0 ? TOO_LATE : verdictOfAction(request));
   if (request.model === 'nrf-callback') survey.notes.push('The SCP handles its own NRF callback');
   else if (action === undefined) await survey.run();
   else if (action === null) survey.notes.push('srv.actions says to abandon the request');

@@ -1,5 +1,4 @@
 import { clock } from '../../http2/clock.ts';
-import { hasVersion } from '../../routing/criteria.ts';
 import { mayLeaveOwner } from '../../routing/criteria-for.ts';
 import { release } from '../../routing/health.ts';
 import type { Endpoint } from '../../routing/instance.ts';
@@ -9,6 +8,7 @@ import type { Problem } from '../../sbi/problem.ts';
 import type { Forwarder } from '../forwarder.ts';
 import * as problems from '../problems.ts';
 import type { Request } from '../request.ts';
+import { Target } from '../target.ts';
 import { Candidates } from './candidates.ts';
 import { Inquiry } from './inquiry.ts';
 import { Leg } from './leg.ts';
@@ -77,8 +77,17 @@ export class Route {
     }
   }
 
-  /** Makes `leg` the next to be tried, as after a redirect. */
-  through(leg: Leg): Leg | null {
+  /** The leg that follows a redirect. Null if it leads to a known producer that can take no request now. */
+  follow(redirect: Leg): Leg | null {
+    const named = this.request.api.namedBy(redirect.root, '');
+    let leg = redirect;
+    if (named !== null) {
+      const endpoint = new Selection(this.request).take(named.instance, named.endpoint, true, clock.now);
+      if (endpoint === null) return null;
+      const destination = Target.of(endpoint);
+      const root = destination.withPrefix(redirect.root.apiRoot.prefix);
+      leg = new Leg(destination, endpoint, root, redirect.path, named.instance, true);
+    }
     return this.relays(leg) ? this.nextHop(this.relay!) : leg;
   }
 
@@ -157,14 +166,13 @@ export class Route {
       else if (delegate !== null)
         [this.stage, this.relay] = [Stage.end, new Relay(delegate, null, request.path, request)];
     }
-    const splits = service.canaryVersion !== '' && !request.subsequent;
-    if (splits) candidates.canaryTurn = service.isCanaryTurn();
+    if (candidates.areSplit) candidates.canaryTurn = service.isCanaryTurn();
     if (!candidates.startsWithNamed) return null;
     if (named === null) {
       selection.instances++;
       return Leg.toTarget(target!, request.path, false);
     }
-    this.namedWaits = splits && hasVersion(named.instance, service.canaryVersion) !== candidates.canaryTurn;
+    this.namedWaits = candidates.areSplit && !candidates.hasItsTurn(named.instance);
     return this.namedWaits ? null : this.takeNamed(false, now);
   }
 
@@ -187,10 +195,11 @@ export class Route {
       return null;
     }
     if (request.target !== null && candidates.named === null) selection.spend(request.target.place);
+    if (candidates.haveGroups && request.awaitsSubscriber) return Halt.body;
     const areKnown = candidates.areKnown;
     if (areKnown) {
       const ranking = candidates.known();
-      if (ranking.isSelective && selection.instances === 0 && request.awaitsSubscriber) return Halt.body;
+      if (ranking.isSelective && request.awaitsSubscriber) return Halt.body;
       const leg = this.takeFrom(ranking.lineupFor(ranking.isSelective ? request.subscriber : null), now);
       if (leg !== null) return leg;
     }
@@ -205,7 +214,7 @@ export class Route {
   }
 
   private nextDiscovered(now: number): Leg | Halt | null {
-    const { request, selection } = this;
+    const { request } = this;
     const inquiry = this.inquiry!;
     for (;;) {
       const { answer } = inquiry;
@@ -216,7 +225,7 @@ export class Route {
       }
       const ranking = this.candidates.discovered(answer);
       const dependsOnSubscriber = answer.bySubscriber || ranking.isSelective;
-      if (dependsOnSubscriber && selection.instances === 0 && request.awaitsSubscriber) return Halt.body;
+      if (dependsOnSubscriber && request.awaitsSubscriber) return Halt.body;
       const subscriber = dependsOnSubscriber ? request.subscriber : null;
       const lineup = ranking.lineupFor(subscriber);
       if ((answer.bySubscriber || lineup.tiers.length === 0) && inquiry.narrow(subscriber)) continue;
@@ -235,10 +244,8 @@ export class Route {
 
   private takeFrom(lineup: Lineup, now: number): Leg | null {
     if (this.namedWaits) {
-      const best = lineup.tiers[0]?.instances[0];
-      const hasOtherSide = best && hasVersion(best, this.request.service.canaryVersion) === this.candidates.canaryTurn;
       this.namedWaits = false;
-      const leg = hasOtherSide ? null : this.takeNamed(false, now);
+      const leg = this.candidates.leadsWithTurn(lineup) ? null : this.takeNamed(false, now);
       if (leg !== null) return leg;
     }
     const endpoint = this.selection.takeFrom(lineup, now);
