@@ -97,7 +97,8 @@ interface Scenario {
 
 async function underLoad(context: Context, { udmsEach, intervalMs, disturb, judge }: Scenario): Promise<Findings> {
   const { stack, rate, progress } = context;
-  const target = await openTarget(context);
+  // Each change is logged as info, which would crowd out what explains a failure.
+  const target = await openTarget(context, { config: { log: { level: 'warn' } } });
   const churn = await Churn.start(target, context, udmsEach);
   const reroutes = async () => sum((await target.admin.metrics())('scp_reroutes_total'));
   const reroutesBefore = await reroutes();
