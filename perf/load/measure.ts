@@ -31,12 +31,14 @@ export interface Cost {
 export type Figures = Cost & Latency;
 
 const SATURATED_PERCENT = 90;
+/** A rate is sustained if this share of it is served. */
+export const SUSTAINED = 0.95;
 
 /** What kept the rate from being higher. */
-export function limitOf({ busyPercent, loadPercent }: Cost, pace?: Pace): string {
+export function limitOf({ busyPercent, loadPercent, requestsPerSecond }: Cost, pace?: Pace): string {
   if (busyPercent >= SATURATED_PERCENT) return 'proxy';
   if (loadPercent >= SATURATED_PERCENT) return 'generator';
-  return pace && 'rate' in pace ? 'offered rate' : 'round trips';
+  return pace && 'rate' in pace && requestsPerSecond >= SUSTAINED * pace.rate ? 'offered rate' : 'round trips';
 }
 
 /** The figures as the cells of a table's row. */

@@ -94,7 +94,8 @@ const haproxy: Proxy = {
   tools: ['haproxy'],
   prepare({ folder, port, producerPort, tls, bulky }) {
     const file = join(folder, 'haproxy.cfg');
-    // Larger buffers pay only for bodies that fill them.
+    // Larger buffers pay only for bodies that fill them. Without `proto h2` beside ALPN, every request that comes
+    // during a handshake opens a connection of its own.
     writeFileSync(
       file,
       `global
@@ -109,7 +110,7 @@ listen bench
   timeout server 60s
   http-reuse always
   bind ${LOOPBACK}:${port} ${tls ? `ssl crt ${tls.certFile} alpn h2` : 'proto h2'}
-  server producer ${LOOPBACK}:${producerPort} ${tls ? `ssl verify required ca-file ${tls.certFile} alpn h2` : 'proto h2'}
+  server producer ${LOOPBACK}:${producerPort} proto h2 ${tls ? `ssl verify required ca-file ${tls.certFile} alpn h2` : ''}
 `,
     );
     return ['haproxy', '-db', '-f', file];

@@ -7,7 +7,7 @@ import { Generator, type Script } from '../load/generator.ts';
 import { cellsOf, measureOutcome, watchCost } from '../load/measure.ts';
 import { Tally } from '../load/tally.ts';
 import { jsonOfSize, modelD, scriptOf } from '../load/traffic.ts';
-import { atLeast, atMost, numberText, type Row } from '../report/results.ts';
+import { atLeast, atMost, goal, numberText, type Row } from '../report/results.ts';
 import { sum } from '../report/statistics.ts';
 import type { Suite } from './suite.ts';
 import { openTarget, type Target } from './target.ts';
@@ -90,6 +90,7 @@ export const overload: Suite = {
     const shed = sum((await target.admin.metrics())('scp_shed_requests_total'));
     const sheddingShare = (100 * samples.filter(({ failedPerSecond }) => failedPerSecond > 0).length) / samples.length;
     const tallyOf = (priority: string) => byKind.get(kindOf(priority)) ?? new Tally();
+    const taken = (100 * total.requests) / (total.requests + unsent);
     const useful = total.succeeded / elapsed;
     const rows = [
       { name: 'capacity', cells: cellsOf(saturated) },
@@ -108,6 +109,7 @@ export const overload: Suite = {
         atLeast('share of the time with shedding', shed ? sheddingShare : 0, 80, '%', 0),
         atMost('requests without an answer', total.unanswered, 0, '', 0),
         atLeast('priority 0 requests that succeeded', shareOf(tallyOf('0')), 99.9, '%', 3),
+        goal(atLeast('offered requests that the worker took in', taken, 99, '%', 1)),
         flatMemory(samples),
         atMost('shedding after the load ended', Math.max(0, probe.lastFailedAt - endedAt), RECOVERY_MS, ' ms', 0),
       ],

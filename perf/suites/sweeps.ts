@@ -1,6 +1,6 @@
 // Suites that vary one thing about the load, step by step.
 import { busy } from '../bench/peers.ts';
-import { cellsOf, measure, measureOutcome, type Load } from '../load/measure.ts';
+import { cellsOf, measure, measureOutcome, SUSTAINED, type Load } from '../load/measure.ts';
 import { amDataPaths, jsonOfSize, modelC, modelD } from '../load/traffic.ts';
 import { numberText, plotOf, type Row, type Table } from '../report/results.ts';
 import { Answers, startProducer } from '../rig/producer.ts';
@@ -15,8 +15,6 @@ const CONNECTIONS = [1, 10, 100, 1000, 5000];
 const IN_FLIGHT = 500;
 const RATES = [1, 2, 5, 10, 20, 30, 40, 60, 80, 100, 150, 200, 300, 400, 600, 800].map((thousands) => thousands * 1000);
 const UDMS = 10;
-/** A rate is sustained if this share of it is served. */
-const SUSTAINED = 0.95;
 
 /** A target with UDMs behind it, which has served enough for its code to be optimised. */
 async function warmTarget(context: Context, pace: Load['pace']): Promise<Target> {

@@ -53,9 +53,9 @@ test('a missed goal does not fail a run, and a failed check does', () => {
 });
 
 test('the limit is named, and a report warns when it was the generator', () => {
-  const limit = (busyPercent, loadPercent, pace) => limitOf({ busyPercent, loadPercent }, pace);
+  const limit = (busyPercent, loadPercent, pace) => limitOf({ busyPercent, loadPercent, requestsPerSecond: 1 }, pace);
   assert.equal(
-    [limit(98, 99), limit(60, 99), limit(60, 50, { rate: 1 }), limit(60, 50, { streams: 1 })],
+    [limit(98, 99), limit(60, 99), limit(60, 50, { rate: 1 }), limit(60, 50, { rate: 2 })],
     ['proxy', 'generator', 'offered rate', 'round trips'],
   );
   assert.match(
