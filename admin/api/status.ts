@@ -3,7 +3,7 @@ import Type from 'typebox';
 import { conform, withDefaults } from '../../engine/config/conform.ts';
 import { within } from '../../engine/config/errors.ts';
 import { strict } from '../../engine/config/resources/parts.ts';
-import { OVERLOAD_CHECKS } from '../../engine/config/sections/overload.ts';
+import { OVERLOAD_CHECKS } from '../../engine/config/admission-terms.ts';
 import type { Primary } from '../../engine/primary/primary.ts';
 import { Gauge } from '../../engine/telemetry/vitals.ts';
 import { VERSION } from '../version.ts';

@@ -1,5 +1,5 @@
-import { STATUS_CODES } from 'node:http';
 import type { FastifyInstance, RouteOptions } from 'fastify';
+import { STATUS_CODES } from '../../engine/sbi/problem.ts';
 import { isRecord, type Shape } from '../../engine/config/conform.ts';
 import { VERSION } from '../version.ts';
 import { PROBLEM_TYPE, ProblemSchema } from './problem.ts';

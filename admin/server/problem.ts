@@ -1,6 +1,6 @@
-import { STATUS_CODES } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import Type from 'typebox';
+import { STATUS_CODES } from '../../engine/sbi/problem.ts';
 import { displayKey, type Fault } from '../../engine/config/errors.ts';
 
 export const PROBLEM_TYPE = 'application/problem+json';

@@ -128,3 +128,14 @@ export function constantField(name: FieldName, value: string): Field {
   field.sightings = SIGHTINGS_TO_INDEX;
   return field;
 }
+
+const MAX_SHARED_FIELDS = 8192;
+const sharedFields = new Map<string, Field>();
+
+/** The same, for a value that is arrived at in several places. Compression tables know a field by its identity. */
+export function sharedField(name: FieldName, value: string): Field {
+  const key = `${name.text} ${value}`;
+  if (sharedFields.size === MAX_SHARED_FIELDS) sharedFields.clear();
+  if (!sharedFields.has(key)) sharedFields.set(key, constantField(name, value));
+  return sharedFields.get(key)!;
+}

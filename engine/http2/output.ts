@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { NO_BYTES } from './byte-queue.ts';
 import { clock } from './clock.ts';
+import { writeDirectly } from './direct-write.ts';
 import { shelfFor } from './spare-buffers.ts';
 
 const CHUNK_BYTES = 64 * 1024;
@@ -75,7 +76,8 @@ export class Output {
   flush(): void {
     if (this.blockedSince !== 0) return;
     const socket = this.socket;
-    this.seal();
+    const taken = this.filled.length === 0 && this.at > 0 ? writeDirectly(socket, this.chunk, this.at) : 0;
+    this.seal(taken);
     const batch = this.filled;
     if (batch.length > 0) {
       this.filled = this.writing;
@@ -107,10 +109,12 @@ export class Output {
     this.onRoom();
   };
 
-  private seal(): void {
+  /** Closes the current chunk, of which the first `taken` bytes have gone out already. */
+  private seal(taken = 0): void {
     if (this.chunk === NO_BYTES) return;
-    this.filled.push(this.chunk, this.chunk.subarray(0, this.at));
-    this.filledBytes += this.at;
+    if (taken === this.at) chunks.give(this.chunk);
+    else this.filled.push(this.chunk, this.chunk.subarray(taken, this.at));
+    this.filledBytes += this.at - taken;
     this.chunk = NO_BYTES;
     this.at = 0;
   }

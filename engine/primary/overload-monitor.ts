@@ -1,5 +1,6 @@
 import type { Counter } from 'prom-client';
-import { OVERLOAD_CHECKS, type OverloadConfig } from '../config/sections/overload.ts';
+import { OVERLOAD_CHECKS } from '../config/admission-terms.ts';
+import type { OverloadConfig } from '../config/sections/overload.ts';
 import type { RateLimits } from '../config/sections/rate-limits.ts';
 import { Gauge, Overload } from '../telemetry/vitals.ts';
 import { ALLOWANCES_BYTES, OVERLOAD_SETTINGS, OWN_OCI, RATE_LIMITS } from '../worker/messages/overload.ts';

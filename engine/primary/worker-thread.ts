@@ -1,5 +1,6 @@
 import { extname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import { MessageChannel, type MessagePort, type Transferable } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import type { Logger } from '../telemetry/logger.ts';
@@ -11,6 +12,10 @@ const moduleUrl = (path: string): string => new URL(path + extname(import.meta.u
 
 /** Large enough that a request's garbage dies young at full load. */
 const YOUNG_GENERATION_MB = 48;
+// When traffic pauses, V8's memory reducer collects the last request's objects, their hidden classes with them, and so
+// all the code that was compiled for those. The next second of traffic would then cost three times the CPU.
+setFlagsFromString('--no-memory-reducer');
+
 /** A thread that is stuck in a system call cannot be stopped, and must not hold up its replacement. */
 const TERMINATION_MS = 1000;
 

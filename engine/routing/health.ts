@@ -50,7 +50,8 @@ function noteLatency({ instance, slot }: Endpoint, ms: number): void {
 
 export function noteSuccess(endpoint: Endpoint, elapsedMs: number): void {
   const { live, rules } = endpoint.instance;
-  if (live.count(endpoint.slot, Count.errors) !== 0) live.setCount(endpoint.slot, Count.errors, 0);
+  if (live.isTroubled(endpoint.slot) && live.count(endpoint.slot, Count.errors) !== 0)
+    live.setCount(endpoint.slot, Count.errors, 0);
   if (endpoint.answers === 0 || rules.measuresLatency) noteLatency(endpoint, elapsedMs);
   endpoint.answers = (endpoint.answers + 1) % LATENCY_SAMPLING;
 }

@@ -45,7 +45,9 @@ export class Endpoint {
   }
 
   ejectedForMs(now: number): number {
-    return this.protection === null ? 0 : Math.max(0, this.instance.live.time(this.slot, Time.ejectedUntil) - now);
+    const { live } = this.instance;
+    if (this.protection === null || !live.isTroubled(this.slot)) return 0;
+    return Math.max(0, live.time(this.slot, Time.ejectedUntil) - now);
   }
 }
 
@@ -73,6 +75,7 @@ export class Instance {
   readonly isLimited: boolean;
   readonly hasPatterns: boolean;
   readonly endpoints: readonly Endpoint[];
+  readonly soleEndpoint: Endpoint | null;
   /** Whose turn it is among the endpoints. */
   turn = Math.floor(Math.random() * 1024);
   reduction: Reduction | null = null;
@@ -107,6 +110,7 @@ export class Instance {
     for (let i = 0; i < endpoints.length; i++)
       endpoints[i] = new Endpoint(this, cell(InstanceColumn.firstEndpoint) + i);
     this.endpoints = endpoints;
+    this.soleEndpoint = endpoints.length === 1 ? endpoints[0] : null;
   }
 
   get load(): number {
@@ -134,7 +138,7 @@ export class Instance {
   private servesAs(kind: Kind, identity: string, subscriber: Subscriber): boolean {
     const { table, row } = this;
     if ((table.cell(row, InstanceColumn.limitedKinds) & (1 << kind)) === 0) return true;
-    if (table.coverOf(kind, subscriber).nfs.includes(table.cell(row, InstanceColumn.nf))) return true;
+    if (table.nfsCovering(kind, subscriber).includes(table.cell(row, InstanceColumn.nf))) return true;
     this.patterns ??= this.details.patterns.map((sources) => sources.map(compilePattern));
     return this.patterns[kind].some((matches) => matches(identity));
   }

@@ -1,13 +1,14 @@
 import type { Subscriber } from '../sbi/subscriber.ts';
 import { judge, type Criteria } from './criteria.ts';
 import type { Instance } from './instance.ts';
-import { Key, Kind } from './table/layout.ts';
-import type { Cover } from './table/range-index.ts';
+import { Key, Kind, KINDS } from './table/layout.ts';
 import type { Table } from './table/table.ts';
 import { Tier } from './tier.ts';
 
 /** The candidates for a request: tiers of equals, best first. */
 export class Lineup {
+  /** The best candidate, if none equals it. That is the usual case, and then the tiers need not be fetched from memory. */
+  readonly favourite: Instance | null;
   readonly tiers: readonly Tier[];
   /** The canaries whose conditions, when they hold, rule out everything else. */
   readonly exclusive: readonly Instance[] | null;
@@ -18,6 +19,7 @@ export class Lineup {
     const exclusive = ranked.filter(
       ({ instance }) => instance.status === 'CANARY_RELEASE' && instance.details.exclusiveCanary,
     );
+    this.favourite = groups[0]?.[1].length === 1 ? groups[0][1][0].instance : null;
     this.tiers = groups.map(([, members]) => new Tier(members.map(({ instance }) => instance)));
     this.exclusive = exclusive.length > 0 ? exclusive.map(({ instance }) => instance) : null;
   }
@@ -32,7 +34,8 @@ export class Ranking {
   readonly criteria: Criteria;
   /** Some instance of the service takes only some subscribers. */
   readonly isSelective: boolean;
-  private readonly byCover = new Map<Cover, Lineup>();
+  /** By kind of identity, then by cover. */
+  private readonly byCover: (Lineup | null)[][] = KINDS.map(() => []);
   private forAnyone: Lineup | null = null;
 
   constructor(table: Table, criteria: Criteria) {
@@ -45,11 +48,9 @@ export class Ranking {
     if (subscriber === null || !this.isSelective) return (this.forAnyone ??= this.rank(this.everyInstance()));
     const kind = subscriber.supi !== '' ? Kind.supi : subscriber.gpsi !== '' ? Kind.gpsi : Kind.routingIndicator;
     const cover = this.table.coverOf(kind, subscriber);
-    let lineup = this.byCover.get(cover);
-    if (lineup === undefined) {
-      this.byCover.set(cover, (lineup = this.rank(this.table.covering(this.criteria.serviceName, kind, cover))));
-    }
-    return lineup;
+    const lineups = this.byCover[kind];
+    for (; lineups.length <= cover; this.table.cachedEntries++) lineups.push(null);
+    return (lineups[cover] ??= this.rank(this.table.covering(this.criteria.serviceName, kind, subscriber)));
   }
 
   /** Before any criterion is applied. */

@@ -2,6 +2,8 @@
 // it keeps from one table generation to the next.
 //
 //   records   per slot, one cache line that is mostly read: health, load, overload
+//   troubled  per slot, one byte: 1 once it has had an error, congestion or an Oci. Few have, and requests to the
+//             others need not fetch their records.
 //   pending   per worker, per slot: requests in flight. Only that worker writes its column.
 //
 // Pages that were never written are not resident, so the generous capacity is free.
@@ -27,6 +29,7 @@ export class LiveState {
   readonly buffer: SharedArrayBuffer;
   private readonly counts: Int32Array;
   private readonly times: Float64Array;
+  private readonly troubled: Uint8Array;
   private readonly pending: Int32Array;
   private readonly worker: number;
   private readonly column: number;
@@ -37,14 +40,15 @@ export class LiveState {
     this.buffer = buffer;
     this.counts = new Int32Array(buffer, 0, (MAX_SLOTS * RECORD_BYTES) / 4);
     this.times = new Float64Array(buffer, 0, (MAX_SLOTS * RECORD_BYTES) / 8);
-    this.pending = new Int32Array(buffer, MAX_SLOTS * RECORD_BYTES);
+    this.troubled = new Uint8Array(buffer, MAX_SLOTS * RECORD_BYTES, MAX_SLOTS);
+    this.pending = new Int32Array(buffer, MAX_SLOTS * (RECORD_BYTES + 1));
     this.worker = worker;
     this.column = worker * MAX_SLOTS;
     this.isShared = this.pending.length > MAX_SLOTS;
   }
 
   static create(workers: number): LiveState {
-    return new LiveState(new SharedArrayBuffer(MAX_SLOTS * (RECORD_BYTES + 4 * workers)));
+    return new LiveState(new SharedArrayBuffer(MAX_SLOTS * (RECORD_BYTES + 1 + 4 * workers)));
   }
 
   /** Changes whenever any load does. */
@@ -52,16 +56,22 @@ export class LiveState {
     return this.counts[LOAD_EPOCH];
   }
 
+  isTroubled(slot: number): boolean {
+    return this.troubled[slot] !== 0;
+  }
+
   count(slot: number, member: number): number {
     return this.counts[(slot << 4) + member];
   }
 
   setCount(slot: number, member: number, value: number): void {
+    if (value !== 0 && member !== Count.load) this.troubled[slot] = 1;
     this.counts[(slot << 4) + member] = value;
   }
 
   /** Returns the new value. */
   increment(slot: number, member: number): number {
+    this.troubled[slot] = 1;
     return Atomics.add(this.counts, (slot << 4) + member, 1) + 1;
   }
 
@@ -128,6 +138,7 @@ export class LiveState {
   }
 
   clearRecord(slot: number): void {
+    this.troubled[slot] = 0;
     this.counts.fill(0, slot << 4, (slot + 1) << 4);
   }
 }

@@ -30,7 +30,7 @@ const isExcluded = ({ nfInstanceId, serviceInstanceId, details }: Instance, excl
 function firstEndpoint(instance: Instance): number {
   const { endpoints, live, rules } = instance;
   const algorithm = rules.options.pod.loadBalancingAlgorithm;
-  if (endpoints.length === 1 || algorithm === 'Priority_only') return 0;
+  if (endpoints.length === 0 || algorithm === 'Priority_only') return 0;
   const turn = (instance.turn = (instance.turn + 1) & 0xfffffff);
   if (algorithm === 'Round_Robin') return turn % endpoints.length;
   if (turn % PROBE_EVERY === 0) return (turn / PROBE_EVERY) % endpoints.length;
@@ -93,24 +93,9 @@ export class Selection {
   /** An endpoint of this instance, `named` if that can be. `reluctantly`: even if its load says to go elsewhere. */
   take(instance: Instance, named: Endpoint | null, reluctantly: boolean, now: number): Endpoint | null {
     if (this.spentInstances?.includes(instance) || this.excludes(instance)) return null;
-    const congestion = instance.live.count(instance.slot, Count.congestion);
-    if (congestion === Congestion.throttling) return this.lack('load-throttled');
-    if (congestion === Congestion.rerouting && !reluctantly) {
-      this.congested ??= instance;
-      return null;
-    }
-    const percent = instance.reductionPercent(now);
-    if (
-      percent > 0 &&
-      (this.diverted ||= (instance.reduction ??= new Reduction()).withholds(this.demand.urgency, percent))
-    ) {
-      return this.lack('oci-throttled');
-    }
-
-    const { endpoints, rules } = instance;
-    const start = named === null ? firstEndpoint(instance) : endpoints.length === 1 ? 0 : endpoints.indexOf(named);
-    const count = named === null || rules.options.pod.alternateRouting ? endpoints.length : 1;
-    const endpoint = this.search(endpoints, start, count, now);
+    if (instance.live.isTroubled(instance.slot) && this.spares(instance, reluctantly, now)) return null;
+    const { soleEndpoint } = instance;
+    const endpoint = soleEndpoint === null ? this.searchFrom(instance, named, now) : this.claim(soleEndpoint, now);
     if (endpoint === null) return null;
     this.instances++;
     this.endpoints = 1;
@@ -146,39 +131,71 @@ export class Selection {
   }
 
   private walk(lineup: Lineup, reluctantly: boolean, now: number): Endpoint | null {
-    const { tiers } = lineup;
+    const { favourite, tiers } = lineup;
     const canariesOnly = this.wantsCanariesOnly(lineup);
-    for (let t = 0; t < tiers.length; t++) {
+    let endpoint = favourite && this.takeIfFit(favourite, canariesOnly, reluctantly, now);
+    for (let t = favourite === null ? 0 : 1; endpoint === null && t < tiers.length; t++) {
       const tier = tiers[t];
       const { instances } = tier;
       const draws = instances.length === 1 ? 0 : DRAWS;
       let index = 0;
-      for (let step = 0; step < draws + instances.length; step++) {
+      for (let step = 0; endpoint === null && step < draws + instances.length; step++) {
         index = step < draws ? tier.draw() : (index + 1) % instances.length;
-        if (this.objection(instances[index], canariesOnly) !== '') continue;
-        const endpoint = this.take(instances[index], null, reluctantly, now);
-        if (endpoint !== null) return endpoint;
+        endpoint = this.takeIfFit(instances[index], canariesOnly, reluctantly, now);
       }
     }
-    return null;
+    return endpoint;
+  }
+
+  private takeIfFit(instance: Instance, canariesOnly: boolean, reluctantly: boolean, now: number): Endpoint | null {
+    return this.objection(instance, canariesOnly) === '' ? this.take(instance, null, reluctantly, now) : null;
+  }
+
+  /** Whether its load, or its Oci, keeps this request away. */
+  private spares(instance: Instance, reluctantly: boolean, now: number): boolean {
+    const congestion = instance.live.count(instance.slot, Count.congestion);
+    if (congestion === Congestion.throttling) {
+      this.shortage = 'load-throttled';
+      return true;
+    }
+    if (congestion === Congestion.rerouting && !reluctantly) {
+      this.congested ??= instance;
+      return true;
+    }
+    const percent = instance.reductionPercent(now);
+    if (percent === 0) return false;
+    this.diverted ||= (instance.reduction ??= new Reduction()).withholds(this.demand.urgency, percent);
+    if (this.diverted) this.shortage = 'oci-throttled';
+    return this.diverted;
+  }
+
+  private searchFrom(instance: Instance, named: Endpoint | null, now: number): Endpoint | null {
+    const { endpoints, rules } = instance;
+    if (named === null) return this.search(endpoints, firstEndpoint(instance), endpoints.length, now);
+    return this.search(
+      endpoints,
+      endpoints.indexOf(named),
+      rules.options.pod.alternateRouting ? endpoints.length : 1,
+      now,
+    );
   }
 
   private search(endpoints: readonly Endpoint[], start: number, count: number, now: number): Endpoint | null {
-    for (let step = 0; step < count; step++) {
-      const endpoint = endpoints[(start + step) % endpoints.length];
-      if (this.spentPlaces?.includes(endpoint.place)) continue;
-      const shortage = endpoint.ejectedForMs(now) > 0 ? 'all-ejected' : hold(endpoint);
-      if (shortage === null) {
-        this.endpoints++;
-        return (this.last = endpoint);
-      }
-      this.shortage = shortage;
+    let endpoint: Endpoint | null = null;
+    for (let step = 0; endpoint === null && step < count; step++) {
+      endpoint = this.claim(endpoints[(start + step) % endpoints.length], now);
     }
-    return null;
+    return endpoint;
   }
 
-  private lack(shortage: Shortage): null {
-    this.shortage = shortage;
-    return null;
+  private claim(endpoint: Endpoint, now: number): Endpoint | null {
+    if (this.spentPlaces?.includes(endpoint.place)) return null;
+    const shortage = endpoint.ejectedForMs(now) > 0 ? 'all-ejected' : hold(endpoint);
+    if (shortage !== null) {
+      this.shortage = shortage;
+      return null;
+    }
+    this.endpoints++;
+    return (this.last = endpoint);
   }
 }

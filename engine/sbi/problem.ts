@@ -1,5 +1,5 @@
-import fastJson from 'fast-json-stringify';
-import { STATUS_CODES } from 'node:http';
+// An import of node:http would load its fetch client too, which takes 4 MiB in every thread.
+export const { STATUS_CODES } = process.getBuiltinModule('node:http');
 
 /** An error that the SCP itself answers with: the parts of TS 29.571's ProblemDetails that we use. */
 export interface Problem {
@@ -14,20 +14,9 @@ export interface Problem {
   readonly body?: Buffer;
 }
 
-const text = { type: 'string' } as const;
-const stringify = fastJson({
-  type: 'object',
-  properties: {
-    title: text,
-    status: { type: 'integer' },
-    cause: text,
-    detail: text,
-    invalidParams: { type: 'array', items: { type: 'object', properties: { param: text, reason: text } } },
-  },
-});
-
+// Not fast-json-stringify: it costs a worker more memory than all of our own code, and frequent bodies are made once.
 export function problemBody({ status, cause, detail, invalidParams, body }: Problem): Buffer {
-  return body ?? Buffer.from(stringify({ title: STATUS_CODES[status], status, cause, detail, invalidParams }));
+  return body ?? Buffer.from(JSON.stringify({ title: STATUS_CODES[status], status, cause, detail, invalidParams }));
 }
 
 /** A problem whose body is made once, for an answer that has to cost less than serving the request would. */

@@ -1,6 +1,7 @@
 import { unescape } from 'node:querystring';
 import { pathEnd, segmentEnd } from './segments.ts';
-import { hasIdentityPrefix, parseSubscriber, routingKeyOf, Subscriber } from './subscriber.ts';
+import { hasIdentityPrefix, parseSubscriber, routingKeyOf, Subscriber, withSupi } from './subscriber.ts';
+import { MAX_IDENTITY_DIGITS, MIN_IDENTITY_DIGITS } from './subscriber.ts';
 
 /** Best first. */
 const IDENTITY_PARAMETERS = ['supi=', 'subscriberId=', 'gpsi='];
@@ -27,8 +28,30 @@ function subscriberInQuery(path: string, questionMark: number): Subscriber | nul
   return subscriber;
 }
 
+const IMSI = '/imsi-';
+const SLASH = 47;
+const QUESTION_MARK = 63;
+
+/** Most paths that name a subscriber start with an IMSI, which one pass over its digits can read. */
+function leadingImsi(path: string, at: number): Subscriber | null {
+  if (!path.startsWith(IMSI, at)) return null;
+  const start = at + IMSI.length;
+  let end = start;
+  let key = 1;
+  for (; end < path.length; end++) {
+    const code = path.charCodeAt(end);
+    if (code === SLASH || code === QUESTION_MARK) break;
+    if (code < 48 || code > 57) return null;
+    key = key * 10 + (code - 48);
+  }
+  const fits = end - start >= MIN_IDENTITY_DIGITS && end - start <= MAX_IDENTITY_DIGITS;
+  return fits ? withSupi(path.slice(at + 1, end), key) : null;
+}
+
 /** The first segment from `at` on that is an identity, or else what the query says. */
 export function subscriberInPath(path: string, at: number): Subscriber | null {
+  const leading = leadingImsi(path, at);
+  if (leading !== null) return leading;
   const end = pathEnd(path, at);
   const escapeAt = path.indexOf('%', at);
   for (let start = at; start < end;) {

@@ -67,7 +67,7 @@ export function hasIdentityPrefix(text: string, at: number): boolean {
   }
 }
 
-function withSupi(supi: string, key: number): Subscriber {
+export function withSupi(supi: string, key: number): Subscriber {
   const subscriber = new Subscriber();
   subscriber.supi = supi;
   subscriber.supiKey = key;

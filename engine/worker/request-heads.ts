@@ -1,4 +1,3 @@
-import hyperid from 'hyperid';
 import { FieldList } from '../http2/field-list.ts';
 import { constantField, Field } from '../http2/field.ts';
 import { formatMaxForwardHops } from '../sbi/headers/hops.ts';
@@ -8,6 +7,7 @@ import type { Attempt } from './attempt.ts';
 import type { WorkerContext } from './context.ts';
 import { NAMES, Role } from './header-names.ts';
 import { relayedLoadField } from './load-fields.ts';
+import { RequestIds } from './request-ids.ts';
 import type { Request } from './request.ts';
 import type { Leg } from './route/leg.ts';
 import type { Transaction } from './transaction.ts';
@@ -47,7 +47,7 @@ function requestInfo(received: Field | null, { leg, history }: Attempt): Field |
 export class RequestHeads {
   private readonly context: WorkerContext;
   private readonly list = new FieldList();
-  private readonly nextId = hyperid({ urlSafe: true });
+  private readonly ids = new RequestIds();
   private readonly via: Field;
 
   constructor(context: WorkerContext) {
@@ -58,7 +58,7 @@ export class RequestHeads {
   /** The consumer's x-request-id, or else ours. */
   idOf(request: Request): Field {
     if (request.requestId === null) {
-      request.requestId = new Field(NAMES.requestId, this.nextId());
+      request.requestId = new Field(NAMES.requestId, this.ids.next());
       request.hasOwnId = true;
     }
     return request.requestId;
@@ -70,7 +70,7 @@ export class RequestHeads {
     const list = this.list.clear();
     const { method, path, fields } = request.head;
     const addressee = leg.hop === '' ? leg.root : leg.destination;
-    const fullPath = leg.path === '*' ? '*' : addressee.apiRoot.prefix + leg.path;
+    const fullPath = leg.path === '*' ? '*' : addressee.prefix + leg.path;
     list.add(method!);
     list.add(addressee.scheme);
     list.add(addressee.authority);

@@ -2,7 +2,6 @@ import { FieldList } from '../http2/field-list.ts';
 import { constantField, Field } from '../http2/field.ts';
 import type { Head } from '../http2/head.ts';
 import { commonField } from '../http2/hpack/static-table.ts';
-import { encodeToken } from '../sbi/headers/parameters.ts';
 import { peerInfoForOwnError, relayedPeerInfo } from '../sbi/headers/peer-info.ts';
 import { responseInfoSays, withRetransmission } from '../sbi/headers/retry.ts';
 import type { Problem } from '../sbi/problem.ts';
@@ -114,13 +113,9 @@ export class ResponseHeads {
     if (hasTakenOver && !hasLocation && head.find(NAMES.targetApiRoot) === null) list.add(root.apiRootField);
     if (producer === null || head.find(NAMES.producerId) !== null) return;
     if (!hasTakenOver && request.head.find(NAMES.retryInfo) === null) return;
-    list.add(root.producerId);
-    const { groupId, details } = producer;
-    if (groupId !== '' && head.find(NAMES.groupId) === null) {
-      list.add(new Field(NAMES.groupId, `nfgid="${encodeToken(groupId)}"`));
-    }
-    if (details.chfPartner !== null && head.find(NAMES.alternateChf) === null) {
-      list.add(new Field(NAMES.alternateChf, `nfinst=${details.chfPartner.nfInstanceId}; ${details.chfPartner.role}`));
-    }
+    const { producerId, groupId, alternateChf } = root.choice;
+    list.add(producerId);
+    if (groupId !== null && head.find(NAMES.groupId) === null) list.add(groupId);
+    if (alternateChf !== null && head.find(NAMES.alternateChf) === null) list.add(alternateChf);
   }
 }

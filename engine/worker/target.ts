@@ -1,8 +1,9 @@
-import { constantField, type Field } from '../http2/field.ts';
+import { constantField, sharedField, type Field } from '../http2/field.ts';
 import { commonField } from '../http2/hpack/static-table.ts';
-import type { Endpoint } from '../routing/instance.ts';
+import type { Endpoint, Instance } from '../routing/instance.ts';
 import type { OwnAddresses } from '../routing/own-addresses.ts';
 import { DEFAULT_PORTS, formatApiRoot, joinHostPort, parseApiRoot, type ApiRoot } from '../sbi/api-root.ts';
+import { encodeToken } from '../sbi/headers/parameters.ts';
 import { formatProducerId } from '../sbi/headers/producer-id.ts';
 import { isCallbackService } from '../sbi/pseudo-services.ts';
 import type { Origin } from './dialer.ts';
@@ -13,12 +14,40 @@ import type { Pools } from './pools.ts';
 
 const SCHEMES = { http: commonField(':scheme', 'http'), https: commonField(':scheme', 'https') };
 
+/** The headers that tell a consumer which producer was chosen. */
+interface Choice {
+  readonly producerId: Field;
+  readonly groupId: Field | null;
+  readonly alternateChf: Field | null;
+}
+
+function choiceOf({ nfInstanceId, serviceInstanceId, groupId, details }: Instance): Choice {
+  const { nfSetIds, serviceSetIds, chfPartner } = details;
+  return {
+    producerId: constantField(
+      NAMES.producerId,
+      formatProducerId(nfInstanceId, serviceInstanceId, nfSetIds[0], serviceSetIds[0]),
+    ),
+    groupId: groupId === '' ? null : sharedField(NAMES.groupId, `nfgid="${encodeToken(groupId)}"`),
+    alternateChf:
+      chfPartner && sharedField(NAMES.alternateChf, `nfinst=${chfPartner.nfInstanceId}; ${chfPartner.role}`),
+  };
+}
+
 /** An apiRoot, made ready to send to. It is kept on the header field or endpoint that named it, so a repeat is free. */
 export class Target implements ObservedDestination {
-  readonly apiRoot: ApiRoot;
+  // What every request reads comes first, so that among thousands of targets it costs one or two cache lines.
   readonly scheme: Field;
   readonly authority: Field;
+  readonly prefix: string;
   readonly configured: boolean;
+  memo: unknown = undefined;
+  private pool: Pool | null = null;
+  private ownApiRootField: Field | null = null;
+  private ownChoice: Choice | null = null;
+  isSelf = false;
+  quota: unknown = undefined;
+  readonly apiRoot: ApiRoot;
   readonly host: string;
   readonly port: number;
   readonly fqdn: string;
@@ -27,20 +56,15 @@ export class Target implements ObservedDestination {
   readonly serviceName: string;
   readonly serviceInstanceId: string;
   readonly locality: string;
-  isSelf = false;
-  memo: unknown = undefined;
-  quota: unknown = undefined;
   private readonly endpoint: Endpoint | null;
-  private pool: Pool | null = null;
-  private ownApiRootField: Field | null = null;
-  private ownProducerId: Field | null = null;
 
   constructor(apiRoot: ApiRoot, configured: boolean, endpoint: Endpoint | null = null) {
     const instance = endpoint?.instance;
-    this.apiRoot = apiRoot;
     this.scheme = SCHEMES[apiRoot.scheme];
-    this.authority = constantField(NAMES.authority, apiRoot.authority);
+    this.authority = sharedField(NAMES.authority, apiRoot.authority);
+    this.prefix = apiRoot.prefix;
     this.configured = configured;
+    this.apiRoot = apiRoot;
     this.endpoint = endpoint;
     this.host = endpoint?.host ?? apiRoot.host;
     this.port = apiRoot.port;
@@ -75,17 +99,12 @@ export class Target implements ObservedDestination {
   }
 
   get apiRootField(): Field {
-    return (this.ownApiRootField ??= constantField(NAMES.targetApiRoot, this.uri));
+    return (this.ownApiRootField ??= sharedField(NAMES.targetApiRoot, this.uri));
   }
 
   /** Only for the target of an endpoint. */
-  get producerId(): Field {
-    if (this.ownProducerId === null) {
-      const { nfSetIds, serviceSetIds } = this.endpoint!.instance.details;
-      const id = formatProducerId(this.nfInstanceId, this.serviceInstanceId, nfSetIds[0], serviceSetIds[0]);
-      this.ownProducerId = constantField(NAMES.producerId, id);
-    }
-    return this.ownProducerId;
+  get choice(): Choice {
+    return (this.ownChoice ??= choiceOf(this.endpoint!.instance));
   }
 
   withPrefix(prefix: string): Target {

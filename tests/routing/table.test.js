@@ -17,7 +17,7 @@ test('the range index finds exactly the NFs whose ranges hold a key, however the
     const index = new RangeIndex(compileRanges(ranges.flat()), () => {});
     for (let sought = -1; sought <= 301; sought++) {
       const holders = ranges.filter(([first, last]) => first <= sought && sought <= last).map(([, , nf]) => nf);
-      assert.deepEqual(new Set(index.coverOf(sought).nfs), new Set(holders));
+      assert.deepEqual(new Set(index.nfsIn(index.coverOf(sought))), new Set(holders));
     }
   });
   fc.assert(property, { seed: 5, numRuns: 40 });

@@ -1,5 +1,6 @@
 import { withDefaults } from '../conform.ts';
-import { OVERLOAD_CHECKS, OverloadSchema, type OverloadConfig } from '../sections/overload.ts';
+import { OVERLOAD_CHECKS } from '../admission-terms.ts';
+import { OverloadSchema, type OverloadConfig } from '../sections/overload.ts';
 
 type Given = Record<string, { onsetPercent?: unknown; abatementPercent?: unknown } | null> | null | undefined;
 

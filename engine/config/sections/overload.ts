@@ -1,10 +1,9 @@
 import Type, { type Static } from 'typebox';
+import { OVERLOAD_CHECKS } from '../admission-terms.ts';
 import type { Fault } from '../errors.ts';
 import type { Config } from '../schema.ts';
 import { faultIf, integer, milliseconds, section } from './parts.ts';
 import { rateLimitFaults, RateLimitsSchema } from './rate-limits.ts';
-
-export const OVERLOAD_CHECKS = ['cpu', 'memory', 'fileDescriptors'] as const;
 
 const thresholds = (onset: number, abatement: number) => ({
   onsetPercent: Type.Number({

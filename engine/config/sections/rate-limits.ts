@@ -1,10 +1,8 @@
 import Type, { type Static, type TProperties } from 'typebox';
 import { isAddressOrRange, isHost } from '../addresses.ts';
+import { MAX_RATE_LIMITS, nameOfLimit, RATE_LIMIT_KINDS } from '../admission-terms.ts';
 import type { Fault } from '../errors.ts';
 import { faultIf, form, section } from './parts.ts';
-
-/** In each list. */
-export const MAX_RATE_LIMITS = 256;
 
 const text = (description: string) => Type.Optional(Type.String({ minLength: 1, description }));
 
@@ -50,10 +48,6 @@ export const RateLimitsSchema = section({
 export type RateLimits = Static<typeof RateLimitsSchema>;
 export type RateLimitKind = keyof RateLimits;
 export type RateLimit = RateLimits[RateLimitKind][number];
-
-export const RATE_LIMIT_KINDS: readonly RateLimitKind[] = ['consumers', 'services', 'producers'];
-
-export const nameOfLimit = (kind: RateLimitKind, { name }: RateLimit, at: number): string => name ?? `${kind}.${at}`;
 
 const isName = (name: string): boolean => /^[\w.-]{1,64}$/.test(name);
 

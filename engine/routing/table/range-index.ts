@@ -6,12 +6,6 @@ import type { CompiledRanges } from './layout.ts';
 const BLOCK = 64;
 const WIDTH = 3;
 
-/** The NFs whose ranges hold some identity. Equal sets are one object, so what is derived from one can be kept. */
-export interface Cover {
-  /** The rows of their first service instances, ascending. */
-  readonly nfs: readonly number[];
-}
-
 /** `listed` is first key, last key and NF row, over and over. */
 export function compileRanges(listed: readonly number[]): CompiledRanges {
   const count = listed.length / WIDTH;
@@ -33,9 +27,9 @@ export function compileRanges(listed: readonly number[]): CompiledRanges {
 export class RangeIndex {
   private readonly compiled: CompiledRanges;
   private readonly boundaries: Float64Array;
-  /** By segment: its place in `covers`, or 0 if it has not been met. */
+  /** By segment: its cover, or 0 if it has not been met. */
   private readonly coverIds: Int32Array;
-  private readonly covers: Cover[] = [{ nfs: [] }];
+  private readonly members: (readonly number[])[] = [[]];
   private readonly idsByMembers = new Map<string, number>();
   private readonly onGrowth: (entries: number) => void;
 
@@ -46,16 +40,20 @@ export class RangeIndex {
     this.onGrowth = onGrowth;
   }
 
-  coverOf(key: number): Cover {
+  /** A small number for the set of NFs whose ranges hold the key. Equal sets have equal numbers. */
+  coverOf(key: number): number {
     const { boundaries } = this;
-    let low = 0;
-    let high = boundaries.length;
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (boundaries[middle] <= key) low = middle + 1;
-      else high = middle;
+    // Subscribers come in no order, so a branch here would be mispredicted at every other step.
+    let segment = 0;
+    for (let left = boundaries.length + 1; left > 1; left -= left >> 1) {
+      segment += (left >> 1) * +(boundaries[segment + (left >> 1) - 1] <= key);
     }
-    return this.covers[(this.coverIds[low] ||= this.intern(this.nfsHolding(key)))];
+    return (this.coverIds[segment] ||= this.intern(this.nfsHolding(key)));
+  }
+
+  /** The rows of their first service instances, ascending. */
+  nfsIn(cover: number): readonly number[] {
+    return this.members[cover];
   }
 
   private nfsHolding(key: number): number[] {
@@ -75,7 +73,7 @@ export class RangeIndex {
     const members = nfs.join();
     let id = this.idsByMembers.get(members);
     if (id === undefined) {
-      this.idsByMembers.set(members, (id = this.covers.push({ nfs }) - 1));
+      this.idsByMembers.set(members, (id = this.members.push(nfs) - 1));
       this.onGrowth(nfs.length);
     }
     return id;

@@ -5,7 +5,7 @@ import type { LiveState } from '../live-state.ts';
 import type { Rules } from '../rules.ts';
 import { rowsOf } from './key-index.ts';
 import { INSTANCE_WIDTH, InstanceColumn, Key, Kind, type CompiledTable, type Details } from './layout.ts';
-import { RangeIndex, type Cover } from './range-index.ts';
+import { RangeIndex } from './range-index.ts';
 import { StringPool } from './strings.ts';
 
 /** The service instance that an apiRoot names, and its endpoint unless the name fits several. */
@@ -71,15 +71,19 @@ export class Table {
     return instance;
   }
 
-  coverOf(kind: Kind, subscriber: Subscriber): Cover {
+  coverOf(kind: Kind, subscriber: Subscriber): number {
     const { supiKey, gpsiKey, routingKey } = subscriber;
     return this.ranges[kind].coverOf(kind === Kind.supi ? supiKey : kind === Kind.gpsi ? gpsiKey : routingKey);
   }
 
+  nfsCovering(kind: Kind, subscriber: Subscriber): readonly number[] {
+    return this.ranges[kind].nfsIn(this.coverOf(kind, subscriber));
+  }
+
   /** The instances of a service that the ranges do not rule out. */
-  covering(serviceName: string, kind: Kind, { nfs }: Cover): Instance[] {
+  covering(serviceName: string, kind: Kind, subscriber: Subscriber): Instance[] {
     const rows = new Set(this.rows(Key.unranged(serviceName, kind)));
-    for (const nf of nfs) {
+    for (const nf of this.nfsCovering(kind, subscriber)) {
       for (let row = nf; this.cell(row, InstanceColumn.nf) === nf; row++) {
         if (this.text(row, InstanceColumn.serviceName) === serviceName) rows.add(row);
       }

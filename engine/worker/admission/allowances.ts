@@ -5,7 +5,7 @@
 //   row 0 to RESERVED_ROWS   one per limit, for the subjects that find no row of their own
 //   the other rows           a hash table of [key, time]; a row whose time has passed is free for another key
 import { hash } from 'node:crypto';
-import { MAX_RATE_LIMITS, RATE_LIMIT_KINDS } from '../../config/sections/rate-limits.ts';
+import { MAX_RATE_LIMITS, RATE_LIMIT_KINDS } from '../../config/admission-terms.ts';
 
 const RESERVED_ROWS = MAX_RATE_LIMITS * RATE_LIMIT_KINDS.length;
 /** The rows in which a key may be. */

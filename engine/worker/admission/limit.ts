@@ -1,4 +1,4 @@
-import { MAX_RATE_LIMITS, nameOfLimit, RATE_LIMIT_KINDS } from '../../config/sections/rate-limits.ts';
+import { MAX_RATE_LIMITS, nameOfLimit, RATE_LIMIT_KINDS } from '../../config/admission-terms.ts';
 import type { RateLimit, RateLimitKind } from '../../config/sections/rate-limits.ts';
 import { clock } from '../../http2/clock.ts';
 import { constantProblem, type Problem } from '../../sbi/problem.ts';

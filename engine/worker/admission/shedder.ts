@@ -1,4 +1,5 @@
-import { OVERLOAD_CHECKS, type OverloadConfig } from '../../config/sections/overload.ts';
+import { OVERLOAD_CHECKS } from '../../config/admission-terms.ts';
+import type { OverloadConfig } from '../../config/sections/overload.ts';
 import { constantProblem, type Problem } from '../../sbi/problem.ts';
 import { COUNTERS } from '../../telemetry/families.ts';
 import { Gauge, Overload } from '../../telemetry/vitals.ts';

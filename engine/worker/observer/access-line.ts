@@ -1,4 +1,5 @@
-import fastJson from 'fast-json-stringify';
+import { createRequire } from 'node:module';
+import type fastJson from 'fast-json-stringify';
 import { ECS_VERSION, SERVICE_NAME } from '../../telemetry/ecs.ts';
 import type { TransactionRecord } from '../../telemetry/records.ts';
 
@@ -35,12 +36,14 @@ const LINE = objectOf(
   { scp: OWN },
 );
 
-/** Compiled on first use, as the access log is mostly off. */
+/** Loaded and compiled on first use, as the access log is mostly off. */
+const compile = (schema: typeof LINE) =>
+  (createRequire(import.meta.url)('fast-json-stringify') as typeof fastJson)(schema);
 let stringify: ((line: object) => string) | undefined;
 
 export function accessLine(record: TransactionRecord): string {
   const { method, path, status = 0, outcome } = record;
-  const line = (stringify ??= fastJson(LINE))({
+  const line = (stringify ??= compile(LINE))({
     'log.level': 'info',
     '@timestamp': record.time,
     message: `${method} ${path} ${outcome === 'aborted' ? outcome : status}`,

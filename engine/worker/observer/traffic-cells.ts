@@ -25,6 +25,7 @@ export const addressOf = ({ host, port }: ObservedDestination): string =>
 
 /** A row, and below it one row per status. */
 export class Cells {
+  readonly service: ServiceCells;
   readonly labels: readonly string[];
   readonly offset: number;
   private readonly sheet: CounterSheet;
@@ -33,7 +34,9 @@ export class Cells {
   private lastStatus = 0;
   private lastOffset = 0;
 
-  constructor(sheet: CounterSheet, kind: RowKind, statusKind: RowKind, labels: readonly string[]) {
+  constructor(service: ServiceCells, kind: RowKind, statusKind: RowKind, labels: readonly string[]) {
+    const { sheet } = service;
+    this.service = service;
     this.sheet = sheet;
     this.statusKind = statusKind;
     this.labels = labels;
@@ -53,21 +56,21 @@ export class Cells {
   }
 }
 
-const endpointCells = (sheet: CounterSheet, labels: readonly string[]): Cells =>
-  new Cells(sheet, ENDPOINT_ROW, REPLY_ROW, labels);
+const endpointCells = (service: ServiceCells, labels: readonly string[]): Cells =>
+  new Cells(service, ENDPOINT_ROW, REPLY_ROW, labels);
 
 export class ServiceCells {
   readonly name: string;
   readonly own: Cells;
   readonly endpoints = new Map<string, Cells>();
-  private readonly sheet: CounterSheet;
+  readonly sheet: CounterSheet;
   private unrouted: Cells | null = null;
   private overflowed: Cells | null = null;
 
   constructor(sheet: CounterSheet, nfType: string, name: string) {
     this.sheet = sheet;
     this.name = name;
-    this.own = new Cells(sheet, SERVICE_ROW, ANSWER_ROW, [nfType, name]);
+    this.own = new Cells(this, SERVICE_ROW, ANSWER_ROW, [nfType, name]);
   }
 
   /** For what happened at no endpoint. */
@@ -80,20 +83,7 @@ export class ServiceCells {
   }
 
   private standIn(address: string): Cells {
-    return endpointCells(this.sheet, [...this.own.labels, address, NOT_APPLICABLE, NOT_APPLICABLE]);
-  }
-}
-
-/** A destination's memo. One apiRoot may get the requests of several services. */
-class DestinationMemo {
-  readonly labels: readonly string[];
-  readonly key: string;
-  service: ServiceCells | null = null;
-  cells: Cells | null = null;
-
-  constructor(destination: ObservedDestination) {
-    this.labels = [addressOf(destination), destination.nfInstanceId, destination.serviceInstanceId].map(label);
-    this.key = this.labels.join(' ');
+    return endpointCells(this, [...this.own.labels, address, NOT_APPLICABLE, NOT_APPLICABLE]);
   }
 }
 
@@ -123,12 +113,11 @@ export class TrafficCells {
   }
 
   ofEndpoint(service: ServiceCells, destination: ObservedDestination): Cells {
-    const memo = (destination.memo ??= new DestinationMemo(destination)) as DestinationMemo;
-    if (memo.service !== service) {
-      memo.service = service;
-      memo.cells = service.endpoints.get(memo.key) ?? this.addEndpoint(service, memo.labels);
-    }
-    return memo.cells!;
+    const known = destination.memo as Cells | undefined;
+    // An apiRoot that is in no profile may get the requests of several services.
+    if (known?.service === service) return known;
+    const labels = [addressOf(destination), destination.nfInstanceId, destination.serviceInstanceId].map(label);
+    return (destination.memo = service.endpoints.get(labels.join(' ')) ?? this.addEndpoint(service, labels));
   }
 
   private serviceNamed(nfType: string, name: string): ServiceCells {
@@ -144,7 +133,7 @@ export class TrafficCells {
     const allowance = labels[1] === NOT_APPLICABLE ? 'catchAll' : 'profiled';
     if (this.room[allowance] === 0) return service.overflow;
     this.room[allowance]--;
-    const cells = endpointCells(this.sheet, [...service.own.labels, ...labels]);
+    const cells = endpointCells(service, [...service.own.labels, ...labels]);
     service.endpoints.set(labels.join(' '), cells);
     return cells;
   }
