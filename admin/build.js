@@ -2,10 +2,11 @@
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const COMPILER = 'node_modules/typescript/bin/tsc';
+const WORKER = 'dist/engine/worker/main.js';
 const FINGERPRINT = 'dist/.fingerprint';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -19,10 +20,22 @@ const ASSETS = SOURCES.filter((file) => /\.(html|css|svg)$/.test(file));
 function fingerprint() {
   const sources = SOURCES.filter((file) => file.endsWith('.ts'));
   const hash = createHash('sha256');
-  for (const file of ['package.json', 'tsconfig.json', 'admin/tsconfig.build.json', ...sources, ...ASSETS]) {
+  for (const file of ['package.json', 'tsconfig.json', 'admin/build.js', 'admin/tsconfig.build.json', ...sources, ...ASSETS]) {
     hash.update(`${file}\0`).update(readFileSync(file));
   }
   return hash.digest('hex');
+}
+
+/**
+ * V8 reads an imported constant or function through a cell at every use, but folds one of the same module into the code
+ * that it compiles. So the worker, which is the hot path, becomes one module.
+ */
+async function bundleWorker() {
+  const { rollup } = await import('rollup');
+  // The memory meter empties the spare buffers from outside, and must find the same ones.
+  const external = (id) => !/^[./]/.test(id) || id.endsWith('/spare-buffers.js');
+  const bundle = await rollup({ input: resolve(WORKER), external, treeshake: 'safest' });
+  await bundle.write({ file: WORKER, format: 'es' });
 }
 
 const current = fingerprint();
@@ -40,6 +53,7 @@ if (!existsSync(FINGERPRINT) || readFileSync(FINGERPRINT, 'utf8') !== current) {
   // The compiler's messages go to stderr, which keeps stdout for `npm pack --json` and the like.
   const { status } = spawnSync(process.execPath, [COMPILER, '-p', 'admin/tsconfig.build.json'], { stdio: [0, 2, 2] });
   if (status !== 0) process.exit(1);
+  await bundleWorker();
   for (const file of ASSETS) cpSync(file, join('dist', file));
   chmodSync('dist/admin/launcher.js', 0o755);
   writeFileSync(FINGERPRINT, current);

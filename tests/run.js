@@ -5,6 +5,9 @@ import { availableParallelism, constants } from 'node:os';
 import { join, relative, resolve, sep } from 'node:path';
 import { parseArgs, stripVTControlCharacters } from 'node:util';
 
+// Every proxy that a test starts would otherwise strip the types from the same source again, in each thread.
+process.env.NODE_COMPILE_CACHE ??= resolve(import.meta.dirname, '../node_modules/.cache/tests');
+
 const USAGE = `Usage: npm test -- [options] [part of a path ...]
   --system           run tests/system/, which needs the programs that .ci/run installs
   --jobs N           files run at once

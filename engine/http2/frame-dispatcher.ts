@@ -4,6 +4,7 @@ import { FrameReader, type FrameSink } from './frame-reader.ts';
 import { Head } from './head.ts';
 import { OpenHeaderBlock } from './header-block.ts';
 import { HpackDecoder } from './hpack/decoder.ts';
+import { LastHead } from './last-head.ts';
 import {
   ConnectionError,
   ErrorCode,
@@ -38,11 +39,14 @@ export class FrameDispatcher implements FrameSink {
   readonly reader: FrameReader;
   private readonly connection: Connection;
   private readonly decoder = new HpackDecoder();
+  /** Requests differ in their paths, so only responses are looked at. */
+  private readonly lastHead: LastHead | null;
   private openBlock: OpenHeaderBlock | null = null;
 
   constructor(connection: Connection, isServer: boolean) {
     this.connection = connection;
     this.reader = new FrameReader(this, isServer);
+    this.lastHead = isServer ? null : new LastHead();
   }
 
   /** When the frame or header block that is still arriving began, or Infinity. */
@@ -142,9 +146,15 @@ export class FrameDispatcher implements FrameSink {
     start: number,
     end: number,
   ): void {
-    const head = new Head(this.connection.options);
-    this.decoder.decode(bytes, start, end, head);
+    const head = this.lastHead?.repeatedBy(bytes, start, end) ?? this.decode(bytes, start, end);
     this.connection.onHead(id, head, last, dependsOnItself ? SELF_DEPENDENCY : '');
+  }
+
+  private decode(bytes: Buffer, start: number, end: number): Head {
+    const head = new Head(this.connection.options);
+    const changedTable = this.decoder.decode(bytes, start, end, head);
+    this.lastHead?.remember(changedTable ? null : head, bytes, start, end);
+    return head;
   }
 
   private onReset(id: number, bytes: Buffer, start: number, end: number): void {

@@ -15,6 +15,8 @@ const YOUNG_GENERATION_MB = 48;
 // When traffic pauses, V8's memory reducer collects the last request's objects, their hidden classes with them, and so
 // all the code that was compiled for those. The next second of traffic would then cost three times the CPU.
 setFlagsFromString('--no-memory-reducer');
+// Every core has a worker, so helper threads would only make a collection wait for them to be scheduled.
+setFlagsFromString('--no-parallel-scavenge');
 
 /** A thread that is stuck in a system call cannot be stopped, and must not hold up its replacement. */
 const TERMINATION_MS = 1000;

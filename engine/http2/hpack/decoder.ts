@@ -24,14 +24,16 @@ export class HpackDecoder {
 
   /**
    * Hands each field of the whole block to `sink`. A reference to a table entry copies nothing, so a small block that
-   * expands enormously costs neither memory nor time; the sink enforces the limits.
+   * expands enormously costs neither memory nor time; the sink enforces the limits. Returns whether the table changed.
    */
-  decode(block: Buffer, start: number, end: number, sink: FieldSink): void {
+  decode(block: Buffer, start: number, end: number, sink: FieldSink): boolean {
+    let changedTable = false;
     this.at = start;
     while (this.at < end && (block[this.at] & 0xe0) === 0x20) {
       const capacity = this.readInteger(block, end, 0x1f);
       if (capacity > DEFAULT_TABLE_BYTES) throw corrupt('table size too large');
       this.table.resize(capacity);
+      changedTable = true;
     }
     while (this.at < end) {
       const first = block[this.at];
@@ -42,6 +44,7 @@ export class HpackDecoder {
       } else if (first >= 0x40) {
         const field = this.readLiteral(block, end, 0x3f, false);
         this.table.insert(field);
+        changedTable = true;
         sink.add(field);
       } else if (first >= 0x20) {
         throw corrupt('table size update after a field');
@@ -49,6 +52,7 @@ export class HpackDecoder {
         sink.add(this.readLiteral(block, end, 0x0f, first >= 0x10));
       }
     }
+    return changedTable;
   }
 
   private lookUp(index: number): Field {

@@ -1,0 +1,27 @@
+import type { Head } from './head.ts';
+
+const MAX_BLOCK_BYTES = 64;
+
+/**
+ * The last header block of a connection, and what it decoded to. Responses are mostly a few references to the table, and
+ * the same few as last time. A block that left the table as it was means the same again, and a Head is never changed
+ * once it has been read, so that one can be handed out once more.
+ */
+export class LastHead {
+  private readonly block = new Uint8Array(MAX_BLOCK_BYTES);
+  private length = 0;
+  private head: Head | null = null;
+
+  repeatedBy(bytes: Buffer, start: number, end: number): Head | null {
+    const { block, length } = this;
+    if (end - start !== length) return null;
+    for (let at = 0; at < length; at++) if (block[at] !== bytes[start + at]) return null;
+    return this.head;
+  }
+
+  remember(head: Head | null, bytes: Buffer, start: number, end: number): void {
+    this.head = end - start <= MAX_BLOCK_BYTES ? head : null;
+    this.length = this.head === null ? 0 : end - start;
+    for (let at = 0; at < this.length; at++) this.block[at] = bytes[start + at];
+  }
+}
