@@ -40,9 +40,9 @@ class Shelf {
   }
 }
 
-const SHELVES = [16, 64, 256, 1024].map((kibibytes) => new Shelf(kibibytes * 1024));
+const SHELVES = [1, 4, 16, 64, 256, 1024].map((kibibytes) => new Shelf(kibibytes * 1024));
 /** Up to here, Node's own pool of small buffers does as well. */
-const SMALL_BYTES = 4096;
+const SMALL_BYTES = 256;
 
 /** The shelf of the smallest buffers that hold `bytes`, if that is a size that we keep. */
 export function shelfFor(bytes: number): Shelf | null {

@@ -53,11 +53,18 @@ export class Endpoint {
 
 /** One service of one NF: a row of the table, with the operator's defaults filled in. */
 export class Instance {
-  readonly table: Table;
+  // What every request reads comes first, so that among thousands of instances it costs few cache lines.
   readonly live: LiveState;
-  readonly rules: ServiceRules;
-  readonly row: number;
   readonly slot: number;
+  readonly status: NfStatus;
+  /** It serves only some subscribers. */
+  readonly isLimited: boolean;
+  readonly hasPatterns: boolean;
+  readonly rules: ServiceRules;
+  readonly soleEndpoint: Endpoint | null;
+  readonly endpoints: readonly Endpoint[];
+  readonly table: Table;
+  readonly row: number;
   readonly nfInstanceId: string;
   readonly nfType: string;
   readonly locality: string;
@@ -67,15 +74,9 @@ export class Instance {
   readonly scheme: Scheme;
   readonly fqdn: string;
   readonly apiPrefix: string;
-  readonly status: NfStatus;
   readonly priority: number;
   readonly capacity: number;
   readonly details: Details;
-  /** It serves only some subscribers. */
-  readonly isLimited: boolean;
-  readonly hasPatterns: boolean;
-  readonly endpoints: readonly Endpoint[];
-  readonly soleEndpoint: Endpoint | null;
   /** Whose turn it is among the endpoints. */
   turn = Math.floor(Math.random() * 1024);
   reduction: Reduction | null = null;
@@ -85,10 +86,16 @@ export class Instance {
   constructor(table: Table, row: number) {
     const cell = (column: number): number => table.cell(row, column);
     const text = (column: number): string => table.text(row, column);
-    this.table = table;
+    const details = table.detailsAt(row);
     this.live = table.live;
-    this.row = row;
     this.slot = cell(InstanceColumn.slot);
+    this.status = STATUSES[cell(InstanceColumn.status)];
+    this.isLimited = cell(InstanceColumn.limitedKinds) !== 0;
+    this.hasPatterns = details.patterns.some((patterns) => patterns.length > 0);
+    this.rules = table.rules.service(text(InstanceColumn.serviceName));
+    this.soleEndpoint = null;
+    this.table = table;
+    this.row = row;
     this.nfInstanceId = text(InstanceColumn.nfInstanceId);
     this.nfType = text(InstanceColumn.nfType);
     this.locality = text(InstanceColumn.locality);
@@ -98,19 +105,15 @@ export class Instance {
     this.scheme = text(InstanceColumn.scheme) as Scheme;
     this.fqdn = text(InstanceColumn.fqdn);
     this.apiPrefix = text(InstanceColumn.apiPrefix);
-    this.status = STATUSES[cell(InstanceColumn.status)];
-    this.rules = table.rules.service(this.serviceName);
     const { defaultPriority, defaultCapacity } = this.rules.options.srv;
     this.priority = cell(InstanceColumn.priority) < 0 ? defaultPriority : cell(InstanceColumn.priority);
     this.capacity = cell(InstanceColumn.capacity) < 0 ? defaultCapacity : cell(InstanceColumn.capacity);
-    this.details = table.detailsAt(row);
-    this.isLimited = cell(InstanceColumn.limitedKinds) !== 0;
-    this.hasPatterns = this.details.patterns.some((patterns) => patterns.length > 0);
+    this.details = details;
     const endpoints = new Array<Endpoint>(cell(InstanceColumn.endpointCount));
     for (let i = 0; i < endpoints.length; i++)
       endpoints[i] = new Endpoint(this, cell(InstanceColumn.firstEndpoint) + i);
     this.endpoints = endpoints;
-    this.soleEndpoint = endpoints.length === 1 ? endpoints[0] : null;
+    if (endpoints.length === 1) this.soleEndpoint = endpoints[0];
   }
 
   get load(): number {

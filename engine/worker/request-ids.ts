@@ -1,21 +1,24 @@
 import hyperid from 'hyperid';
 
-const SUFFIXES = Array.from({ length: 1000 }, (_, count) => `${count}`.padStart(3, '0'));
+const SUFFIXES = Array.from({ length: 256 }, (_, count) => count.toString(16).padStart(2, '0'));
 
 /**
- * Values for x-request-id. Only one in a thousand turns a number into text: V8 caches each such text, which keeps it
- * alive long enough to be copied by the collector.
+ * Values for x-request-id, cut from a string that holds 256 of them. Making each from a number would cost a call into
+ * V8 to join its parts, and leave the number's text in a cache for the collector to copy.
  */
 export class RequestIds {
   private readonly nextStem = hyperid({ urlSafe: true });
-  private stem = '';
-  private used = SUFFIXES.length;
+  private batch = '';
+  private width = 0;
+  private at = 0;
 
   next(): string {
-    if (this.used === SUFFIXES.length) {
-      this.stem = this.nextStem();
-      this.used = 0;
+    if (this.at === this.batch.length) {
+      const stem = this.nextStem();
+      this.batch = ['', ...SUFFIXES].join(stem);
+      this.width = this.batch.length / SUFFIXES.length;
+      this.at = 0;
     }
-    return this.stem + SUFFIXES[this.used++];
+    return this.batch.slice(this.at, (this.at += this.width));
   }
 }
