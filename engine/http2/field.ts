@@ -48,6 +48,8 @@ export class FieldName {
   readonly serial = (nextSerial = (nextSerial + 1) & 0xfffffff);
   /** Its values never enter a compression table, where consumers that share a connection could probe them. */
   secret: boolean;
+  /** Its values name a subscriber or a moment. Remembering them would only push out those that repeat. */
+  fleeting: boolean;
   staticIndex = 0;
   /** The application's own classification; -1 until it sets one. */
   role = -1;
@@ -56,6 +58,7 @@ export class FieldName {
     this.text = text;
     this.kind = KINDS.get(text) ?? (isLowerCaseToken(text) ? NameKind.regular : NameKind.forbidden);
     this.secret = SECRETS.has(text);
+    this.fleeting = this.kind === NameKind.path;
   }
 }
 

@@ -81,3 +81,6 @@ export const NAMES = {
   senderTimestamp: named('3gpp-sbi-sender-timestamp', Role.senderTimestamp),
   targetApiRoot: named('3gpp-sbi-target-apiroot', Role.targetApiRoot),
 };
+
+const CORRELATION_INFO = named('3gpp-sbi-correlation-info');
+for (const name of [NAMES.location, NAMES.requestId, NAMES.senderTimestamp, CORRELATION_INFO]) name.fleeting = true;

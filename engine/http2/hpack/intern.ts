@@ -1,4 +1,4 @@
-import { Field, Flaw, NameKind, SIGHTINGS_TO_INDEX, type FieldName } from '../field.ts';
+import { Field, Flaw, SIGHTINGS_TO_INDEX, type FieldName } from '../field.ts';
 
 declare global {
   interface Buffer {
@@ -33,20 +33,19 @@ function equals(text: string, bytes: Buffer, start: number, end: number): boolea
 /** Validates a literal value and returns its Field: the same object each time, once it has repeated. */
 export function internField(name: FieldName, bytes: Buffer, start: number, end: number, neverIndex: boolean): Field {
   let flaws = end > start && (isBlank(bytes[start]) || isBlank(bytes[end - 1])) ? Flaw.illegal : 0;
+  if (neverIndex || name.secret || name.fleeting || end - start > MAX_CACHED_LENGTH) {
+    for (let at = start; at < end; at++) flaws |= FLAWS[bytes[at]];
+    const field = new Field(name, bytes.latin1Slice(start, end), flaws);
+    field.neverIndex = neverIndex || name.secret;
+    return field;
+  }
+
   let hash = name.serial;
   for (let at = start; at < end; at++) {
     const byte = bytes[at];
     flaws |= FLAWS[byte];
     hash = ((hash << 5) - hash + byte) | 0;
   }
-
-  // Paths name subscribers, so they hardly repeat and would only push out what does.
-  if (neverIndex || name.secret || name.kind === NameKind.path || end - start > MAX_CACHED_LENGTH) {
-    const field = new Field(name, bytes.latin1Slice(start, end), flaws);
-    field.neverIndex = neverIndex || name.secret;
-    return field;
-  }
-
   const slot = Math.imul(hash, 0x9e3779b1) >>> 21;
   const cached = hashes[slot * 2] === hash ? cache[slot] : null;
   if (cached !== null && cached.name === name && equals(cached.value, bytes, start, end)) {
