@@ -20,7 +20,14 @@ const ASSETS = SOURCES.filter((file) => /\.(html|css|svg)$/.test(file));
 function fingerprint() {
   const sources = SOURCES.filter((file) => file.endsWith('.ts'));
   const hash = createHash('sha256');
-  for (const file of ['package.json', 'tsconfig.json', 'admin/build.js', 'admin/tsconfig.build.json', ...sources, ...ASSETS]) {
+  for (const file of [
+    'package.json',
+    'tsconfig.json',
+    'admin/build.js',
+    'admin/tsconfig.build.json',
+    ...sources,
+    ...ASSETS,
+  ]) {
     hash.update(`${file}\0`).update(readFileSync(file));
   }
   return hash.digest('hex');

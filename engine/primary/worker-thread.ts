@@ -1,10 +1,10 @@
 import { extname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
 import { MessageChannel, type MessagePort, type Transferable } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import type { Logger } from '../telemetry/logger.ts';
 import type { FromWorker, ToWorker, WorkerTask } from '../worker/messages/link.ts';
+import './v8-flags.ts';
 import type { WorkersLink } from './workers-link.ts';
 
 /** Ends in .ts in a checkout and in .js once compiled. */
@@ -12,12 +12,6 @@ const moduleUrl = (path: string): string => new URL(path + extname(import.meta.u
 
 /** Large enough that a request's garbage dies young at full load. */
 const YOUNG_GENERATION_MB = 48;
-// When traffic pauses, V8's memory reducer collects the last request's objects, their hidden classes with them, and so
-// all the code that was compiled for those. The next second of traffic would then cost three times the CPU.
-setFlagsFromString('--no-memory-reducer');
-// Every core has a worker, so helper threads would only make a collection wait for them to be scheduled.
-setFlagsFromString('--no-parallel-scavenge');
-
 /** A thread that is stuck in a system call cannot be stopped, and must not hold up its replacement. */
 const TERMINATION_MS = 1000;
 

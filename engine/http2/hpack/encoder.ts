@@ -4,7 +4,7 @@ import { DEFAULT_TABLE_BYTES, FIRST_DYNAMIC_INDEX } from './static-table.ts';
 
 const SLOTS = 512;
 /** From here on, a call into Node copies a string sooner than a loop does. */
-const NATIVE_COPY_BYTES = 48;
+const NATIVE_COPY_BYTES = 32;
 /**
  * A full table admits one in this many of the fields that it lacks. Admitting all would let the fields that name each of
  * a thousand producers push out those of every message; this way the frequent ones stay, or are soon back. It is prime
