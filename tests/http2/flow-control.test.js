@@ -156,18 +156,18 @@ test('a body that stands still is cancelled, and one that creeps is not', async 
 });
 
 test('when memory is short, slow readers lose their streams after a second, until it is not', async () => {
-  const { peer, connection } = await answering(1000, 0, 5, { maxBufferedBytes: 3000 });
+  const { peer, connection } = await answering(1024, 0, 5, { maxBufferedBytes: 3072 });
   elapse(999, connection);
   await peer.windowUpdate(1, 1).sync();
   assert.is(connection.streams.size, 5);
   elapse(2, connection);
   await until(() => peer.all('RST_STREAM').length === 2);
-  assert.equal([peer.all('RST_STREAM')[0].id, connection.streams.size, ByteQueue.heldBytes], [1, 3, 3000]);
+  assert.equal([peer.all('RST_STREAM')[0].id, connection.streams.size, ByteQueue.heldBytes], [1, 3, 3072]);
 });
 
 test('at twice that limit, a body that cannot go out at once loses its stream', async () => {
-  const { peer, requests } = await answering(1000, 0, 9, { maxBufferedBytes: 3000 });
-  assert.equal([peer.all('RST_STREAM').length, requests[6].aborts, ByteQueue.heldBytes], [3, ['stalled'], 6000]);
+  const { peer, requests } = await answering(1024, 0, 9, { maxBufferedBytes: 3072 });
+  assert.equal([peer.all('RST_STREAM').length, requests[6].aborts, ByteQueue.heldBytes], [3, ['stalled'], 6144]);
 });
 
 test.run();

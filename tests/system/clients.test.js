@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { readSummary } from '../../perf/h2load.ts';
+import { readSummary } from '../../perf/load/h2load.ts';
 import { tempFile } from '../support/files.js';
 import { startProducer } from '../support/producer.js';
 import { startProxy } from '../support/proxy.js';

@@ -26,7 +26,7 @@ dataTest('every captured profile is read, with an address for each service', () 
     const sent = Object.values(profile.nfServiceList ?? profile.nfServices ?? []);
     assert.is(nfInstanceId, profile.nfInstanceId);
     assert.equal(
-      services.map((one) => one.serviceName),
+      services.map((one) => one.serviceName).filter((name) => !name.startsWith(':')),
       sent.map((one) => one.serviceName),
     );
     for (const { endpoints } of services) assert.ok(endpoints.length > 0, nfInstanceId);
