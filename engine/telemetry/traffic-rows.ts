@@ -25,12 +25,18 @@ export const SERVICE_ROW = {
 export const ANSWER_ROW = { name: 'answer', width: 1 } as const;
 
 /** Labels: those of the service, then address, NF instance and service instance. */
-const ENDPOINT_CELLS = { sent: 0, answered: 1, catchAll: 2, sendFailed: 3, routingFailed: 4, requestTimes: 5 } as const;
 export const ENDPOINT_ROW = {
   name: 'endpoint',
-  ...ENDPOINT_CELLS,
-  responseTimes: ENDPOINT_CELLS.requestTimes + DOUBLING_BUCKETS,
-  width: ENDPOINT_CELLS.requestTimes + 2 * DOUBLING_BUCKETS,
+  catchAll: 0,
+  sendFailed: 1,
+  routingFailed: 2,
+  sent: 3,
+  answered: 4,
+  // The buckets of these two alternate, which puts the first of each on the cache line of the counts above.
+  requestTimes: 5,
+  responseTimes: 6,
+  timeStride: 2,
+  width: 5 + 2 * DOUBLING_BUCKETS,
 } as const;
 
 /** Responses from producers, by size. Labels: those of the endpoint, then the status. */

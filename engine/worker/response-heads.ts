@@ -113,9 +113,8 @@ export class ResponseHeads {
     if (hasTakenOver && !hasLocation && head.find(NAMES.targetApiRoot) === null) list.add(root.apiRootField);
     if (producer === null || head.find(NAMES.producerId) !== null) return;
     if (!hasTakenOver && request.head.find(NAMES.retryInfo) === null) return;
-    const { producerId, groupId, alternateChf } = root.choice;
-    list.add(producerId);
-    if (groupId !== null && head.find(NAMES.groupId) === null) list.add(groupId);
-    if (alternateChf !== null && head.find(NAMES.alternateChf) === null) list.add(alternateChf);
+    list.add(root.producerId);
+    const { companions } = root;
+    for (let i = 0; i < companions.length; i++) if (head.find(companions[i].name) === null) list.add(companions[i]);
   }
 }

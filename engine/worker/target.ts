@@ -14,25 +14,17 @@ import type { Pools } from './pools.ts';
 
 const SCHEMES = { http: commonField(':scheme', 'http'), https: commonField(':scheme', 'https') };
 
-/** The headers that tell a consumer which producer was chosen. */
-interface Choice {
-  readonly producerId: Field;
-  readonly groupId: Field | null;
-  readonly alternateChf: Field | null;
+/** Producer-Id, and what goes with it for a producer in a group or a CHF with a partner. */
+function choiceOf({ nfInstanceId, serviceInstanceId, groupId, details }: Instance): Field[] {
+  const { nfSetIds, serviceSetIds, chfPartner } = details;
+  const id = formatProducerId(nfInstanceId, serviceInstanceId, nfSetIds[0], serviceSetIds[0]);
+  const fields = [constantField(NAMES.producerId, id)];
+  if (groupId !== '') fields.push(sharedField(NAMES.groupId, `nfgid="${encodeToken(groupId)}"`));
+  if (chfPartner) fields.push(sharedField(NAMES.alternateChf, `nfinst=${chfPartner.nfInstanceId}; ${chfPartner.role}`));
+  return fields;
 }
 
-function choiceOf({ nfInstanceId, serviceInstanceId, groupId, details }: Instance): Choice {
-  const { nfSetIds, serviceSetIds, chfPartner } = details;
-  return {
-    producerId: constantField(
-      NAMES.producerId,
-      formatProducerId(nfInstanceId, serviceInstanceId, nfSetIds[0], serviceSetIds[0]),
-    ),
-    groupId: groupId === '' ? null : sharedField(NAMES.groupId, `nfgid="${encodeToken(groupId)}"`),
-    alternateChf:
-      chfPartner && sharedField(NAMES.alternateChf, `nfinst=${chfPartner.nfInstanceId}; ${chfPartner.role}`),
-  };
-}
+const NO_FIELDS: readonly Field[] = [];
 
 /** An apiRoot, made ready to send to. It is kept on the header field or endpoint that named it, so a repeat is free. */
 export class Target implements ObservedDestination {
@@ -44,7 +36,9 @@ export class Target implements ObservedDestination {
   memo: unknown = undefined;
   private pool: Pool | null = null;
   private ownApiRootField: Field | null = null;
-  private ownChoice: Choice | null = null;
+  private ownProducerId: Field | null = null;
+  /** What goes with `producerId`, once that has been read. */
+  companions = NO_FIELDS;
   isSelf = false;
   quota: unknown = undefined;
   readonly apiRoot: ApiRoot;
@@ -103,8 +97,11 @@ export class Target implements ObservedDestination {
   }
 
   /** Only for the target of an endpoint. */
-  get choice(): Choice {
-    return (this.ownChoice ??= choiceOf(this.endpoint!.instance));
+  get producerId(): Field {
+    if (this.ownProducerId !== null) return this.ownProducerId;
+    const [producerId, ...companions] = choiceOf(this.endpoint!.instance);
+    if (companions.length > 0) this.companions = companions;
+    return (this.ownProducerId = producerId);
   }
 
   withPrefix(prefix: string): Target {

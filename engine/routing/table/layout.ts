@@ -83,6 +83,8 @@ export interface CompiledTable {
 export interface CompiledRanges {
   /** Every key at which the set of covering ranges changes, ascending. */
   readonly boundaries: Float64Array;
+  /** The last boundary of each whole stretch of them. */
+  readonly signposts: Float64Array;
   /** First key, last key and NF row of each range, in order of first key. */
   readonly intervals: Float64Array;
   /** The highest last key in each block of intervals. */

@@ -5,6 +5,17 @@ import type { CompiledRanges } from './layout.ts';
 
 const BLOCK = 64;
 const WIDTH = 3;
+/** A search goes through a small array of signposts, which stays in the cache, and then through one such stretch. */
+const STRETCH = 16;
+
+/** The index of the first of sorted[from, to) that is above the key, or `to`. */
+function countUpTo(key: number, sorted: Float64Array, from: number, to: number): number {
+  // Subscribers come in no order, so a branch here would be mispredicted at every other step.
+  for (let left = to - from + 1; left > 1; left -= left >> 1) {
+    from += (left >> 1) * +(sorted[from + (left >> 1) - 1] <= key);
+  }
+  return from;
+}
 
 /** `listed` is first key, last key and NF row, over and over. */
 export function compileRanges(listed: readonly number[]): CompiledRanges {
@@ -21,12 +32,14 @@ export function compileRanges(listed: readonly number[]): CompiledRanges {
     edges[2 * i + 1] = listed[from + 1] + 1;
   });
   edges.sort();
-  return { boundaries: edges.filter((edge, i) => i === 0 || edge !== edges[i - 1]), intervals, blockEnds };
+  const boundaries = edges.filter((edge, i) => i === 0 || edge !== edges[i - 1]);
+  return { boundaries, signposts: boundaries.filter((_, i) => i % STRETCH === STRETCH - 1), intervals, blockEnds };
 }
 
 export class RangeIndex {
   private readonly compiled: CompiledRanges;
   private readonly boundaries: Float64Array;
+  private readonly signposts: Float64Array;
   /** By segment: its cover, or 0 if it has not been met. */
   private readonly coverIds: Int32Array;
   private readonly members: (readonly number[])[] = [[]];
@@ -36,18 +49,16 @@ export class RangeIndex {
   constructor(compiled: CompiledRanges, onGrowth: (entries: number) => void) {
     this.compiled = compiled;
     this.boundaries = compiled.boundaries;
+    this.signposts = compiled.signposts;
     this.coverIds = new Int32Array(compiled.boundaries.length + 1);
     this.onGrowth = onGrowth;
   }
 
   /** A small number for the set of NFs whose ranges hold the key. Equal sets have equal numbers. */
   coverOf(key: number): number {
-    const { boundaries } = this;
-    // Subscribers come in no order, so a branch here would be mispredicted at every other step.
-    let segment = 0;
-    for (let left = boundaries.length + 1; left > 1; left -= left >> 1) {
-      segment += (left >> 1) * +(boundaries[segment + (left >> 1) - 1] <= key);
-    }
+    const { boundaries, signposts } = this;
+    const from = countUpTo(key, signposts, 0, signposts.length) * STRETCH;
+    const segment = countUpTo(key, boundaries, from, Math.min(from + STRETCH - 1, boundaries.length));
     return (this.coverIds[segment] ||= this.intern(this.nfsHolding(key)));
   }
 

@@ -6,6 +6,8 @@ import type { ObservedAttempt, ObservedTransaction } from '../observed.ts';
 import type { Recording } from './recording.ts';
 import type { Cells, ServiceCells } from './traffic-cells.ts';
 
+const timeCell = (ms: number): number => doublingBucket(ms) * ENDPOINT_ROW.timeStride;
+
 /** Counts the steps of one transaction. It is the transaction's memo, and all that an ordinary request allocates here. */
 export class Tally {
   readonly service: ServiceCells;
@@ -39,7 +41,7 @@ export class Tally {
   onSent({ startedAt }: ObservedTransaction): void {
     const { offset } = this.endpoint!;
     this.cells[offset + ENDPOINT_ROW.sent]++;
-    if (!this.everSent) this.cells[offset + ENDPOINT_ROW.requestTimes + doublingBucket(clock.now - startedAt)]++;
+    if (!this.everSent) this.cells[offset + ENDPOINT_ROW.requestTimes + timeCell(clock.now - startedAt)]++;
     this.everSent = this.attemptSent = true;
   }
 
@@ -64,7 +66,7 @@ export class Tally {
     const relayed = this.replyStatus !== 0 && status !== 0 && problem === null;
     if (!this.sizeCounted) this.countRequestSize(transaction.requestBytes);
     if (this.replyStatus !== 0) this.countReply(relayed ? transaction.responseBytes : this.replyDeclaredBytes);
-    if (relayed) cells[endpoint!.offset + ENDPOINT_ROW.responseTimes + doublingBucket(now - this.repliedAt)]++;
+    if (relayed) cells[endpoint!.offset + ENDPOINT_ROW.responseTimes + timeCell(now - this.repliedAt)]++;
     if (problem !== null || transaction.abortedBy === 'scp') {
       cells[(endpoint ?? service.noEndpoint).offset + ENDPOINT_ROW.routingFailed]++;
     }

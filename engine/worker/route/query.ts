@@ -108,6 +108,7 @@ export class Query {
   /** A factor's name, a space, and its value. */
   private readonly step: string;
   private children: Map<string, Query> | null = null;
+  private lastChild: Query | null = null;
   private ownReading: Reading | null = null;
 
   constructor(api: Api, parent: Query | null, step: string) {
@@ -121,12 +122,13 @@ export class Query {
   }
 
   with(step: string): Query {
+    if (this.lastChild?.step === step) return this.lastChild;
     let child = this.children?.get(step);
     if (child === undefined) {
       (this.children ??= new Map()).set(step, (child = new Query(this.api, this, step)));
       this.api.generation.table.cachedEntries += 100 + step.length;
     }
-    return child;
+    return (this.lastChild = child);
   }
 
   private steps(): Map<string, string> {
