@@ -13,13 +13,13 @@ const LATENCY_SMOOTHING = 0.2;
 export type Limit = 'circuit-open' | 'pending-limit';
 
 /** The limit that is passed if `extra` requests join those that are counted. */
-export function limitPassed({ instance, slot, circuitSlot, protection }: Endpoint, extra: number): Limit | null {
-  const { live, rules } = instance;
+export function limitPassed(endpoint: Endpoint, extra: number): Limit | null {
+  const { live, rules, instanceSlot, slot, circuitSlot, protection } = endpoint;
   if (protection !== null && live.pendingAt(circuitSlot) + extra > protection.maxRequests) return 'circuit-open';
-  if (slot === UNTRACKED_SLOT || instance.slot === UNTRACKED_SLOT) return null;
+  if (slot === UNTRACKED_SLOT || instanceSlot === UNTRACKED_SLOT) return null;
   const { pod, srv } = rules.options;
   if (live.pendingAt(slot) + extra > pod.maxPendingResponses) return 'pending-limit';
-  return live.pendingAt(instance.slot) + extra > srv.maxPendingResponses ? 'pending-limit' : null;
+  return live.pendingAt(instanceSlot) + extra > srv.maxPendingResponses ? 'pending-limit' : null;
 }
 
 /** Counts a request as pending, unless that would pass a limit. */
@@ -30,12 +30,12 @@ export function hold(endpoint: Endpoint): Limit | null {
   return limit;
 }
 
-export function holdRegardless({ instance, slot, circuitSlot }: Endpoint): void {
-  instance.live.hold(instance.slot, slot, circuitSlot);
+export function holdRegardless({ live, instanceSlot, slot, circuitSlot }: Endpoint): void {
+  live.hold(instanceSlot, slot, circuitSlot);
 }
 
-export function release({ instance, slot, circuitSlot }: Endpoint): void {
-  instance.live.release(instance.slot, slot, circuitSlot);
+export function release({ live, instanceSlot, slot, circuitSlot }: Endpoint): void {
+  live.release(instanceSlot, slot, circuitSlot);
 }
 
 function blendLatency(live: LiveState, slot: number, ms: number): void {
@@ -43,13 +43,13 @@ function blendLatency(live: LiveState, slot: number, ms: number): void {
   live.setTime(slot, Time.latency, average === 0 ? ms : average + LATENCY_SMOOTHING * (ms - average));
 }
 
-function noteLatency({ instance, slot }: Endpoint, ms: number): void {
-  blendLatency(instance.live, slot, ms);
-  blendLatency(instance.live, instance.slot, ms);
+function noteLatency({ live, instanceSlot, slot }: Endpoint, ms: number): void {
+  blendLatency(live, slot, ms);
+  blendLatency(live, instanceSlot, ms);
 }
 
 export function noteSuccess(endpoint: Endpoint, elapsedMs: number): void {
-  const { live, rules } = endpoint.instance;
+  const { live, rules } = endpoint;
   if (live.isTroubled(endpoint.slot) && live.count(endpoint.slot, Count.errors) !== 0)
     live.setCount(endpoint.slot, Count.errors, 0);
   if (endpoint.answers === 0 || rules.measuresLatency) noteLatency(endpoint, elapsedMs);
@@ -93,7 +93,7 @@ function mayEjectAnother({ instance }: Endpoint, maxPercent: number, now: number
   return (ejected + 1) * 100 <= maxPercent * pool.length;
 }
 
-export function pardon({ instance: { live }, slot }: Endpoint): void {
+export function pardon({ live, slot }: Endpoint): void {
   live.setTime(slot, Time.ejectedUntil, 0);
   live.setCount(slot, Count.errors, 0);
   live.setCount(slot, Count.ejections, 0);

@@ -12,6 +12,10 @@ import type { Table } from './table/table.ts';
 
 /** One address of a service instance: what the guide calls a pod. */
 export class Endpoint {
+  // The instance's, so that an answer can be counted without fetching that from memory again.
+  readonly live: LiveState;
+  readonly rules: ServiceRules;
+  readonly instanceSlot: number;
   readonly instance: Instance;
   readonly host: string;
   readonly port: number;
@@ -28,11 +32,14 @@ export class Endpoint {
   constructor(instance: Instance, row: number) {
     const { compiled, strings, rules } = instance.table;
     const cell = (column: number): number => compiled.endpoints[row * ENDPOINT_WIDTH + column];
+    this.live = instance.live;
+    this.rules = instance.rules;
+    this.instanceSlot = instance.slot;
+    this.slot = cell(EndpointColumn.slot);
+    this.circuitSlot = cell(EndpointColumn.circuitSlot);
     this.instance = instance;
     this.host = strings.at(cell(EndpointColumn.host));
     this.port = cell(EndpointColumn.port);
-    this.slot = cell(EndpointColumn.slot);
-    this.circuitSlot = cell(EndpointColumn.circuitSlot);
     this.place = joinHostPort(this.host, this.port) + instance.apiPrefix;
     this.protection =
       this.slot === UNTRACKED_SLOT || this.circuitSlot === UNTRACKED_SLOT
@@ -45,7 +52,7 @@ export class Endpoint {
   }
 
   ejectedForMs(now: number): number {
-    const { live } = this.instance;
+    const { live } = this;
     if (this.protection === null || !live.isTroubled(this.slot)) return 0;
     return Math.max(0, live.time(this.slot, Time.ejectedUntil) - now);
   }

@@ -26,7 +26,13 @@ const classOf = (row: CounterRow): string => statusOf(row)[0];
 const total = ({ counts }: CounterRow): number => counts.reduce((sum, count) => sum + count, 0);
 
 /** The first bucket is given even when empty, so that a series exists as soon as its row does. */
-function emitBuckets(emit: Emit, { counts }: CounterRow, first: number, labelsOf: (bucket: number) => Labels, stride = 1): void {
+function emitBuckets(
+  emit: Emit,
+  { counts }: CounterRow,
+  first: number,
+  labelsOf: (bucket: number) => Labels,
+  stride = 1,
+): void {
   for (let bucket = 0; bucket < DOUBLING_BUCKETS; bucket++) {
     const count = counts[first + bucket * stride];
     if (bucket === 0 || count > 0) emit(labelsOf(bucket), count);
@@ -90,7 +96,13 @@ function oracleFamilies(locality: string): DerivedFamily[] {
   });
   const endpointTimes = (first: number): DerivedFamily['from'] => ({
     endpoint: (row, emit) =>
-      emitBuckets(emit, row, first, (at) => byEndpoint(row, { ocscp_processing_time: doublingLabel(at, 'ms') }), ENDPOINT_ROW.timeStride),
+      emitBuckets(
+        emit,
+        row,
+        first,
+        (at) => byEndpoint(row, { ocscp_processing_time: doublingLabel(at, 'ms') }),
+        ENDPOINT_ROW.timeStride,
+      ),
   });
 
   return [

@@ -111,7 +111,9 @@ test('npm start runs the source as it is now', async () => {
 });
 
 test('a tarball, installed globally', async () => {
-  const [{ filename, files }] = JSON.parse((await npm(repository, 'pack', '--json', '--pack-destination', scratch)).stdout);
+  const [{ filename, files }] = JSON.parse(
+    (await npm(repository, 'pack', '--json', '--pack-destination', scratch)).stdout,
+  );
   for (const { path } of files) assert.match(path, /^(dist\/(engine|admin)\/|package\.json$|README\.md$|LICENSE$)/);
   const prefix = join(scratch, 'global');
   await npm(scratch, 'install', '--global', '--prefix', prefix, join(scratch, filename));
