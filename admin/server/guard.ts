@@ -1,8 +1,8 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { onRequestAsyncHookHandler } from 'fastify';
 import { hostOf } from '../../engine/config/addresses.ts';
 import type { Config } from '../../engine/config/schema.ts';
+import { isSecret } from '../../engine/primary/secrets.ts';
 import { sendProblem } from './problem.ts';
 
 declare module 'fastify' {
@@ -12,11 +12,9 @@ declare module 'fastify' {
   }
 }
 
-const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
-
 function bears(authorization: string, token: string): boolean {
   const [, given = ''] = /^Bearer +(\S+)$/i.exec(authorization) ?? [];
-  return timingSafeEqual(digest(given), digest(token));
+  return isSecret(given, token);
 }
 
 /** Guards every route that is not marked open, so that a new one is safe without asking. */

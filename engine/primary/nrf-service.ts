@@ -1,6 +1,5 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
-import { networkInterfaces } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { machineAddresses } from '../config/interfaces.ts';
 import { NrfClient } from '../nrf/client.ts';
 import { Discovery } from '../nrf/discovery.ts';
 import { fieldsOf, parseJson, type Json } from '../nrf/json.ts';
@@ -23,6 +22,7 @@ import type { Listener } from '../worker/messages/link.ts';
 import { ACCESS_TOKEN, CALLBACK_PREFIX, DISCOVER, NRF_CALLBACK, NRF_STATE } from '../worker/messages/nrf.ts';
 import type { PrimaryContext } from './context.ts';
 import { NrfMetrics } from './nrf-metrics.ts';
+import { isSecret } from './secrets.ts';
 
 /** A burst of changes makes the workers drop their discovery answers once in this time. */
 const EPOCH_SPACING_MS = 20;
@@ -43,7 +43,6 @@ export interface NrfStatus {
   readonly lastError: string;
 }
 
-const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 const within = <T>(ms: number, work: Promise<T>): Promise<T | undefined> =>
   Promise.race([work, sleep(ms, undefined, { ref: false })]);
 
@@ -126,8 +125,7 @@ export class NrfService {
   /** Called once the workers serve. It does not wait for the NRF. */
   start(admin: Listener): void {
     const { config, listeners } = this.context;
-    const interfaces = Object.values(networkInterfaces()).flatMap((list) => list?.map(({ address }) => address) ?? []);
-    const own = new OwnAddresses(config.scp, listeners, admin, interfaces);
+    const own = new OwnAddresses(config.scp, listeners, admin, machineAddresses());
     const ports = Object.fromEntries(listeners.map(({ secure, port }) => [secure ? 'https' : 'http', port]));
     this.bound.resolve({ ports, egress: new EgressPolicy(config.egress, own) });
     if (this.nrfs.length > 0) this.link.start();
@@ -224,7 +222,7 @@ export class NrfService {
   private callback(method: string, path: string, body: Uint8Array): Problem | null {
     const { peers } = this.context.configuration;
     const [secret] = path.slice(path.indexOf(CALLBACK_PREFIX) + CALLBACK_PREFIX.length).split('?', 1);
-    const isOurs = this.nrfs.length > 0 && timingSafeEqual(digest(secret), digest(peers.secret));
+    const isOurs = this.nrfs.length > 0 && isSecret(secret, peers.secret);
     const notification = isOurs ? parseJson(new TextDecoder().decode(body)) : undefined;
     const problem = !isOurs ? NO_SUCH_CALLBACK : method !== 'POST' ? ONLY_POST : notificationProblem(notification);
     if (problem) {

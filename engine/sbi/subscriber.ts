@@ -25,6 +25,11 @@ export class Subscriber {
   /** The identityKey of a SUCI's routing indicator, else -1. */
   routingKey = -1;
 
+  /** The digits of `routingKey`, or ''. */
+  get routingIndicator(): string {
+    return this.routingKey < 0 ? '' : String(this.routingKey).slice(1);
+  }
+
   get hasSeveralIdentities(): boolean {
     return this.supi === '' ? this.gpsi !== '' && this.routingKey >= 0 : this.gpsi !== '' || this.routingKey >= 0;
   }

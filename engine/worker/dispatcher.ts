@@ -143,9 +143,9 @@ export class Dispatcher {
     }
     if (last !== null) return transaction.conclude(verdictOnFailure(transaction, last));
     const problem = refusal ?? (route.shortage === 'no-producer' ? route.problem : null);
-    if (problem === null) transaction.forwarder.observer.onRoutingEvent(transaction, route.shortage, null);
-    if (problem !== null) transaction.answer(problem);
-    else transaction.conclude(verdictOnShortage(transaction.request, route.shortage));
+    if (problem !== null) return transaction.answer(problem);
+    transaction.forwarder.observer.onRoutingEvent(transaction, route.shortage, null);
+    transaction.conclude(verdictOnShortage(transaction.request, route.shortage));
   }
 
   private maySendAgain(): boolean {

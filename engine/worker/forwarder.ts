@@ -1,4 +1,4 @@
-import { networkInterfaces } from 'node:os';
+import { machineAddresses } from '../config/interfaces.ts';
 import type { Config } from '../config/schema.ts';
 import { EgressPolicy } from '../routing/egress.ts';
 import { OwnAddresses } from '../routing/own-addresses.ts';
@@ -38,12 +38,11 @@ export class Forwarder implements WorkerContext {
   readonly deadlines = new Deadlines();
 
   constructor({ index, config, signalling, admin, vitals, counters, port }: WorkerTask) {
-    const interfaces = Object.values(networkInterfaces()).flatMap((list) => list?.map(({ address }) => address) ?? []);
     this.index = index;
     this.config = config;
     this.primary = new PrimaryLink(port);
     this.name = scpName(config.scp.fqdn);
-    this.own = new OwnAddresses(config.scp, signalling, admin, interfaces);
+    this.own = new OwnAddresses(config.scp, signalling, admin, machineAddresses());
     this.vitals = new Vitals(vitals);
     this.reporter = new Reporter(new CounterSheet(counters), (message) => port.postMessage(message));
     this.admission = new Admission(this);

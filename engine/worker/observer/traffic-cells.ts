@@ -1,5 +1,6 @@
 // Where in the sheet a service and an endpoint are counted. Each is looked up once, and then kept on the routing
 // table's own object, so that counting a request takes no hashing.
+import { joinHostPort } from '../../sbi/api-root.ts';
 import { statusLabel } from '../../telemetry/buckets.ts';
 import { OVERFLOW_LABEL, type CounterSheet } from '../../telemetry/counter-sheet.ts';
 import {
@@ -20,8 +21,7 @@ const MAX_LABEL_LENGTH = 128;
 
 const label = (text: string): string => text.slice(0, MAX_LABEL_LENGTH) || NOT_APPLICABLE;
 
-export const addressOf = ({ host, port }: ObservedDestination): string =>
-  host.includes(':') && !host.startsWith('[') ? `[${host}]:${port}` : `${host}:${port}`;
+export const addressOf = ({ host, port }: ObservedDestination): string => joinHostPort(host, port);
 
 /** A row, and below it one row per status. */
 export class Cells {

@@ -226,8 +226,7 @@ export async function explain(query: ExplainQuery, forwarder: Forwarder): Promis
   if (service.priorities?.get(request.messageType)?.request && priority)
     notes.push(`It is sent with message priority ${priority.value}`);
   if (service.group !== null) notes.push('A service group sets its regions');
-  const indicator =
-    subscriber && subscriber.routingKey >= 0 ? `routing indicator ${String(subscriber.routingKey).slice(1)}` : '';
+  const indicator = subscriber?.routingIndicator ? `routing indicator ${subscriber.routingIndicator}` : '';
   request.body?.forget();
   return {
     model: request.model,

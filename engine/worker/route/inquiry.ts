@@ -33,11 +33,11 @@ export class Inquiry {
   /** Adds the subscriber to the query. False if that has been done, or there is none. */
   narrow(subscriber: Subscriber | null): boolean {
     if (this.narrowed || subscriber === null) return false;
-    const { supi, gpsi, routingKey } = subscriber;
+    const { supi, gpsi, routingIndicator } = subscriber;
     this.narrowed = true;
     if (supi !== '') this.query = this.query.with(`supi ${supi}`);
     if (gpsi !== '') this.query = this.query.with(`gpsi ${gpsi}`);
-    if (routingKey >= 0) this.query = this.query.with(`routing-indicator ${String(routingKey).slice(1)}`);
+    if (routingIndicator !== '') this.query = this.query.with(`routing-indicator ${routingIndicator}`);
     this.answer = this.refreshed ? null : this.discovery.cachedAnswer(this.query);
     return true;
   }
