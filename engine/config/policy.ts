@@ -2,7 +2,7 @@ import type { Documents } from './documents.ts';
 import { CANARY_RELEASE, type CanaryRelease } from './resources/canary-release.ts';
 import { GATEWAY_DETAILS, gatewayOf, type Gateway } from './resources/gateway.ts';
 import type { Kind } from './resources/kind.ts';
-import { MESSAGE_PRIORITY, type MessagePriorityRule } from './resources/message-priority.ts';
+import { MESSAGE_PRIORITY, priorityRuleOf, type MessagePriorityRule } from './resources/message-priority.ts';
 import { PORT_CONFIGURATION, type PortRule } from './resources/port-configuration.ts';
 import { ROUTING_OPTIONS, type RoutingOptions } from './resources/routing-options.ts';
 import { SERVICE_GROUPS, type ServiceGroup } from './resources/service-groups.ts';
@@ -32,7 +32,7 @@ export function policyOf(documents: Documents, changed: ReadonlySet<Kind>, previ
   };
   part('routingOptions', ROUTING_OPTIONS, () => Object.fromEntries(documents.byId(ROUTING_OPTIONS)));
   part('canaryRelease', CANARY_RELEASE, () => documents.list(CANARY_RELEASE));
-  part('messagePriority', MESSAGE_PRIORITY, () => documents.list(MESSAGE_PRIORITY));
+  part('messagePriority', MESSAGE_PRIORITY, () => documents.list(MESSAGE_PRIORITY).map(priorityRuleOf));
   part('gateway', GATEWAY_DETAILS, () => gatewayOf(documents.only(GATEWAY_DETAILS)));
   part('portConfiguration', PORT_CONFIGURATION, () => documents.list(PORT_CONFIGURATION));
   part('serviceGroups', SERVICE_GROUPS, () => documents.list(SERVICE_GROUPS));

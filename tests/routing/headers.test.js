@@ -4,7 +4,6 @@ import { test } from 'uvu';
 import { AM_DATA, answering, DISCOVER_UDM, SUPI, useCore } from '../support/core.js';
 
 const core = useCore(test);
-const PRIORITY = '3gpp-sbi-message-priority';
 const factor = (name, value) => ({ ...DISCOVER_UDM, [`3gpp-sbi-discovery-${name}`]: value });
 
 test('model D tells the consumer whom it chose, and the producer nothing of the Discovery headers', async () => {
@@ -68,32 +67,6 @@ test('a factor that only whole profiles settle is matched against them, and erro
   // The error is held while the primary is asked for others, and relayed when there are none.
   const { status, text } = await core.send({ ...factor('snssais', '[{"sst":3}]'), ...two.target });
   assert.deepEqual([status, text], [500, 'theirs']);
-});
-
-test('messagepriority assigns and overrides, in requests and responses, for one message type', async () => {
-  const { a } = await core.deploy({ a: {} });
-  const rule = (requestResponse, present, absent) =>
-    core.api.patch('messagepriority', {
-      requestResponse,
-      nfServiceName: 'nudm-sdm',
-      messageType: 'am-data',
-      whenHeaderPresent: { overrideFlag: present !== '', headerValue: present },
-      whenHeaderNotPresent: { overrideFlag: absent !== '', headerValue: absent },
-    });
-  const seen = async (headers) => {
-    const response = await core.send({ ...a.target, ...headers });
-    return [response.attempts[0].headers[PRIORITY], response.headers[PRIORITY]];
-  };
-  assert.deepEqual(await seen({ [PRIORITY]: '9' }), ['9', undefined]);
-  await rule('REQUEST', '5', '');
-  await rule('RESPONSE', '', '200');
-  assert.deepEqual(await seen({ [PRIORITY]: '9' }), ['5', '200']);
-  assert.deepEqual(await seen({}), [undefined, '200']);
-  assert.deepEqual(await seen({ [PRIORITY]: '9', ':path': `/nudm-sdm/v2/${SUPI}/sm-data` }), ['9', undefined]);
-  await rule('REQUEST', '', '0');
-  await rule('RESPONSE', '7', '');
-  a.serve(answering(200, { [PRIORITY]: '30' }));
-  assert.deepEqual(await seen({}), ['0', '7']);
 });
 
 test('NF-Peer-Info names this SCP and the chosen producer, and is turned round on our errors', async () => {

@@ -10,12 +10,15 @@ import { serviceName } from './service-name.ts';
 
 export const DIRECTIONS = ['REQUEST', 'RESPONSE'] as const;
 
+/** Scripts for Oracle's SCP may raise the flag and give no value, which there means this one. */
+const DEFAULT_PRIORITY = '16';
+
 const override = () =>
   section({
     overrideFlag: about('Set the header to headerValue', Type.Boolean({ default: false })),
     headerValue: about(
-      '0 to 256; lower is more urgent. Empty sets nothing',
-      textLike('^(|[1-9]?\\d|1\\d\\d|2[0-4]\\d|25[0-6])$', 'text from "0" to "256", or "" for none', {
+      `0 to 256; lower is more urgent. Empty means ${DEFAULT_PRIORITY}`,
+      textLike('^(|[1-9]?\\d|1\\d\\d|2[0-4]\\d|25[0-6])$', 'text from "0" to "256", or "" for the default', {
         default: '',
       }),
     ),
@@ -53,3 +56,15 @@ export const MESSAGE_PRIORITY: Kind<MessagePriorityRule> = {
     return rule;
   },
 };
+
+const withValue = ({ overrideFlag, headerValue }: PriorityOverride): PriorityOverride => ({
+  overrideFlag,
+  headerValue: headerValue || DEFAULT_PRIORITY,
+});
+
+/** The rule as routing reads it, with no empty value. */
+export const priorityRuleOf = (rule: MessagePriorityRule): MessagePriorityRule => ({
+  ...rule,
+  whenHeaderPresent: withValue(rule.whenHeaderPresent),
+  whenHeaderNotPresent: withValue(rule.whenHeaderNotPresent),
+});
