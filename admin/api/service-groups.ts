@@ -30,7 +30,9 @@ function given(query: Query, complaint: string): Filter {
 const typed = (query: Query): Filter => given(query, "Required parameter 'nfType' is not present");
 
 const matches = (group: ServiceGroup, { nfType = group.nfType, serviceName = group.serviceName }: Filter): boolean =>
-  String(nfType).toUpperCase() === group.nfType && canonicalServiceName(serviceName) === group.serviceName;
+  typeof nfType === 'string' &&
+  nfType.toUpperCase() === group.nfType &&
+  canonicalServiceName(serviceName) === group.serviceName;
 
 function refuseRenaming(group: ServiceGroup, body: Filter): void {
   if (!matches(group, body)) throw new Refusal(403, 'Not allowed to modify NfType or serviceName of NFServiceGroup');

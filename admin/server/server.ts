@@ -9,6 +9,7 @@ import { explainFailures } from './failures.ts';
 import { guard } from './guard.ts';
 import { acceptJsonBodies } from './json-body.ts';
 import { serveOpenApi } from './openapi.ts';
+import { sendProblem } from './problem.ts';
 import { httpsOptions, secureAdminPort } from './tls.ts';
 
 const REQUEST_TIMEOUT_MS = 30_000;
@@ -27,6 +28,7 @@ export async function createAdminServer(primary: Primary): Promise<FastifyInstan
   const app = Fastify({
     https: httpsOptions(primary.context),
     requestTimeout: REQUEST_TIMEOUT_MS,
+    frameworkErrors: ({ statusCode = 400, message }, _, reply) => void sendProblem(reply, statusCode, message),
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 1024 },
   });
   secureAdminPort(app, primary.context);

@@ -106,6 +106,7 @@ test('bad input is a 400 that names the field, and changes nothing', async () =>
     ['nfprofiles/a', profile('b'), 'nfInstanceId', /as in the path/],
     ['nfprofiles/a', profile('a', { ipv4Addresses: ['1.2.3'] }), 'ipv4Addresses[0]', /IPv4/],
     ['messagepriority?service=x', rule],
+    ['routingoptions/%zz', {}],
     ...['', '{', '[]', 'null', '{"__proto__":{}}', `${'{"a":'.repeat(100)}1${'}'.repeat(100)}`].map((text) => [
       'nfprofiles/a',
       text,
