@@ -3,6 +3,7 @@ import { CANARY_RELEASE, type CanaryRelease } from './resources/canary-release.t
 import { GATEWAY_DETAILS, gatewayOf, type Gateway } from './resources/gateway.ts';
 import type { Kind } from './resources/kind.ts';
 import { MESSAGE_PRIORITY, priorityRuleOf, type MessagePriorityRule } from './resources/message-priority.ts';
+import { withStandardNfType } from './resources/nf-type.ts';
 import { PORT_CONFIGURATION, type PortRule } from './resources/port-configuration.ts';
 import { ROUTING_OPTIONS, type RoutingOptions } from './resources/routing-options.ts';
 import { SERVICE_GROUPS, type ServiceGroup } from './resources/service-groups.ts';
@@ -34,8 +35,11 @@ export function policyOf(documents: Documents, changed: ReadonlySet<Kind>, previ
   part('canaryRelease', CANARY_RELEASE, () => documents.list(CANARY_RELEASE));
   part('messagePriority', MESSAGE_PRIORITY, () => documents.list(MESSAGE_PRIORITY).map(priorityRuleOf));
   part('gateway', GATEWAY_DETAILS, () => gatewayOf(documents.only(GATEWAY_DETAILS)));
-  part('portConfiguration', PORT_CONFIGURATION, () => documents.list(PORT_CONFIGURATION));
+  part('portConfiguration', PORT_CONFIGURATION, () => documents.list(PORT_CONFIGURATION).map(withStandardNfType));
   part('serviceGroups', SERVICE_GROUPS, () => documents.list(SERVICE_GROUPS));
-  part('systemOptions', SYSTEM_OPTIONS, () => documents.only(SYSTEM_OPTIONS));
+  part('systemOptions', SYSTEM_OPTIONS, () => {
+    const options = documents.only(SYSTEM_OPTIONS);
+    return { ...options, overrides: options.overrides?.map(withStandardNfType) };
+  });
   return policy!;
 }

@@ -196,6 +196,7 @@ test('system options are read by their id, and replaced', async () => {
   const patch = { overrides: [{ fqdn: 'UDM.test', cb_and_od_enabled: true }], errorCodes: { 'namf-com': 429 } };
   const { overrides, errorCodes } = await api.patch('systemoptions', patch);
   assert.deepEqual([overrides, errorCodes], [[{ fqdn: 'udm.test', cb_and_od_enabled: true }], { 'namf-comm': 429 }]);
+  assert.deepEqual((await api.patch('systemoptions', { errorCodes: { 'namf-com': null } })).errorCodes, {});
 });
 
 test('default ports are listed, and set singly or as a list', async () => {
@@ -268,6 +269,7 @@ test('service groups are refused with the statuses that scripts expect', async (
     ['PATCH', '', {}, /^400 Please pass either serviceName or nfType/],
     ['PATCH', '?nfType=CHF', empty, /^403 primaryRegionLocalities can not be empty/],
     ['PATCH', '?nfType=CHF', { serviceName: charging.serviceName }, /^403 Not allowed to modify/],
+    ['PATCH', '?nfType=CHF', { nfType: { toString: 1 } }, /^403 Not allowed to modify/],
     ['PATCH', `?serviceName=${charging.serviceName}`, {}, /^404 /],
     ['GET', '', undefined, /^400 Required parameter 'nfType'/],
     ['DELETE', '', undefined, /^400 Required parameter 'nfType'/],

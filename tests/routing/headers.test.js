@@ -87,6 +87,8 @@ test("the gateway's hosts say which authorities are served", async () => {
   assert.equal((await core.send({ ...a.target, ':authority': 'scp.test' })).by, 'a');
   const { status, json } = await core.send({ ':authority': a.authority });
   assert.deepEqual([status, /hosts/.test(json.detail)], [404, true]);
+  await core.api.put('gatewaydetails/scp-gateway', { servers: [{ hosts: ['0:0:0:0:0:0:0:1'] }] });
+  assert.equal((await core.send({ ...a.target, ':authority': `[::1]:${core.proxy.port}` })).by, 'a');
 });
 
 test('explain gives the order that traffic takes and the reasons for exclusions, and sends nothing', async () => {

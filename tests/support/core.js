@@ -23,6 +23,8 @@ export const answering =
     stream.end(body);
   };
 export const silent = () => {};
+/** The part of the system options, or of an override, that sets a circuit's limit. */
+export const circuit = (http2MaxRequests) => ({ trafficPolicy: { connectionPool: { http: { http2MaxRequests } } } });
 
 export async function startCore(config = {}) {
   const proxy = await startProxy({ workers: 2, scp: { locality: 'east' }, ...config });
@@ -55,9 +57,9 @@ export async function startCore(config = {}) {
       }
       return core.producers;
     },
-    /** A server that is in no profile. */
-    async listen(name) {
-      const server = await startProducer();
+    /** A server that is in no profile. The options are those of `startProducer`. */
+    async listen(name, options) {
+      const server = await startProducer(undefined, options);
       let handler = answering(200);
       server.serve = (next = answering(200)) => void (handler = next);
       server.handler = (received) => {

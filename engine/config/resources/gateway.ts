@@ -1,4 +1,5 @@
 import Type, { type Static } from 'typebox';
+import { canonicalHost } from '../../sbi/api-root.ts';
 import { isHost } from '../addresses.ts';
 import { conform, isRecord } from '../conform.ts';
 import { Refusal, refuseFaults } from '../errors.ts';
@@ -73,6 +74,6 @@ export function gatewayOf({ servers: [server] }: GatewayDetails): Gateway {
     maxConcurrentStreams: server.ocscpw_http2protocoloptions.ocscpw_max_concurrent_streams,
     initialWindowSize: server.ocscpw_http2protocoloptions.ocscpw_initial_window_size,
     allowAbsoluteUrl: server.ocscpw_httpprotocoloptions.ocscpw_allow_absolute_url,
-    hosts: server.hosts.map((host) => host.toLowerCase()),
+    hosts: server.hosts.map(canonicalHost),
   };
 }

@@ -3,6 +3,7 @@ import { conform } from '../conform.ts';
 import { refuseFaults } from '../errors.ts';
 import { faultIf } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
+import { canonicalNfType } from './nf-type.ts';
 import { about, count, name, strict } from './parts.ts';
 import { serviceName, settledServiceName } from './service-name.ts';
 
@@ -22,9 +23,6 @@ export type PortEntry = Required<Static<typeof PortRuleSchema>>;
 
 /** Each of the first three is a value or 'ALL'. */
 export type PortRule = Pick<PortEntry, 'nfType' | 'locality' | 'serviceName' | 'unsecuredPort' | 'securedPort'>;
-
-/** `F5GEIR` is how scripts write the NF type that begins with a digit. */
-export const canonicalNfType = (nfType: string): string => (nfType === 'F5GEIR' ? '5G_EIR' : nfType);
 
 const wildcardOr = (text: string): string => (text.toUpperCase() === ALL ? ALL : text);
 

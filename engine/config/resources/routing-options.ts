@@ -8,13 +8,13 @@ import type { Kind } from './kind.ts';
 import { about, count, duration, durationFaults, errorStatus, percent, strict } from './parts.ts';
 import { DEFAULT_SERVICE, serviceName, settledServiceName } from './service-name.ts';
 
-const exception = (fallback: 'Abandon' | 'Send_Answer') =>
+const exception = (fallback: 'Abandon' | 'Send_Answer', status = '503, or 504 for model C and D requests') =>
   section({
     action: about(
       'Send_Answer gives a ProblemDetails; Abandon resets the stream',
       Type.Enum(['Send_Answer', 'Abandon'], { default: fallback }),
     ),
-    responseErrorCode: Type.Optional(errorStatus({ description: 'Default: 503, or 504 for model C and D requests' })),
+    responseErrorCode: Type.Optional(errorStatus({ description: `Default: ${status}` })),
   });
 
 export const RoutingOptionsSchema = strict({
@@ -110,7 +110,7 @@ export const RoutingOptionsSchema = strict({
   ),
   responseTimeout: about('For one attempt', duration('1s')),
   exceptions: section({
-    resourceExhausted: about('When the SCP has no room for a request', exception('Abandon')),
+    resourceExhausted: about('When the SCP has no room for a request', exception('Abandon', '503')),
     noProducerResponse: about('When the last attempt timed out', exception('Send_Answer')),
     connectionFailure: about('When the last attempt could not connect', exception('Send_Answer')),
     hostNotFound: about("When the last attempt's host name did not resolve", exception('Send_Answer')),

@@ -1,12 +1,13 @@
 import Type, { type Static } from 'typebox';
+import { canonicalServiceName } from '../../sbi/services.ts';
 import { hostOf } from '../addresses.ts';
-import { conform } from '../conform.ts';
+import { conform, isRecord } from '../conform.ts';
 import { refuseFaults, type Fault } from '../errors.ts';
 import { faultIf, form, section } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
+import { canonicalNfType } from './nf-type.ts';
 import { about, count, duration, durationFaults, errorStatus, name, percent, repeatFaults, strict } from './parts.ts';
 import { settledServiceName } from './service-name.ts';
-import { canonicalNfType } from './port-configuration.ts';
 
 const { Optional } = Type;
 
@@ -105,11 +106,20 @@ function settleSpelling(options: SystemOptions): void {
   );
 }
 
+/** Drops each error code that the patch names by an alias, or null under that alias could not remove it. */
+function withoutPatchedCodes(options: SystemOptions, patch: unknown): SystemOptions {
+  if (!options.errorCodes || !isRecord(patch) || !isRecord(patch.errorCodes)) return options;
+  const patched = Object.keys(patch.errorCodes).map(canonicalServiceName);
+  const kept = Object.entries(options.errorCodes).filter(([service]) => !patched.includes(service));
+  return { ...options, errorCodes: Object.fromEntries(kept) };
+}
+
 export const SYSTEM_OPTIONS: Kind<SystemOptions> = {
   name: 'systemoptions',
   section: 'systemOptions',
   schema: SystemOptionsSchema,
   builtIn: { trafficPolicy: { connectionPool: { http: { http2MaxRequests: 1000 } } } },
+  patchBase: withoutPatchedCodes,
   read(given) {
     const options = conform(SystemOptionsSchema, given);
     settleSpelling(options);
