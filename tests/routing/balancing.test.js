@@ -85,6 +85,15 @@ test('pods take turns, or with Priority_only go in their listed order', async ()
   assert.deepEqual(await core.spread(8, DISCOVER_UDM), { a1: 8 });
 });
 
+test('changed options apply to producers whose discovery answer is already cached', async () => {
+  const slice = { sNssais: [{ sst: 1 }] };
+  await core.deploy({ a: slice, b: { ...slice, priority: 3 } });
+  const headers = { ...DISCOVER_UDM, '3gpp-sbi-discovery-snssais': '[{"sst":1}]' };
+  assert.deepEqual(await core.spread(4, headers), { a: 4 });
+  await core.options({ srv: { defaultPriority: 4 } });
+  assert.deepEqual(await core.spread(4, headers), { b: 4 });
+});
+
 test('options for one service leave the others alone', async () => {
   const { a } = await core.deploy({ a: {} });
   await core.api.put('routingoptions/nudm-uecm', { srv: { name: 'nudm-uecm', actions: 'Send_Answer' } });
@@ -181,6 +190,8 @@ test('a canary version gets its share, and none while the flag is off', async ()
   await core.api.patch('canaryrelease/nudm-sdm', { canaryReleaseFlag: true });
   assert.deepEqual(await core.spread(20, production.target), { production: 16, canary: 4 });
   assert.deepEqual(await core.spread(20, DISCOVER_UDM), { production: 16, canary: 4 });
+  await core.api.patch('canaryrelease/nudm-sdm', { canaryTraffic: 75 });
+  assert.deepEqual(await core.spread(8, production.target), { production: 2, canary: 6 });
   await core.api.patch('canaryrelease/nudm-sdm', { apiFullVersion: '9.9.9', canaryTraffic: 100 });
   assert.deepEqual(await core.spread(4, production.target), { production: 4 });
 });
@@ -194,44 +205,6 @@ test('a CANARY_RELEASE producer is chosen only under its conditions, and alone i
   assert.deepEqual(await core.spread(8, fromSmf), { usual: 4, canary: 4 });
   await core.register({ ...canary.profile, exclusiveCanaryReleaseSelection: true });
   assert.deepEqual(await core.spread(8, fromSmf), { canary: 8 });
-});
-
-test('portconfiguration gives the port that a profile leaves out; the most specific rule wins', async () => {
-  const [general, specific] = [await core.listen('general'), await core.listen('specific')];
-  await core.deploy({ portless: { service: { ipEndPoints: [{ ipv4Address: '127.0.0.1' }] } } });
-  const rule = { nfType: 'ALL', locality: 'ALL', serviceName: 'ALL', securedPort: 443 };
-  await core.api.put('portconfiguration', { ...rule, unsecuredPort: general.port });
-  assert.deepEqual(await core.spread(2, DISCOVER_UDM), { general: 2 });
-  await core.api.put('portconfiguration', { ...rule, nfType: 'UDM', locality: 'east', unsecuredPort: specific.port });
-  await core.api.put('portconfiguration', { ...rule, serviceName: 'nudm-uecm', unsecuredPort: general.port });
-  assert.deepEqual(await core.spread(2, DISCOVER_UDM), { specific: 2 });
-});
-
-test('load past the onsets reroutes and then throttles, until it is below the abatements', async () => {
-  const { busy, spare } = await core.deploy({ busy: {}, spare: { priority: 9 } });
-  await core.options({ srv: { nfServiceLoadBasedCongestionControl: { responseErrorCode: 429 } } });
-  const at = async (load) => {
-    await core.register({ ...busy.profile, load });
-    const { by, status } = await core.send(busy.target);
-    assert.equal((await core.send(busy.target)).by, by);
-    return by === 'scp' ? status : by;
-  };
-  const outcomes = [];
-  for (const load of [79, 80, 75, 74]) outcomes.push(await at(load));
-  await core.api.delete(`nfprofiles/${spare.id}`);
-  for (const load of [89, 90, 85, 84]) outcomes.push(await at(load));
-  assert.deepEqual(outcomes, ['busy', 'spare', 'spare', 'busy', 'busy', 429, 429, 'busy']);
-
-  const thresholds = { throttleOnsetThresholdPercent: 84, throttleAbatementThresholdPercent: 82 };
-  await core.options({ srv: { nfServiceLoadBasedCongestionControl: thresholds } });
-  assert.equal((await core.send(busy.target)).status, 429);
-});
-
-test('past the rerouting onset, every producer is still used before a request fails', async () => {
-  const { a, b } = await core.deploy({ a: { load: 85 }, b: { load: 85, priority: 2 }, c: { load: 85, priority: 3 } });
-  for (const producer of [a, b]) producer.serve(answering(500));
-  assert.deepEqual((await core.send(DISCOVER_UDM)).tried, ['a', 'b', 'c']);
-  assert.deepEqual((await core.send(b.target)).tried, ['b', 'a', 'c']);
 });
 
 test("an alternate is of the named producer's group, unless its ranges say more", async () => {

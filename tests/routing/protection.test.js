@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import { AM_DATA, answering, DISCOVER_UDM, silent, useCore } from '../support/core.js';
+import { AM_DATA, answering, circuit, DISCOVER_UDM, silent, useCore } from '../support/core.js';
 import { until } from '../support/wait.js';
 
 const core = useCore(test);
 const outliers = (outlierDetection, more) => core.system({ trafficPolicy: { outlierDetection }, ...more });
-const circuit = (http2MaxRequests) => ({ trafficPolicy: { connectionPool: { http: { http2MaxRequests } } } });
 const explain = (headers) =>
   core.api.post('explain', { method: 'GET', path: '/nudm-sdm/v2/imsi-00101000/am-data', headers });
 
@@ -42,25 +41,6 @@ test('requests that arrive on both workers at once never pass the limit', async 
   await Promise.all(all);
 });
 
-test('an override for an FQDN outranks one for the NF, and that one for the NF type', async () => {
-  const { a } = await core.deploy({ a: { fqdn: 'udm-a.test' } });
-  a.serve(silent);
-  const finish = await core.park(2, a.target);
-  a.serve();
-  const overrides = [
-    { nfType: 'UDM', ...circuit(2) },
-    { nfInstanceId: a.id, cb_and_od_enabled: false },
-    { fqdn: 'udm-a.test', cb_and_od_enabled: true },
-  ];
-  const outcomes = [];
-  for (const count of [0, 1, 2, 3]) {
-    await core.system({ overrides: overrides.slice(0, count).reverse() });
-    outcomes.push((await core.send(a.target)).status);
-  }
-  assert.deepEqual(outcomes, [200, 503, 200, 503]);
-  await finish();
-});
-
 test('maxPendingResponses holds per pod and per service instance; resourceExhausted says what follows', async () => {
   const { a1, a2 } = await core.deploy({ a: { pods: 2 } });
   a1.serve(silent);
@@ -69,7 +49,9 @@ test('maxPendingResponses holds per pod and per service instance; resourceExhaus
   assert.deepEqual(await core.spread(2, a1.target), { a2: 2 });
   await core.options({ srv: { maxPendingResponses: 2 } });
   assert.deepEqual(await core.spread(2, a2.target), { reset: 2 });
-  await core.options({ exceptions: { resourceExhausted: { action: 'Send_Answer', responseErrorCode: 507 } } });
+  await core.options({ exceptions: { resourceExhausted: { action: 'Send_Answer' } } });
+  assert.equal((await core.send(a2.target)).status, 503);
+  await core.options({ exceptions: { resourceExhausted: { responseErrorCode: 507 } } });
   assert.equal((await core.send(a2.target)).status, 507);
   await finish();
 });
@@ -90,7 +72,16 @@ test('ejection comes at the consecutiveErrors-th error, counted across workers, 
   assert.deepEqual(await core.spread(2, a.target), { a: 2 });
 });
 
-test('with every endpoint ejected the answer is 503, and with cb_and_od_enabled off nothing is ejected', async () => {
+test('with alternateRouting off, a request for an ejected pod or instance goes to no other', async () => {
+  const { a1 } = await core.deploy({ a: { pods: 2 }, b: { priority: 9 } });
+  await outliers({ consecutiveErrors: 1, baseEjectionTime: '1h' });
+  a1.serve(answering(500));
+  assert.deepEqual(await core.spread(2, a1.target), { a2: 2 });
+  await core.options({ pod: { alternateRouting: false }, srv: { alternateRouting: false } });
+  assert.deepEqual(await core.spread(2, a1.target), { scp: 2 });
+});
+
+test('with every endpoint ejected the answer is 503 or errorCodes, and with cb_and_od_enabled off nothing is ejected', async () => {
   const { a } = await core.deploy({ a: {} });
   a.serve(answering(500));
   await outliers({ consecutiveErrors: 2, baseEjectionTime: '1h' }, { cb_and_od_enabled: false });
@@ -99,6 +90,8 @@ test('with every endpoint ejected the answer is 503, and with cb_and_od_enabled 
   await core.spread(2, a.target);
   const { by, status, json } = await core.send(a.target);
   assert.deepEqual([by, status, /ejected/.test(json.detail)], ['scp', 503, true]);
+  await core.system({ errorCodes: { 'nudm-sdm': 502, 'nudm-uecm': 500 } });
+  assert.equal((await core.send(a.target)).status, 502);
 });
 
 test('an ejection ends; the next is longer, unless an interval of good service came between', async () => {

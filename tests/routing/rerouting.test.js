@@ -1,20 +1,11 @@
 import assert from 'node:assert/strict';
 import { constants } from 'node:http2';
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
 import { test } from 'uvu';
+import { startNameServer } from '../forwarding/name-server.js';
 import { AM_DATA, answering, DISCOVER_UDM, silent, useCore } from '../support/core.js';
 
-// A name server that knows no name.
-const dns = createSocket('udp4').on('message', (query, from) => {
-  query.writeUInt16BE(0x8183, 2);
-  dns.send(query, from.port, from.address);
-});
-const core = useCore(test, async () => {
-  await once(dns.bind(0, '127.0.0.1'), 'listening');
-  return { dns: { servers: [`127.0.0.1:${dns.address().port}`] } };
-});
-test.after(() => void dns.close());
+const dns = await startNameServer();
+const core = useCore(test, () => ({ dns: { servers: [dns.address] } }));
 
 const failAll = (status) => Object.values(core.producers).forEach((one) => one.serve(answering(status, {}, 'theirs')));
 const ranked = (count) =>
@@ -59,22 +50,63 @@ test('pod.maxRoutingAttempts counts endpoints within one, and pod.alternateRouti
   assert.deepEqual((await core.send(a2.target)).tried, ['a2', 'b']);
 });
 
-test('reRouteOnResponseCodeList says which statuses are rerouted', async () => {
+test('reRouteOnResponseCodeList says which statuses are rerouted, by each name and by number', async () => {
   const { a } = await core.deploy(ranked(2));
   await core.system({ cb_and_od_enabled: false });
+  const serverErrors = [500, 501, 502, 503, 504, 599];
   const rerouted = async () => {
     const statuses = [];
-    for (const status of [400, 404, 409, 410, 429, 500, 502]) {
+    for (const status of [303, 307, 308, 400, 404, 408, 409, 410, 429, ...serverErrors]) {
       a.serve(answering(status));
       if ((await core.send(a.target)).by === 'b') statuses.push(status);
     }
     return statuses;
   };
-  assert.deepEqual(await rerouted(), [409, 500, 502]);
-  await core.options({ reRouteOnResponseCodeList: ['NOT_FOUND', 'GATEWAY_ERROR', 429] });
-  assert.deepEqual(await rerouted(), [404, 429, 502]);
-  await core.options({ reRouteOnResponseCodeList: ['gateway-error', 'retriable-4xx'] });
-  assert.deepEqual(await rerouted(), [409, 502]);
+  assert.deepEqual(await rerouted(), [409, ...serverErrors]);
+  for (const [reRouteOnResponseCodeList, statuses] of [
+    [[], []],
+    [
+      [404, 599],
+      [404, 599],
+    ],
+    [
+      ['TEMPORARY_REDIRECT', 'NOT_FOUND', 'CONFLICT', 'INTERNAL_SERVER_ERROR', 'BAD_GATEWAY'],
+      [307, 404, 409, 500, 502],
+    ],
+    [
+      ['PERMANENT_REDIRECT', 'REQUEST_TIMEOUT', 'NOT_IMPLEMENTED', 'SERVICE_UNAVAILABLE'],
+      [308, 408, 501, 503],
+    ],
+    [
+      ['ALL_REDIRECTION', 'GONE', 'GATEWAY_TIMEOUT'],
+      [307, 308, 410, 504],
+    ],
+    [
+      ['TOO_MANY_REQUESTS', 'GATEWAY_ERROR'],
+      [429, 502, 503, 504],
+    ],
+    [
+      ['retriable-4xx', 'gateway-error'],
+      [409, 502, 503, 504],
+    ],
+    [
+      ['3xx', '5xx'],
+      [307, 308, ...serverErrors],
+    ],
+  ]) {
+    await core.options({ reRouteOnResponseCodeList });
+    assert.deepEqual(await rerouted(), statuses);
+  }
+});
+
+test('where only one attempt is allowed, totalTransactionLifetime does not cut it short', async () => {
+  const { a } = await core.deploy({ a: {} });
+  a.serve(silent);
+  const single = { maxRoutingAttempts: 1 };
+  await core.options({ responseTimeout: '300ms', totalTransactionLifetime: '1ms', srv: single, pod: single });
+  const startedAt = performance.now();
+  assert.equal((await core.send(a.target)).status, 504);
+  assert.ok(performance.now() - startedAt >= 250);
 });
 
 test('totalTransactionLifetime ends the attempts', async () => {
@@ -103,7 +135,9 @@ test('a producer in no profile is forwarded to as it is, and never rerouted or e
 
 test('actions: Send_Answer and Abandon send nothing', async () => {
   const { a } = await core.deploy({ a: {} });
-  await core.options({ srv: { actions: 'Send_Answer', answer: { responseErrorCode: 501, message: 'Closed today' } } });
+  await core.options({ srv: { actions: 'Send_Answer' } });
+  assert.equal((await core.send(a.target)).status, 503);
+  await core.options({ srv: { answer: { responseErrorCode: 501, message: 'Closed today' } } });
   const { status, json } = await core.send(a.target);
   assert.deepEqual([status, json.detail], [501, 'Closed today']);
   await core.options({ srv: { actions: 'Abandon' } });

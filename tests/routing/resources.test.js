@@ -37,6 +37,9 @@ test('dbSyncStatus says how far a subsequent request may move, and leaves initia
     await core.options({ srv: { dbSyncStatus } });
     assert.deepEqual((await core.send({ ...UPDATE, ...owner.target })).tried, order.slice(0, count), dbSyncStatus);
   }
+  await core.options({ srv: { dbSyncStatus: 'Mated_Pair' } });
+  await core.system({ cb_and_od_enabled: false, matedLocalities: [['north', 'east']] });
+  assert.deepEqual((await core.send({ ...UPDATE, ...owner.target })).tried, [...order.slice(0, 3), 'far']);
   await core.options({ srv: { dbSyncStatus: 'No_Sync' } });
   const { tried } = await core.send({ ':path': POLICIES, ...owner.target }, { body: '{}' });
   assert.deepEqual([tried[0], tried.length], ['neighbour', 5]);
@@ -180,6 +183,23 @@ test('a service group sends initial requests to the primary region, then to the 
   assert.deepEqual((await core.send({ ...initial, ...p1.target })).tried, ['p1', 'p2', 's1']);
   await chfOptions({ deploymentInfo: { chfDeploymentInfo: { chfDeploymentModel: 'SITE_WIDE' } } });
   assert.deepEqual((await core.send({ ...initial, ...p1.target })).tried, ['p1']);
+  await chfOptions({ deploymentInfo: { chfDeploymentInfo: { chfDeploymentModel: 'REGIONAL' } } });
+  assert.deepEqual((await core.send({ ...initial, ...p1.target })).tried, ['p1', 'p2', 's1']);
+});
+
+test("traffic follows a group's localities as they change, and a group is for its own service", async () => {
+  await deployChfs(REGIONAL);
+  await failEverything();
+  const tried = async () => (await core.send({ ':path': CHARGING, '3gpp-sbi-discovery-target-nf-type': 'CHF' })).tried;
+  const change = (fields) => core.api.patch('servicegroups?nfType=CHF', fields);
+  const stored = await group('RerouteDisabled');
+  await change({ primaryRegionLocalities: ['p1'] });
+  assert.deepEqual(await tried(), ['p1', 's1']);
+  await change({ secondaryRegionLocalities: ['p2', 'east'] });
+  assert.deepEqual(await tried(), ['p1', 'elsewhere', 'p2']);
+  await core.api.put('servicegroups', { ...stored, serviceName: 'nchf-spendinglimitcontrol' });
+  await core.api.delete(`servicegroups/${stored.serviceName}`);
+  assert.deepEqual(await tried(), ['elsewhere', 's1', 'p2', 'p1']);
 });
 
 test("a service group's policies decide for subsequent requests, whatever dbSyncStatus says", async () => {
