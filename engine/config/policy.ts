@@ -7,7 +7,7 @@ import { withStandardNfType } from './resources/nf-type.ts';
 import { PORT_CONFIGURATION, type PortRule } from './resources/port-configuration.ts';
 import { ROUTING_OPTIONS, type RoutingOptions } from './resources/routing-options.ts';
 import { SERVICE_GROUPS, type ServiceGroup } from './resources/service-groups.ts';
-import { SYSTEM_OPTIONS, type SystemOptions } from './resources/system-options.ts';
+import { SYSTEM_OPTIONS, systemPolicyOf, type SystemOptions } from './resources/system-options.ts';
 
 export type { CanaryRelease, Gateway, MessagePriorityRule, PortRule, ServiceGroup, SystemOptions };
 export type { PriorityOverride } from './resources/message-priority.ts';
@@ -37,9 +37,6 @@ export function policyOf(documents: Documents, changed: ReadonlySet<Kind>, previ
   part('gateway', GATEWAY_DETAILS, () => gatewayOf(documents.only(GATEWAY_DETAILS)));
   part('portConfiguration', PORT_CONFIGURATION, () => documents.list(PORT_CONFIGURATION).map(withStandardNfType));
   part('serviceGroups', SERVICE_GROUPS, () => documents.list(SERVICE_GROUPS));
-  part('systemOptions', SYSTEM_OPTIONS, () => {
-    const options = documents.only(SYSTEM_OPTIONS);
-    return { ...options, overrides: options.overrides?.map(withStandardNfType) };
-  });
+  part('systemOptions', SYSTEM_OPTIONS, () => systemPolicyOf(documents.only(SYSTEM_OPTIONS)));
   return policy!;
 }

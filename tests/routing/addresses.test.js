@@ -48,6 +48,10 @@ test('a producer that has only an FQDN is chosen, and is known when a request na
   assert.deepEqual(await core.spread(2, DISCOVER_UDM), { six: 2 });
   six.serve(answering(500));
   assert.deepEqual((await core.send(six.target)).tried, ['six', 'spare']);
+  const trafficPolicy = { outlierDetection: { consecutiveErrors: 1, baseEjectionTime: '1h' } };
+  await core.system({ overrides: [{ fqdn: `[0::01]:${six.port}`, trafficPolicy }] });
+  await core.send(six.target);
+  assert.deepEqual((await core.send(six.target)).tried, ['spare']);
 });
 
 test('a port rule fits by locality, NF type and service, each outranking the last', async () => {

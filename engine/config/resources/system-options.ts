@@ -1,11 +1,12 @@
 import Type, { type Static } from 'typebox';
+import { canonicalHost, joinHostPort } from '../../sbi/api-root.ts';
 import { canonicalServiceName } from '../../sbi/services.ts';
 import { hostOf } from '../addresses.ts';
 import { conform, isRecord } from '../conform.ts';
 import { refuseFaults, type Fault } from '../errors.ts';
 import { faultIf, form, section } from '../sections/parts.ts';
 import type { Kind } from './kind.ts';
-import { canonicalNfType } from './nf-type.ts';
+import { canonicalNfType, withStandardNfType } from './nf-type.ts';
 import { about, count, duration, durationFaults, errorStatus, name, percent, repeatFaults, strict } from './parts.ts';
 import { settledServiceName } from './service-name.ts';
 
@@ -129,3 +130,17 @@ export const SYSTEM_OPTIONS: Kind<SystemOptions> = {
     return options;
   },
 };
+
+/** An IPv6 address can be written in many ways, and routing knows the shortest. */
+function withCanonicalHost(override: TrafficOverride): TrafficOverride {
+  if (!override.fqdn) return override;
+  const host = hostOf(override.fqdn);
+  const port = host === override.fqdn ? undefined : /:(\d+)$/.exec(override.fqdn)?.[1];
+  return { ...override, fqdn: port ? joinHostPort(canonicalHost(host), Number(port)) : canonicalHost(host) };
+}
+
+/** The options as routing reads them, with overrides spelt as profiles are. */
+export const systemPolicyOf = (options: SystemOptions): SystemOptions => ({
+  ...options,
+  overrides: options.overrides?.map(withStandardNfType).map(withCanonicalHost),
+});
