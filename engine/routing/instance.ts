@@ -6,7 +6,6 @@ import type { Subscriber } from '../sbi/subscriber.ts';
 import { Count, Time, UNTRACKED_SLOT, type LiveState } from './live-state.ts';
 import type { Reduction } from './reduction.ts';
 import type { Protection, ServiceRules } from './rules.ts';
-import { circuitName } from './table/compile.ts';
 import { ENDPOINT_WIDTH, EndpointColumn, InstanceColumn, Kind, STATUSES, type Details } from './table/layout.ts';
 import type { Table } from './table/table.ts';
 
@@ -44,7 +43,7 @@ export class Endpoint {
     this.protection =
       this.slot === UNTRACKED_SLOT || this.circuitSlot === UNTRACKED_SLOT
         ? null
-        : rules.protectionOf(instance.nfType, instance.nfInstanceId, circuitName(instance.fqdn, this.host, this.port));
+        : rules.protectionOf(instance.nfType, instance.nfInstanceId, instance.fqdn, this.host, this.port);
   }
 
   get apiRoot(): string {

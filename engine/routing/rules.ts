@@ -3,6 +3,7 @@ import { durationMs } from '../config/duration.ts';
 import type { MessagePriorityRule, Policy, ServiceGroup, TrafficOverride } from '../config/policy.ts';
 import { rerouteStatuses } from '../config/reroute-codes.ts';
 import type { RoutingOptions } from '../config/resources/routing-options.ts';
+import { joinHostPort } from '../sbi/api-root.ts';
 import { nfTypeOfService } from '../sbi/services.ts';
 
 /** Circuit breaking and outlier detection for one endpoint. */
@@ -113,12 +114,13 @@ export class Rules {
   }
 
   /** Null where both are off. */
-  protectionOf(nfType: string, nfInstanceId: string, circuit: string): Protection | null {
+  protectionOf(nfType: string, nfInstanceId: string, fqdn: string, host: string, port: number): Protection | null {
     const overrides = this.policy.systemOptions.overrides ?? [];
+    const names = overrides.length === 0 ? [] : [fqdn, joinHostPort(fqdn, port), host, joinHostPort(host, port)];
     const places = [
       overrides.findLastIndex((override) => override.nfType === nfType),
       overrides.findLastIndex((override) => override.nfInstanceId?.toLowerCase() === nfInstanceId),
-      overrides.findLastIndex((override) => override.fqdn?.toLowerCase() === circuit),
+      ...names.map((name) => overrides.findLastIndex((override) => override.fqdn === name)),
     ];
     const key = places.join();
     if (!this.protections.has(key))

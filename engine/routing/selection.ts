@@ -172,12 +172,11 @@ export class Selection {
   private searchFrom(instance: Instance, named: Endpoint | null, now: number): Endpoint | null {
     const { endpoints, rules } = instance;
     if (named === null) return this.search(endpoints, firstEndpoint(instance), endpoints.length, now);
-    return this.search(
-      endpoints,
-      endpoints.indexOf(named),
-      rules.options.pod.alternateRouting ? endpoints.length : 1,
-      now,
-    );
+    if (rules.options.pod.alternateRouting)
+      return this.search(endpoints, endpoints.indexOf(named), endpoints.length, now);
+    // Or the instance would come up again as a candidate, with its other endpoints.
+    (this.spentInstances ??= []).push(instance);
+    return this.claim(named, now);
   }
 
   private search(endpoints: readonly Endpoint[], start: number, count: number, now: number): Endpoint | null {

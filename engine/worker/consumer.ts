@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { Gateway } from '../config/policy.ts';
 import { NO_BYTES } from '../http2/byte-queue.ts';
 import { clock } from '../http2/clock.ts';
 import { constantField, type Field } from '../http2/field.ts';
@@ -63,8 +64,8 @@ export class Consumer implements ServerEvents, Http1Events, Peer {
     return this.http1 === null ? 'HTTP/2' : 'HTTP/1.1';
   }
 
-  get allowAbsoluteUrl(): boolean {
-    return this.consumers.gateway.allowAbsoluteUrl;
+  get gateway(): Gateway {
+    return this.consumers.gateway;
   }
 
   onRequest(exchange: Exchange, head: Head, last: boolean): void {

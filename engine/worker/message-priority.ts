@@ -11,7 +11,7 @@ export const priorityIn = (field: Field): number => (field.memo ??= parsePriorit
 /** The 3gpp-Sbi-Message-Priority that a message has once the rule is applied. */
 export function reprioritised(present: Field | null, rule: MessagePriorityRule): Field | null {
   const { overrideFlag, headerValue } = present === null ? rule.whenHeaderNotPresent : rule.whenHeaderPresent;
-  if (!overrideFlag || headerValue === '') return present;
+  if (!overrideFlag) return present;
   if (!assigned.has(headerValue)) assigned.set(headerValue, constantField(NAMES.priority, headerValue));
   return assigned.get(headerValue)!;
 }

@@ -58,6 +58,28 @@ test('an override applies to what it names, and to nothing else', async () => {
   }
 });
 
+test('fqdn takes a name or an address, with or without a port; the narrower outranks the wider', async () => {
+  const { a } = await core.deploy({ a: { fqdn: 'udm-a.test' } });
+  a.serve(answering(500));
+  await core.system(outliers(EJECT_FOR_GOOD));
+  await core.send(a.target);
+  for (const [fqdn, applies] of [
+    ['127.0.0.1', true],
+    [a.authority, true],
+    [`udm-a.test:${a.port}`, true],
+    [`udm-a.test:${a.port ^ 1}`, false],
+  ]) {
+    await core.system({ overrides: [{ fqdn, cb_and_od_enabled: false }] });
+    assert.equal(await isReached(a), applies, fqdn);
+  }
+  const overrides = [
+    { fqdn: a.authority, cb_and_od_enabled: false },
+    { fqdn: 'udm-a.test', cb_and_od_enabled: true },
+  ];
+  await core.system({ overrides });
+  assert.equal(await isReached(a), true);
+});
+
 test('consecutiveErrors', async () => {
   const { usual, special } = await deployFailing();
   await override(EJECT_FOR_GOOD, special, { consecutiveErrors: 3 });

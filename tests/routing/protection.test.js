@@ -77,7 +77,9 @@ test('with alternateRouting off, a request for an ejected pod or instance goes t
   await outliers({ consecutiveErrors: 1, baseEjectionTime: '1h' });
   a1.serve(answering(500));
   assert.deepEqual(await core.spread(2, a1.target), { a2: 2 });
-  await core.options({ pod: { alternateRouting: false }, srv: { alternateRouting: false } });
+  await core.options({ pod: { alternateRouting: false } });
+  assert.deepEqual(await core.spread(2, a1.target), { b: 2 });
+  await core.options({ srv: { alternateRouting: false } });
   assert.deepEqual(await core.spread(2, a1.target), { scp: 2 });
 });
 

@@ -13,9 +13,9 @@ test.before(async () => {
 });
 test.after(() => Promise.all([proxy.stop(), producer.stop()]));
 
-async function setGateway({ streams = 1000, window = 65535, absolute = true }) {
+async function setGateway({ streams = 1000, window = 65535, absolute = true, protocol = 'HTTP' }) {
   const server = {
-    port: { number: 80, name: 'http', protocol: 'HTTP' },
+    port: { number: 80, name: 'http', protocol },
     hosts: ['*'],
     ocscpw_http2protocoloptions: { ocscpw_max_concurrent_streams: streams, ocscpw_initial_window_size: window },
     ocscpw_httpprotocoloptions: { ocscpw_allow_absolute_url: absolute },
@@ -57,7 +57,7 @@ test('the window reaches open and new connections, and a body that fills it is t
   }
 });
 
-test('allow_absolute_url decides on an open HTTP/1.1 connection, and leaves plain paths alone', async () => {
+test('allow_absolute_url and the protocol decide on an open HTTP/1.1 connection', async () => {
   const agent = new Agent({ keepAlive: true, maxSockets: 1 });
   async function statusOf(path) {
     const [response] = await once(get(proxy.url, { agent, path, headers: { host: producer.authority } }), 'response');
@@ -67,6 +67,8 @@ test('allow_absolute_url decides on an open HTTP/1.1 connection, and leaves plai
   assert.equal(await statusOf(`${producer.url}/a`), 200);
   await setGateway({ absolute: false });
   assert.deepEqual([await statusOf(`${producer.url}/a`), await statusOf('/a')], [400, 200]);
+  await setGateway({ protocol: 'HTTP2' });
+  assert.equal(await statusOf('/a'), 505);
   agent.destroy();
 });
 

@@ -10,6 +10,7 @@ import { about, count, name, strict } from './parts.ts';
 export interface Gateway {
   maxConcurrentStreams: number;
   initialWindowSize: number;
+  allowHttp1: boolean;
   allowAbsoluteUrl: boolean;
   /** The hosts that :authority may name: `*`, `*.domain`, or a name or address. */
   hosts: string[];
@@ -19,7 +20,7 @@ const ServerSchema = strict({
   port: section({
     number: Type.Integer({ minimum: 1, maximum: 65535, default: 80, description: 'Stored; it moves no listener' }),
     name: name({ default: 'http' }),
-    protocol: Type.Enum(['HTTP', 'HTTP2'], { default: 'HTTP' }),
+    protocol: Type.Enum(['HTTP', 'HTTP2'], { default: 'HTTP', description: 'HTTP2 refuses HTTP/1.1 requests' }),
   }),
   hosts: about(
     'What :authority may name: *, *.domain, a name or an address',
@@ -73,6 +74,7 @@ export function gatewayOf({ servers: [server] }: GatewayDetails): Gateway {
   return {
     maxConcurrentStreams: server.ocscpw_http2protocoloptions.ocscpw_max_concurrent_streams,
     initialWindowSize: server.ocscpw_http2protocoloptions.ocscpw_initial_window_size,
+    allowHttp1: server.port.protocol === 'HTTP',
     allowAbsoluteUrl: server.ocscpw_httpprotocoloptions.ocscpw_allow_absolute_url,
     hosts: server.hosts.map(canonicalHost),
   };

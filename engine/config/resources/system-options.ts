@@ -18,7 +18,7 @@ const INSTANCE_ID = 'e33ac015-081a-4e25-99c1-d1d6c332246e';
 const OverrideSchema = strict({
   nfType: Optional(name()),
   nfInstanceId: Optional(name()),
-  fqdn: Optional(name({ description: 'Or address:port, for an endpoint that has no FQDN' })),
+  fqdn: Optional(name({ description: 'Or an address; either may have a port' })),
   cb_and_od_enabled: Optional(Type.Boolean()),
   trafficPolicy: Optional(
     strict({

@@ -19,7 +19,7 @@ export const instanceKey = ({ nfInstanceId }: Producer, { serviceName, serviceIn
   `${nfInstanceId} ${serviceName} ${serviceInstanceId}`;
 
 /** What a circuit counts the requests to. */
-export const circuitName = (fqdn: string, host: string, port: number): string => fqdn || joinHostPort(host, port);
+const circuitName = (fqdn: string, host: string, port: number): string => fqdn || joinHostPort(host, port);
 
 const coveragesOf = ({ supi, gpsi, routingIndicator }: Producer): (Coverage | null)[] => [supi, gpsi, routingIndicator];
 

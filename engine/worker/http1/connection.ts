@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import type { Gateway } from '../../config/policy.ts';
 import { clock } from '../../http2/clock.ts';
 import type { ConnectionOptions } from '../../http2/connection.ts';
 import { Head } from '../../http2/head.ts';
@@ -21,7 +22,7 @@ const HEAD_STALLED: Problem = { status: 408, detail: 'The request head took long
 export type Http1Options = Omit<ConnectionOptions, 'initialWindowSize'>;
 
 export interface Http1Events {
-  readonly allowAbsoluteUrl: boolean;
+  readonly gateway: Gateway;
   onRequest(exchange: Exchange, head: Head, last: boolean): void;
 }
 
@@ -98,7 +99,7 @@ export class Http1Connection {
     if (this.draining && this.exchanges.length === 1) response.shouldKeepAlive = false;
     exchange.open(options);
     const scheme = 'encrypted' in socket ? 'https' : 'http';
-    const head = requestHead(request, { limits: options, scheme, allowAbsoluteUrl: events.allowAbsoluteUrl });
+    const head = requestHead(request, { limits: options, scheme, gateway: events.gateway });
     if (!(head instanceof Head)) return exchange.refuse(head);
     events.onRequest(exchange, head, !exchange.hasBody);
     const awaitsContinue = request.headers.expect !== undefined && request.httpVersion === '1.1';

@@ -1,5 +1,6 @@
 // Translates heads between HTTP/1.1 and HTTP/2 (RFC 9113 section 8.2.2, RFC 9112 section 3.2).
 import type { IncomingMessage } from 'node:http';
+import type { Gateway } from '../../config/policy.ts';
 import { peerFieldName, type Field } from '../../http2/field.ts';
 import { Head, type HeadLimits } from '../../http2/head.ts';
 import { internField } from '../../http2/hpack/intern.ts';
@@ -31,6 +32,7 @@ const ABSOLUTE_URL_OFF: Problem = {
   cause: 'INVALID_MSG_FORMAT',
   detail: "The gateway's allow_absolute_url is off: send the path alone, and the producer in Host",
 };
+const HTTP1_OFF: Problem = { status: 505, detail: "The gateway's port.protocol is HTTP2" };
 const UNKNOWN_CODING: Problem = { status: 501, detail: 'The only Transfer-Encoding that the SCP reads is chunked' };
 
 /** Interned as HPACK's fields are, so that what routing has worked out from a value is kept. */
@@ -51,12 +53,13 @@ export interface Translation {
   readonly limits: HeadLimits;
   /** That of the connection. An absolute URL names its own. */
   readonly scheme: string;
-  readonly allowAbsoluteUrl: boolean;
+  readonly gateway: Gateway;
 }
 
 /** The request as an HTTP/2 consumer would have sent it, or why it cannot be. */
 export function requestHead(request: IncomingMessage, translation: Translation): Head | Problem {
   const { headers, method = '', url = '' } = request;
+  if (!translation.gateway.allowHttp1) return HTTP1_OFF;
   if ((headers['transfer-encoding']?.toLowerCase() ?? 'chunked') !== 'chunked') return UNKNOWN_CODING;
   if ((request.headersDistinct.host?.length ?? 0) > 1) return malformed('Host is repeated');
   if (headers.host === undefined && request.httpVersion === '1.1') return malformed('Host is missing');
@@ -67,7 +70,7 @@ export function requestHead(request: IncomingMessage, translation: Translation):
   if (!url.startsWith('/') && url !== '*') {
     const parts = ABSOLUTE_FORM.exec(url);
     if (parts === null) return malformed('its target is neither a path nor an http or https URL');
-    if (!translation.allowAbsoluteUrl) return ABSOLUTE_URL_OFF;
+    if (!translation.gateway.allowAbsoluteUrl) return ABSOLUTE_URL_OFF;
     scheme = parts[1].toLowerCase();
     authority = parts[2];
     path = parts[3].startsWith('/') ? parts[3] : `/${parts[3]}`;
