@@ -16,6 +16,8 @@ export class ByteQueue {
   buffer = NO_BYTES;
   start = 0;
   end = 0;
+  /** `buffer.length`. When a response comes, the request's buffer has left the processor's cache, and may stay out. */
+  private capacity = 0;
 
   get length(): number {
     return this.end - this.start;
@@ -23,28 +25,29 @@ export class ByteQueue {
 
   append(source: Buffer, start: number, end: number): void {
     if (start === end) return;
-    if (this.end + end - start > this.buffer.length) this.makeRoom(end - start);
+    if (this.end + end - start > this.capacity) this.makeRoom(end - start);
     this.end += source.copy(this.buffer, this.end, start, end);
   }
 
   /** Empties the queue. Its owner must call this before letting go of it; the buffer may then be another queue's. */
   release(): void {
-    ByteQueue.heldBytes -= this.buffer.length;
-    shelfFor(this.buffer.length)?.give(this.buffer);
+    if (this.capacity === 0) return;
+    ByteQueue.heldBytes -= this.capacity;
+    shelfFor(this.capacity)?.give(this.buffer);
     this.buffer = NO_BYTES;
-    this.start = this.end = 0;
+    this.start = this.end = this.capacity = 0;
   }
 
   private makeRoom(extra: number): void {
     const { length } = this;
     // Moving to the front is worth it only when it frees as much as it copies.
     const wanted = length + extra + (this.start > 0 ? length : 0);
-    const roomier = wanted <= this.buffer.length ? this.buffer : allocate(wanted, length);
+    const roomier = wanted <= this.capacity ? this.buffer : allocate(wanted, length);
     if (length > 0) this.buffer.copy(roomier, 0, this.start, this.end);
     if (roomier !== this.buffer) {
       this.release();
       this.buffer = roomier;
-      ByteQueue.heldBytes += roomier.length;
+      ByteQueue.heldBytes += this.capacity = roomier.length;
     }
     this.start = 0;
     this.end = length;

@@ -11,3 +11,12 @@ export const clock = {
     return (this.now = ORIGIN + performance.now());
   },
 };
+
+let readAt = -1;
+let epochMs = 0;
+
+/** `Date.now()`, as coarse as `clock`. */
+export function wallClock(): number {
+  if (readAt !== clock.now) [readAt, epochMs] = [clock.now, Date.now()];
+  return epochMs;
+}

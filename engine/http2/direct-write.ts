@@ -3,18 +3,36 @@ import type { Duplex } from 'node:stream';
 
 const { writeSync } = process.getBuiltinModule('node:fs');
 
+interface Handle {
+  readonly fd: number;
+}
+
 /**
- * Offers bytes[0, length) to the kernel at once, and returns how many it took. That spares the request object, callback
- * and tick of `socket.write`, which cost as much as relaying a request. Whatever is left, and any socket with TLS or a
- * backlog, goes the usual way, and that also reports errors.
+ * Offers bytes to the kernel at once. That spares the request object, callback and tick of `socket.write`, which cost as
+ * much as relaying a request. Whatever is left, and any socket with TLS or a backlog, goes the usual way, and that also
+ * reports errors.
  */
-export function writeDirectly(socket: Duplex, bytes: Buffer, length: number): number {
-  if (Object.getPrototypeOf(socket) !== Socket.prototype || socket.writableLength > 0) return 0;
-  const { _handle: handle, connecting } = socket as Socket & { _handle: { fd: number } | null };
-  if (handle === null || connecting || socket.writableEnded) return 0;
-  try {
-    return writeSync(handle.fd, bytes, 0, length);
-  } catch {
-    return 0;
+export class DirectWriter {
+  private readonly socket: (Socket & { _handle: Handle | null }) | null;
+  /** Reading a handle's descriptor is a call into C++, so it is kept for as long as the socket has that handle. */
+  private handle: Handle | null = null;
+  private descriptor = -1;
+
+  constructor(socket: Duplex) {
+    this.socket = Object.getPrototypeOf(socket) === Socket.prototype ? (socket as DirectWriter['socket']) : null;
+  }
+
+  /** Returns how many of bytes[0, length) the kernel took. */
+  write(bytes: Buffer, length: number): number {
+    const { socket } = this;
+    if (socket === null || socket.destroyed || socket.connecting) return 0;
+    const { _handle: handle } = socket;
+    if (handle === null || socket.writableEnded || socket.writableLength > 0) return 0;
+    if (handle !== this.handle) [this.handle, this.descriptor] = [handle, handle.fd];
+    try {
+      return writeSync(this.descriptor, bytes, 0, length);
+    } catch {
+      return 0;
+    }
   }
 }

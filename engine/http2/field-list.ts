@@ -1,10 +1,15 @@
 import type { Field } from './field.ts';
 
+/** HPACK counts 32 bytes for a line beside its text, and a short literal has 3 of its own. */
+const LITERAL_SIZE_MARGIN = 29;
+
 /** A header list to send, pseudo-headers first. Sending encodes it at once, so one list can serve every message. */
 export class FieldList {
   /** Only the first `count` are part of the list. */
   readonly fields: Field[] = [];
   count = 0;
+  /** One more line, already in HPACK, that follows them. Only HTTP/2 sends it. */
+  literal: Uint8Array | null = null;
   /** No less than the encoded size. */
   bytes = 0;
 
@@ -16,11 +21,21 @@ export class FieldList {
 
   clear(): this {
     this.count = this.bytes = 0;
+    this.literal = null;
     return this;
   }
 
   add(field: Field): void {
     this.fields[this.count++] = field;
     this.bytes += field.size;
+  }
+
+  addAll(fields: readonly Field[]): void {
+    for (let i = 0; i < fields.length; i++) this.add(fields[i]);
+  }
+
+  endWith(literal: Uint8Array): void {
+    this.literal = literal;
+    this.bytes += literal.length + LITERAL_SIZE_MARGIN;
   }
 }

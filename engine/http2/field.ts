@@ -51,8 +51,12 @@ export class FieldName {
   /** Its values name a subscriber or a moment. Remembering them would only push out those that repeat. */
   fleeting: boolean;
   staticIndex = 0;
+  /** Its bytes in a literal, kept once it has been sent. */
+  spelling: Uint8Array | null = null;
   /** The application's own classification; -1 until it sets one. */
   role = -1;
+  /** The application's too. It can pass on a Head that has no marked name without looking through it. */
+  marked = false;
 
   constructor(text: string) {
     this.text = text;

@@ -27,7 +27,7 @@ export class FrameWriter extends Output {
     if (most > MAX_PAYLOAD_BYTES) return this.splitHeaders(streamId, list, flags);
     this.reserve(FRAME_HEADER_BYTES + most);
     const start = this.at + FRAME_HEADER_BYTES;
-    const end = this.encodeBlock(this.chunk, start, list);
+    const end = this.encoder.encodeBlock(this.chunk, start, list);
     writeFrameHeader(this.chunk, this.at, end - start, Frame.headers, flags | Flag.endHeaders, streamId);
     this.at = end;
   }
@@ -78,17 +78,9 @@ export class FrameWriter extends Output {
     return this.at - length;
   }
 
-  private encodeBlock(target: Buffer, at: number, list: FieldList): number {
-    const { encoder } = this;
-    const { fields, count } = list;
-    at = encoder.beginBlock(target, at);
-    for (let i = 0; i < count; i++) at = encoder.encode(target, at, fields[i]);
-    return at;
-  }
-
   private splitHeaders(streamId: number, list: FieldList, flags: number): void {
     const block = Buffer.allocUnsafe(list.bytes + SIZE_UPDATE_BYTES);
-    const length = this.encodeBlock(block, 0, list);
+    const length = this.encoder.encodeBlock(block, 0, list);
     for (let start = 0; start < length; start += MAX_PAYLOAD_BYTES) {
       const end = Math.min(length, start + MAX_PAYLOAD_BYTES);
       const last = end === length ? Flag.endHeaders : 0;

@@ -30,6 +30,8 @@ export class Head {
   /** The regular fields, in order. */
   readonly fields: Field[] = [];
   contentLength = -1;
+  /** One of `fields` has a marked name. */
+  isMarked = false;
   /** The list passed a limit; the fields past it were dropped. */
   tooLarge = false;
   private flaw = '';
@@ -46,8 +48,9 @@ export class Head {
       this.tooLarge = true;
       return;
     }
-    const kind = field.name.kind;
+    const { kind, marked } = field.name;
     if (kind < NameKind.regular) return this.addPseudo(kind, field);
+    if (marked) this.isMarked = true;
     if (field.flaws & Flaw.illegal) this.flaw = 'illegal character in a header value';
     if (kind === NameKind.regular || this.checkSpecial(kind, field)) this.fields.push(field);
   }

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { NO_BYTES } from './byte-queue.ts';
 import { clock } from './clock.ts';
-import { writeDirectly } from './direct-write.ts';
+import { DirectWriter } from './direct-write.ts';
 import { shelfFor } from './spare-buffers.ts';
 
 const CHUNK_BYTES = 64 * 1024;
@@ -13,15 +13,18 @@ const chunks = shelfFor(CHUNK_BYTES)!;
 
 // The outputs that have something to write at the end of this loop turn. One system call then carries the frames of
 // every request that the turn touched, which is most of what makes a request cheap.
-const due: Output[] = [];
+const due: (Output | null)[] = [];
+let dueCount = 0;
 
 function flushDue(): void {
   // A flush can free room and so make more outputs due; the loop takes those too.
-  for (let i = 0; i < due.length; i++) {
-    due[i].isDue = false;
-    due[i].flush();
+  for (let i = 0; i < dueCount; i++) {
+    const output = due[i]!;
+    due[i] = null;
+    output.isDue = false;
+    output.flush();
   }
-  due.length = 0;
+  dueCount = 0;
 }
 
 /** One socket's outgoing bytes. Frames are built in place, at `chunk[at]`, after `reserve`. */
@@ -32,6 +35,7 @@ export class Output {
   /** When the write that the kernel has not taken whole began, or 0. */
   blockedSince = 0;
   private readonly socket: Duplex;
+  private readonly direct: DirectWriter;
   private readonly onRoom: () => void;
   /** Filled chunks, each followed by the view of its used part. */
   private filled: Buffer[] = [];
@@ -43,6 +47,7 @@ export class Output {
 
   constructor(socket: Duplex, onRoom: () => void) {
     this.socket = socket;
+    this.direct = new DirectWriter(socket);
     this.onRoom = onRoom;
   }
 
@@ -64,7 +69,8 @@ export class Output {
     this.chunk = chunks.take();
     if (this.isDue) return;
     this.isDue = true;
-    if (due.push(this) === 1) setImmediate(flushDue);
+    due[dueCount++] = this;
+    if (dueCount === 1) setImmediate(flushDue);
   }
 
   /** Closes our side of the socket after what has been written so far. */
@@ -76,7 +82,7 @@ export class Output {
   flush(): void {
     if (this.blockedSince !== 0) return;
     const socket = this.socket;
-    const taken = this.filled.length === 0 && this.at > 0 ? writeDirectly(socket, this.chunk, this.at) : 0;
+    const taken = this.filled.length === 0 && this.at > 0 ? this.direct.write(this.chunk, this.at) : 0;
     this.seal(taken);
     const batch = this.filled;
     if (batch.length > 0) {

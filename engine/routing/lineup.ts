@@ -1,14 +1,19 @@
 import type { Subscriber } from '../sbi/subscriber.ts';
 import { judge, type Criteria } from './criteria.ts';
-import type { Instance } from './instance.ts';
+import type { Endpoint, Instance } from './instance.ts';
 import { Key, Kind, KINDS } from './table/layout.ts';
 import type { Table } from './table/table.ts';
 import { Tier } from './tier.ts';
 
 /** The candidates for a request: tiers of equals, best first. */
 export class Lineup {
-  /** The best candidate, if none equals it. That is the usual case, and then the tiers need not be fetched from memory. */
-  readonly favourite: Instance | null;
+  /**
+   * The one endpoint of the best candidate, if none equals that and no canary or pattern has a say. That is the usual
+   * case, and then neither the tiers nor the instance need be fetched from memory.
+   */
+  readonly favourite: Endpoint | null;
+  /** The favourite serves only some subscribers. */
+  readonly isFavouriteLimited: boolean;
   readonly tiers: readonly Tier[];
   /** The canaries whose conditions, when they hold, rule out everything else. */
   readonly exclusive: readonly Instance[] | null;
@@ -19,7 +24,9 @@ export class Lineup {
     const exclusive = ranked.filter(
       ({ instance }) => instance.status === 'CANARY_RELEASE' && instance.details.exclusiveCanary,
     );
-    this.favourite = groups[0]?.[1].length === 1 ? groups[0][1][0].instance : null;
+    const best = groups[0]?.[1].length === 1 && exclusive.length === 0 ? groups[0][1][0].instance : null;
+    this.favourite = best === null || best.status === 'CANARY_RELEASE' || best.hasPatterns ? null : best.soleEndpoint;
+    this.isFavouriteLimited = best?.isLimited ?? false;
     this.tiers = groups.map(([, members]) => new Tier(members.map(({ instance }) => instance)));
     this.exclusive = exclusive.length > 0 ? exclusive.map(({ instance }) => instance) : null;
   }

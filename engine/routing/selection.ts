@@ -96,15 +96,12 @@ export class Selection {
     if (instance.live.isTroubled(instance.slot) && this.spares(instance, reluctantly, now)) return null;
     const { soleEndpoint } = instance;
     const endpoint = soleEndpoint === null ? this.searchFrom(instance, named, now) : this.claim(soleEndpoint, now);
-    if (endpoint === null) return null;
-    this.instances++;
-    this.endpoints = 1;
-    return endpoint;
+    return endpoint && this.beginWith(endpoint);
   }
 
   /** An endpoint of the best instance that can take the request now. */
   takeFrom(lineup: Lineup, now: number): Endpoint | null {
-    const endpoint = this.walk(lineup, false, now);
+    const endpoint = this.takeFavourite(lineup, now) ?? this.walk(lineup, false, now);
     if (endpoint !== null || this.congested === null) return endpoint;
     return this.take(this.congested, null, true, now) ?? this.walk(lineup, true, now);
   }
@@ -130,11 +127,26 @@ export class Selection {
     return instance.slot === this.shunned?.slot || exclusions.some((exclusion) => isExcluded(instance, exclusion));
   }
 
+  /** What `walk` would begin with, where nothing that only the instance knows could speak against that. */
+  private takeFavourite({ favourite, isFavouriteLimited }: Lineup, now: number): Endpoint | null {
+    const { demand } = this;
+    if (favourite === null || this.spentInstances !== null || demand.exclusions !== null) return null;
+    if (favourite.live.isTroubled(favourite.instanceSlot)) return null;
+    if (isFavouriteLimited && demand.subscriber?.hasSeveralIdentities) return null;
+    return this.claim(favourite, now) && this.beginWith(favourite);
+  }
+
+  private beginWith(firstOfItsInstance: Endpoint): Endpoint {
+    this.instances++;
+    this.endpoints = 1;
+    return firstOfItsInstance;
+  }
+
   private walk(lineup: Lineup, reluctantly: boolean, now: number): Endpoint | null {
-    const { favourite, tiers } = lineup;
+    const { tiers } = lineup;
     const canariesOnly = this.wantsCanariesOnly(lineup);
-    let endpoint = favourite && this.takeIfFit(favourite, canariesOnly, reluctantly, now);
-    for (let t = favourite === null ? 0 : 1; endpoint === null && t < tiers.length; t++) {
+    let endpoint: Endpoint | null = null;
+    for (let t = 0; endpoint === null && t < tiers.length; t++) {
       const tier = tiers[t];
       const { instances } = tier;
       const draws = instances.length === 1 ? 0 : DRAWS;

@@ -86,6 +86,10 @@ function messageTypeOf(segments: readonly string[]): string {
 export class Api {
   readonly messageTypes: readonly string[];
   readonly #root = new Segment('');
+  // Requests with a body mostly create something, and then have the path that the last one had.
+  #lastPath = '';
+  #lastAt = -1;
+  #lastResource: Segment | null = null;
 
   constructor(resources: Resources) {
     this.messageTypes = [...new Set(resources.flatMap(expandChoices).map((resource) => this.#add(resource)))];
@@ -93,10 +97,11 @@ export class Api {
 
   /** `at` is the index just after the version segment. */
   find(method: string, path: string, at: number): Operation {
-    const end = pathEnd(path, at);
-    const resource = this.#root.match(path, at, end);
+    const isRepeat = at === this.#lastAt && path === this.#lastPath;
+    const resource = isRepeat ? this.#lastResource : this.#root.match(path, at, pathEnd(path, at));
     const hasBody = method === 'POST' || method === 'PUT';
-    return (hasBody ? resource?.withBody : resource?.withoutBody) ?? guess(method, path, at, end);
+    if (hasBody && !isRepeat) [this.#lastPath, this.#lastAt, this.#lastResource] = [path, at, resource];
+    return (hasBody ? resource?.withBody : resource?.withoutBody) ?? guess(method, path, at, pathEnd(path, at));
   }
 
   #add(resource: string): string {

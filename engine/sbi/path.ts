@@ -1,7 +1,5 @@
 // These run for every request, so they scan characters and return the same string when nothing changes.
-
-const SLASH = 47;
-const QUESTION_MARK = 63;
+import { QUESTION_MARK, SLASH } from './characters.ts';
 
 /** Takes `prefix` off the front of a path, if it is there as whole segments. */
 export function withoutPrefix(path: string, prefix: string): string {

@@ -1,4 +1,4 @@
-const SLASH = 47;
+import { QUESTION_MARK, SLASH } from './characters.ts';
 
 /** Where the query starts, or else the length. */
 export function pathEnd(path: string, at: number): number {
@@ -11,4 +11,10 @@ export function segmentEnd(path: string, start: number, end: number): number {
   let at = start;
   while (at < end && path.charCodeAt(at) !== SLASH) at++;
   return at;
+}
+
+export function endsSegment(path: string, at: number): boolean {
+  if (at === path.length) return true;
+  const code = path.charCodeAt(at);
+  return code === SLASH || code === QUESTION_MARK;
 }

@@ -1,4 +1,5 @@
 import { unescape } from 'node:querystring';
+import { codesOf, QUESTION_MARK, SLASH, startsWithCodes } from './characters.ts';
 import { pathEnd, segmentEnd } from './segments.ts';
 import { hasIdentityPrefix, parseSubscriber, routingKeyOf, Subscriber, withSupi } from './subscriber.ts';
 import { MAX_IDENTITY_DIGITS, MIN_IDENTITY_DIGITS } from './subscriber.ts';
@@ -28,13 +29,11 @@ function subscriberInQuery(path: string, questionMark: number): Subscriber | nul
   return subscriber;
 }
 
-const IMSI = '/imsi-';
-const SLASH = 47;
-const QUESTION_MARK = 63;
+const IMSI = codesOf('/imsi-');
 
 /** Most paths that name a subscriber start with an IMSI, which one pass over its digits can read. */
 function leadingImsi(path: string, at: number): Subscriber | null {
-  if (!path.startsWith(IMSI, at)) return null;
+  if (!startsWithCodes(path, IMSI, at)) return null;
   const start = at + IMSI.length;
   let end = start;
   let key = 1;

@@ -90,7 +90,7 @@ export class Attempt implements Waiter, StreamHandler, ObservedAttempt {
     const { leg } = this;
     if (head.status >= 200) {
       this.status = head.status;
-      noteLoadFields(head, leg);
+      if (head.isMarked) noteLoadFields(head, leg);
       // A hop that relays a producer's error is itself in good health.
       if (head.status >= 500 && leg.hop === '') this.blame();
       else if (leg.endpoint !== null) noteSuccess(leg.endpoint, clock.now - this.startedAt);

@@ -15,41 +15,43 @@ const TICK_MS = 10;
  * one store, and one timer looks through them all. A deadline fires up to 10 ms late, and 1 ms more per 1,000 requests.
  */
 export class Deadlines {
+  size = 0;
+  /** In order of arrival, up to `end`. A removal leaves a gap, so it touches no other request; the next tick closes it. */
   private readonly items: (Timed | null)[] = [];
-  private count = 0;
+  private end = 0;
   private ticking = false;
 
-  get size(): number {
-    return this.count;
-  }
-
   add(item: Timed): void {
-    item.position = this.count;
-    this.items[this.count++] = item;
+    item.position = this.end;
+    this.items[this.end++] = item;
+    this.size++;
     if (!this.ticking) this.schedule();
   }
 
   remove(item: Timed): void {
-    const last = this.items[--this.count]!;
-    last.position = item.position;
-    this.items[item.position] = last;
-    this.items[this.count] = null;
+    this.items[item.position] = null;
+    this.size--;
   }
 
   private schedule(): void {
     this.ticking = true;
     // The look comes after the sockets have been read, so a stall of our own does not time out what has been answered.
-    setTimeout(() => setImmediate(this.tick), TICK_MS + Math.floor(this.count / 1000));
+    setTimeout(() => setImmediate(this.tick), TICK_MS + Math.floor(this.size / 1000));
   }
 
   private readonly tick = (): void => {
+    const { items } = this;
     const now = clock.update();
-    // Backwards, because a removal moves the last item into the gap.
-    for (let i = this.count - 1; i >= 0; i--) {
-      const item = this.items[i];
-      if (item !== null && item.deadline <= now) item.onDeadline();
+    let kept = 0;
+    for (let i = 0; i < this.end; i++) {
+      const item = items[i];
+      if (item === null) continue;
+      items[i] = null;
+      items[(item.position = kept++)] = item;
+      if (item.deadline <= now) item.onDeadline();
     }
+    this.end = kept;
     this.ticking = false;
-    if (this.count > 0) this.schedule();
+    if (this.size > 0) this.schedule();
   };
 }

@@ -84,3 +84,16 @@ export const NAMES = {
 
 const CORRELATION_INFO = named('3gpp-sbi-correlation-info');
 for (const name of [NAMES.location, NAMES.requestId, NAMES.senderTimestamp, CORRELATION_INFO]) name.fleeting = true;
+
+// What we read or change in a producer's response. Most responses have none of these.
+const RELAYED_WITH_CARE = [
+  NAMES.via,
+  NAMES.priority,
+  NAMES.responseInfo,
+  NAMES.location,
+  NAMES.peerInfo,
+  NAMES.lci,
+  NAMES.oci,
+];
+const CHOICE_NAMES = [NAMES.targetApiRoot, NAMES.producerId, NAMES.groupId, NAMES.alternateChf];
+for (const name of [...RELAYED_WITH_CARE, ...CHOICE_NAMES]) name.marked = true;

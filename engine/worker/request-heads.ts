@@ -57,11 +57,7 @@ export class RequestHeads {
 
   /** The consumer's x-request-id, or else ours. */
   idOf(request: Request): Field {
-    if (request.requestId === null) {
-      request.requestId = new Field(NAMES.requestId, this.ids.next());
-      request.hasOwnId = true;
-    }
-    return request.requestId;
+    return request.givenId ?? (request.ownId ??= this.ids.next()).toField();
   }
 
   make(transaction: Transaction, attempt: Attempt): FieldList {
@@ -70,7 +66,7 @@ export class RequestHeads {
     const list = this.list.clear();
     const { method, path, fields } = request.head;
     const addressee = leg.hop === '' ? leg.root : leg.destination;
-    const fullPath = leg.path === '*' ? '*' : addressee.prefix + leg.path;
+    const fullPath = addressee.prefix === '' || leg.path === '*' ? leg.path : addressee.prefix + leg.path;
     list.add(method!);
     list.add(addressee.scheme);
     list.add(addressee.authority);
@@ -98,8 +94,7 @@ export class RequestHeads {
     list.add(appended(via, this.via));
     list.add(appended(forwardedFor, peer.forwardedFor));
     list.add(forwardedProto);
-    const id = this.idOf(request);
-    if (request.hasOwnId) list.add(id);
+    if (request.givenId === null) list.endWith((request.ownId ??= this.ids.next()).toLiteral());
     forwarder.observer.addTraceFields(transaction, attempt, list);
     return list;
   }

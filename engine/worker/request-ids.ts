@@ -1,24 +1,56 @@
 import hyperid from 'hyperid';
+import { Field } from '../http2/field.ts';
+import { literalOf } from '../http2/hpack/encoder.ts';
+import { NAMES } from './header-names.ts';
 
-const SUFFIXES = Array.from({ length: 256 }, (_, count) => count.toString(16).padStart(2, '0'));
+const DIGITS = 4;
+const IDS_PER_STEM = 16 ** DIGITS;
+const HEX = Buffer.from('0123456789abcdef');
 
-/**
- * Values for x-request-id, cut from a string that holds 256 of them. Making each from a number would cost a call into
- * V8 to join its parts, and leave the number's text in a cache for the collector to copy.
- */
+const fieldOf = (stem: string, count: number): Field =>
+  new Field(NAMES.requestId, stem + count.toString(16).padStart(DIGITS, '0'));
+
+/** What many ids begin with, and a header line that has room for any of them. */
+interface Stem {
+  readonly text: string;
+  readonly literal: Uint8Array;
+}
+
+/** An x-request-id of ours. Most are only ever sent, so they become a string only if something reads them. */
+export class RequestId {
+  private readonly stem: Stem;
+  private readonly count: number;
+
+  constructor(stem: Stem, count: number) {
+    this.stem = stem;
+    this.count = count;
+  }
+
+  toField(): Field {
+    return fieldOf(this.stem.text, this.count);
+  }
+
+  /** Its line in a header block, valid until that of another id is asked for. */
+  toLiteral(): Uint8Array {
+    const { literal } = this.stem;
+    const last = literal.length - 1;
+    for (let digit = 0; digit < DIGITS; digit++) literal[last - digit] = HEX[(this.count >> (4 * digit)) & 15];
+    return literal;
+  }
+}
+
 export class RequestIds {
-  private readonly nextStem = hyperid({ urlSafe: true });
-  private batch = '';
-  private width = 0;
-  private at = 0;
+  private readonly nextText = hyperid({ urlSafe: true });
+  private stem = this.newStem();
+  private count = 0;
 
-  next(): string {
-    if (this.at === this.batch.length) {
-      const stem = this.nextStem();
-      this.batch = ['', ...SUFFIXES].join(stem);
-      this.width = this.batch.length / SUFFIXES.length;
-      this.at = 0;
-    }
-    return this.batch.slice(this.at, (this.at += this.width));
+  next(): RequestId {
+    if (this.count === IDS_PER_STEM) [this.stem, this.count] = [this.newStem(), 0];
+    return new RequestId(this.stem, this.count++);
+  }
+
+  private newStem(): Stem {
+    const text = this.nextText();
+    return { text, literal: literalOf(fieldOf(text, 0)) };
   }
 }

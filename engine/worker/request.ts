@@ -1,4 +1,5 @@
 import type { Config } from '../config/schema.ts';
+import { wallClock } from '../http2/clock.ts';
 import type { Field } from '../http2/field.ts';
 import type { Head } from '../http2/head.ts';
 import type { ServiceRules } from '../routing/rules.ts';
@@ -13,7 +14,6 @@ import type { Operation } from '../sbi/operations.ts';
 import { withoutCacheKey, withoutPrefix } from '../sbi/path.ts';
 import type { Problem } from '../sbi/problem.ts';
 import { subscriberInBody } from '../sbi/subscriber-in-body.ts';
-import { subscriberInPath } from '../sbi/subscriber-in-path.ts';
 import type { Subscriber } from '../sbi/subscriber.ts';
 import { viaIncludes } from '../sbi/via.ts';
 import { classify } from './classify.ts';
@@ -23,17 +23,15 @@ import { priorityIn, reprioritised } from './message-priority.ts';
 import type { Model, ObservedRequest } from './observed.ts';
 import * as problems from './problems.ts';
 import type { RequestBody } from './request-body.ts';
+import type { RequestId } from './request-ids.ts';
 import type { Api } from './route/api.ts';
-import { AGENT_STEP, stepOf, type Query } from './route/query.ts';
+import type { Query } from './route/query.ts';
 import type { Target } from './target.ts';
 
 /** Routing looks this far into a body for the subscriber. */
 const MAX_ROUTED_BODY_BYTES = 64 * 1024;
 /** A deployment's prefix may put this many segments before the API's name. */
 const MAX_PREFIX_SEGMENTS = 8;
-
-const agentStep = (userAgent: Field): string =>
-  (userAgent.memo ??= `${AGENT_STEP} ${nfTypeInUserAgent(userAgent.value)}`) as string;
 
 /** What the worker reads from a request. Whatever most requests do not need is worked out on first use. */
 export class Request implements ObservedRequest, Demand {
@@ -58,8 +56,10 @@ export class Request implements ObservedRequest, Demand {
   priority: Field | null = null;
   urgency = urgencyOf(-1);
   userAgent: Field | null = null;
-  requestId: Field | null = null;
-  hasOwnId = false;
+  /** The consumer's x-request-id. */
+  givenId: Field | null = null;
+  /** Ours, if the consumer gave none; null until one is needed. */
+  ownId: RequestId | null = null;
   hasTraceFields = false;
   /** What Max-Rsp-Time leaves, counted from the request's arrival. */
   allowedMs = Infinity;
@@ -76,6 +76,15 @@ export class Request implements ObservedRequest, Demand {
 
   get service(): ServiceRules {
     return this.api.service;
+  }
+
+  get requestId(): Field | null {
+    return this.givenId ?? this.ownId?.toField() ?? null;
+  }
+
+  /** The path without any producer's prefix. */
+  get pathFromApi(): string {
+    return this.serviceAt === 0 ? this.path : this.path.slice(this.serviceAt);
   }
 
   /** The consumer addressed us knowingly, rather than being intercepted. */
@@ -119,16 +128,16 @@ export class Request implements ObservedRequest, Demand {
     let { query } = this.api;
     for (let i = 0; i < fields.length; i++) {
       const field = fields[i];
-      if (field.name.role === Role.discovery) query = query.with((field.memo ??= stepOf(field)) as string);
+      if (field.name.role === Role.discovery) query = query.after(field);
     }
-    return (this.ownQuery = this.userAgent === null ? query : query.with(agentStep(this.userAgent)));
+    return (this.ownQuery = this.userAgent === null ? query : query.after(this.userAgent));
   }
 
   /** From its Discovery headers, else its path, else its body, once enough of that has come. */
   get subscriber(): Subscriber | null {
     if (this.ownSubscriber !== undefined) return this.ownSubscriber;
     const { body, path } = this;
-    let subscriber = this.identity ?? subscriberInPath(path, this.serviceAt + this.api.text.length);
+    let subscriber = this.identity ?? this.api.subscriberIn(path, this.serviceAt);
     if (subscriber === null && body !== null && this.operation.subscriberFields.length > 0) {
       if (!this.hasBodyToRouteBy) return null;
       const { buffer, start, length } = body.kept;
@@ -199,7 +208,7 @@ export class Request implements ObservedRequest, Demand {
           this.selectionInfo = (field.memo ??= parseSelectionInfo(field.value)) as SelectionInfo | null;
           break;
         case Role.requestId:
-          this.requestId = field;
+          this.givenId = field;
           break;
         case Role.userAgent:
           this.userAgent = field;
@@ -253,7 +262,7 @@ export class Request implements ObservedRequest, Demand {
   private readDeadline(sentAt: Field | null, maxResponseTime: Field, { routing }: Config): void {
     const allowedMs = (maxResponseTime.memo ??= parseMaxResponseTime(maxResponseTime.value)) as number;
     if (allowedMs < 0) return;
-    const ageMs = sentAt === null ? 0 : Date.now() - ((sentAt.memo ??= parseSenderTimestamp(sentAt.value)) as number);
+    const ageMs = sentAt === null ? 0 : wallClock() - ((sentAt.memo ??= parseSenderTimestamp(sentAt.value)) as number);
     // An age that no request could have shows a clock that is wrong, and an unreadable one is NaN: neither counts.
     this.allowedMs = ageMs > 0 && ageMs <= routing.maxClockSkewMs ? allowedMs - ageMs : allowedMs;
   }

@@ -1,5 +1,5 @@
 import { FieldList } from '../http2/field-list.ts';
-import { constantField, Field } from '../http2/field.ts';
+import { constantField, Field, type FieldName } from '../http2/field.ts';
 import type { Head } from '../http2/head.ts';
 import { commonField } from '../http2/hpack/static-table.ts';
 import { peerInfoForOwnError, relayedPeerInfo } from '../sbi/headers/peer-info.ts';
@@ -18,6 +18,8 @@ import type { Transaction } from './transaction.ts';
 const PROBLEM_JSON = commonField('content-type', 'application/problem+json');
 const NOWHERE = { nfInstance: '', serviceInstance: '', scp: '', sepp: '' };
 const statusFields: Field[] = [];
+
+const has = (response: Head, marked: FieldName): boolean => response.isMarked && response.find(marked) !== null;
 
 /** An error that follows an attempt at an alternative has to say so. */
 function responseInfo(received: Field | null, last: Attempt | null): Field | null {
@@ -49,7 +51,8 @@ export class ResponseHeads {
     let info: Field | null = null;
     let hasLocation = false;
     list.add(head.statusField!);
-    for (let i = 0; i < fields.length; i++) {
+    if (!head.isMarked) list.addAll(fields);
+    for (let i = 0; head.isMarked && i < fields.length; i++) {
       const field = fields[i];
       const { name } = field;
       if (name === NAMES.via) via = appended(via, field);
@@ -110,11 +113,11 @@ export class ResponseHeads {
   private addChoice(request: Request, leg: Leg, head: Head, hasTakenOver: boolean, hasLocation: boolean): void {
     const { list } = this;
     const { root, producer } = leg;
-    if (hasTakenOver && !hasLocation && head.find(NAMES.targetApiRoot) === null) list.add(root.apiRootField);
-    if (producer === null || head.find(NAMES.producerId) !== null) return;
+    if (hasTakenOver && !hasLocation && !has(head, NAMES.targetApiRoot)) list.add(root.apiRootField);
+    if (producer === null || has(head, NAMES.producerId)) return;
     if (!hasTakenOver && request.head.find(NAMES.retryInfo) === null) return;
     list.add(root.producerId);
     const { companions } = root;
-    for (let i = 0; i < companions.length; i++) if (head.find(companions[i].name) === null) list.add(companions[i]);
+    for (let i = 0; i < companions.length; i++) if (!has(head, companions[i].name)) list.add(companions[i]);
   }
 }

@@ -11,6 +11,8 @@ export class DynamicTable {
   count = 0;
   capacity = DEFAULT_TABLE_BYTES;
   private bytes = 0;
+  /** By ring position. An entry that is evicted has long left the processor's cache, and is not fetched for this. */
+  private readonly sizes = new Uint16Array(RING_SIZE);
 
   /** The entry inserted `age` insertions ago, or null. */
   get(age: number): Field | null {
@@ -31,6 +33,7 @@ export class DynamicTable {
     if (size > this.capacity) return;
     this.newest = (this.newest + 1) & MASK;
     this.ring[this.newest] = field;
+    this.sizes[this.newest] = size;
     this.count++;
     this.bytes += size;
   }
@@ -43,7 +46,7 @@ export class DynamicTable {
   private evictDownTo(bytes: number): void {
     while (this.count > 0 && this.bytes > bytes) {
       const oldest = (this.newest - --this.count) & MASK;
-      this.bytes -= this.ring[oldest]!.size;
+      this.bytes -= this.sizes[oldest];
       this.ring[oldest] = null;
     }
   }

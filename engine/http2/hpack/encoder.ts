@@ -1,10 +1,11 @@
-import { SIGHTINGS_TO_INDEX, type Field } from '../field.ts';
+import type { FieldList } from '../field-list.ts';
+import { SIGHTINGS_TO_INDEX, type Field, type FieldName } from '../field.ts';
 import { DynamicTable } from './dynamic-table.ts';
 import { DEFAULT_TABLE_BYTES, FIRST_DYNAMIC_INDEX } from './static-table.ts';
 
 const SLOTS = 512;
 /** From here on, a call into Node copies a string sooner than a loop does. */
-const NATIVE_COPY_BYTES = 32;
+const NATIVE_COPY_BYTES = 24;
 /**
  * A full table admits one in this many of the fields that it lacks. Admitting all would let the fields that name each of
  * a thousand producers push out those of every message; this way the frequent ones stay, or are soon back. It is prime
@@ -34,11 +35,27 @@ function writeString(target: Buffer, at: number, text: string): number {
   return at + length;
 }
 
+function writeName(target: Buffer, at: number, name: FieldName): number {
+  if (name.spelling !== null) {
+    target.set(name.spelling, at);
+    return at + name.spelling.length;
+  }
+  const end = writeString(target, at, name.text);
+  name.spelling = new Uint8Array(target.subarray(at, end));
+  return end;
+}
+
 function writeLiteral(target: Buffer, at: number, pattern: number, prefixMask: number, field: Field): number {
   const name = field.name;
   at = writeInteger(target, at, pattern, prefixMask, name.staticIndex);
-  if (name.staticIndex === 0) at = writeString(target, at, name.text);
+  if (name.staticIndex === 0) at = writeName(target, at, name);
   return writeString(target, at, field.value);
+}
+
+/** A field as a line that any connection can send, whatever its table holds. */
+export function literalOf(field: Field): Uint8Array {
+  const bytes = Buffer.allocUnsafe(field.size);
+  return new Uint8Array(bytes.subarray(0, writeLiteral(bytes, 0, 0x00, 0x0f, field)));
 }
 
 function writeRepeatedLiteral(target: Buffer, at: number, field: Field): number {
@@ -51,6 +68,7 @@ function writeRepeatedLiteral(target: Buffer, at: number, field: Field): number 
 /** Encodes the header blocks of one direction of a connection. A field never takes more than `field.size` bytes. */
 export class HpackEncoder {
   private readonly table = new DynamicTable();
+  private readonly ring = this.table.ring;
   /** From `field.slot` to the ring position where that field may be: finding a field takes no hashing. */
   private readonly positions = new Uint8Array(SLOTS);
   private peerLimit = DEFAULT_TABLE_BYTES;
@@ -77,16 +95,27 @@ export class HpackEncoder {
     return at;
   }
 
-  /** Writes a field at `at`, and returns where it ends. */
+  /** Writes a whole block at `at`, and returns where it ends. */
+  encodeBlock(target: Buffer, at: number, { fields, count, literal }: FieldList): number {
+    at = this.beginBlock(target, at);
+    for (let i = 0; i < count; i++) at = this.encode(target, at, fields[i]);
+    if (literal === null) return at;
+    target.set(literal, at);
+    return at + literal.length;
+  }
+
+  /** The same for one field. */
   encode(target: Buffer, at: number, field: Field): number {
-    if (field.staticIndex !== 0) {
-      target[at] = 0x80 | field.staticIndex;
-      return at + 1;
+    let index = field.staticIndex;
+    if (index === 0) {
+      const position = this.positions[field.slot];
+      if (this.ring[position] !== field) return this.spell(target, at, field);
+      index = FIRST_DYNAMIC_INDEX + this.table.ageAt(position);
     }
-    const position = this.positions[field.slot];
-    if (this.table.ring[position] === field) {
-      return writeInteger(target, at, 0x80, 0x7f, FIRST_DYNAMIC_INDEX + this.table.ageAt(position));
-    }
+    return writeInteger(target, at, 0x80, 0x7f, index);
+  }
+
+  private spell(target: Buffer, at: number, field: Field): number {
     if (field.neverIndex) return writeLiteral(target, at, 0x10, 0x0f, field);
     if (field.sightings < SIGHTINGS_TO_INDEX || field.size * 4 > this.table.capacity) {
       return writeLiteral(target, at, 0x00, 0x0f, field);
@@ -102,7 +131,7 @@ export class HpackEncoder {
   private remember(field: Field): void {
     // Two busy fields in one slot would displace each other for ever, so the newcomer moves on. Other encoders then
     // miss it once.
-    const resident = this.table.ring[this.positions[field.slot]];
+    const resident = this.ring[this.positions[field.slot]];
     if (field.slot === 0 || (resident !== null && resident.slot === field.slot)) {
       field.slot = lastSlot = (lastSlot % (SLOTS - 1)) + 1;
     }

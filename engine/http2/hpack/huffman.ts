@@ -36,8 +36,8 @@ function decodeOne(source: Uint8Array, bit: number, endBit: number): number {
   return -1;
 }
 
-// For each run of 12 bits, the one or two symbols that it starts with:
-//   first symbol | second symbol << 8 | bits of the first << 16 | bits of both << 24
+// For each run of 12 bits, the one or two symbols that it starts with, or 0 if the first is longer:
+//   first symbol | second symbol << 8 | their bits << 16 | how many they are << 24
 // Letters and digits take 5 to 8 bits, so most look-ups yield two, and at 16 KiB the table stays in the L1 cache.
 const PEEK = 12;
 const PAIRS = Int32Array.from({ length: 1 << PEEK }, (_, bits) => {
@@ -45,11 +45,19 @@ const PAIRS = Int32Array.from({ length: 1 << PEEK }, (_, bits) => {
   const first = decodeOne(bytes, 0, PEEK);
   if (first < 0) return 0;
   const second = decodeOne(bytes, first >> 16, PEEK);
-  return second < 0 ? first : first | ((second & 0xff) << 8) | (((first >> 16) + (second >> 16)) << 24);
+  return second < 0 ? first + (1 << 24) : first + ((second & 0xff) << 8) + (second & 0xff0000) + (2 << 24);
 });
+const bitsIn = (pair: number): number => (pair >> 16) & 0xff;
 
-/** The most bytes that a Huffman string of this length can decode to. */
-export const maxDecodedLength = (encodedLength: number): number => Math.ceil((encodedLength * 8) / 5);
+/** Writes both symbols even if there is one, which spares a branch that no processor could predict. */
+function writePair(target: Uint8Array, length: number, pair: number): number {
+  target[length] = pair;
+  target[length + 1] = pair >> 8;
+  return length + (pair >> 24);
+}
+
+/** The most bytes that decoding a Huffman string of this length can write. */
+export const maxDecodedLength = (encodedLength: number): number => Math.ceil((encodedLength * 8) / 5) + 2;
 
 /** Decodes source[start, end) to the start of `target`, which has room for it. Returns the decoded length. */
 export function decodeHuffman(source: Uint8Array, start: number, end: number, target: Uint8Array): number {
@@ -58,21 +66,18 @@ export function decodeHuffman(source: Uint8Array, start: number, end: number, ta
   let length = 0;
   while (bit < endBit) {
     const at = bit >> 3;
-    const bytes =
-      (source[at] << 16) | ((at + 1 < end ? source[at + 1] : 255) << 8) | (at + 2 < end ? source[at + 2] : 255);
-    const peeked = (bytes >> (24 - PEEK - (bit & 7))) & ((1 << PEEK) - 1);
-    const pair = PAIRS[peeked];
-    const bitsLeft = endBit - bit;
-    const bitsOfBoth = pair >> 24;
-    const bitsOfFirst = (pair >> 16) & 0xff;
-    if (bitsOfBoth !== 0 && bitsOfBoth <= bitsLeft) {
-      target[length++] = pair;
-      target[length++] = pair >> 8;
-      bit += bitsOfBoth;
-    } else if (bitsOfFirst !== 0 && bitsOfFirst <= bitsLeft) {
-      target[length++] = pair;
-      bit += bitsOfFirst;
-    } else if (bitsLeft < 8 && peeked === (1 << PEEK) - 1) {
+    // The next 25 bits or more. Past the end they are ones, as padding is.
+    let ahead = -1;
+    if (at + 4 <= end) ahead = (source[at] << 24) | (source[at + 1] << 16) | (source[at + 2] << 8) | source[at + 3];
+    else for (let last = end - 1; last >= at; last--) ahead = (source[last] << 24) | (ahead >>> 8);
+    ahead <<= bit & 7;
+    const first = PAIRS[ahead >>> (32 - PEEK)];
+    const second = PAIRS[(ahead << bitsIn(first)) >>> (32 - PEEK)];
+    const bits = bitsIn(first) + bitsIn(second);
+    if (first !== 0 && bit + bits <= endBit) {
+      length = writePair(target, writePair(target, length, first), second);
+      bit += bits;
+    } else if (endBit - bit < 8 && ahead >> 24 === -1) {
       break; // the padding
     } else {
       const decoded = decodeOne(source, bit, endBit);

@@ -2,8 +2,12 @@ import type { Endpoint, Instance } from '../../routing/instance.ts';
 import type { Ranking } from '../../routing/lineup.ts';
 import type { ServiceRules } from '../../routing/rules.ts';
 import { Key } from '../../routing/table/layout.ts';
+import { codesOf, startsWithCodes } from '../../sbi/characters.ts';
 import { apiOf, type Api as Operations } from '../../sbi/operations.ts';
+import { endsSegment } from '../../sbi/segments.ts';
 import { canonicalServiceName, SERVICE_NAMES } from '../../sbi/services.ts';
+import { subscriberInPath } from '../../sbi/subscriber-in-path.ts';
+import type { Subscriber } from '../../sbi/subscriber.ts';
 import type { Target } from '../target.ts';
 import type { Generation } from './generation.ts';
 import { Query } from './query.ts';
@@ -32,6 +36,9 @@ export class Api {
   readonly query: Query;
   /** For requests that name no producer and have no Discovery headers. */
   readonly rankings: Rankings = [];
+  private readonly codes: Uint8Array;
+  /** A path without a subscriber is mostly a collection's, and comes again and again. */
+  private lastAnonymousPath = '';
   private readonly named = new Map<Target, Named | null>();
 
   constructor(generation: Generation, text: string, name: string, major: number) {
@@ -44,11 +51,25 @@ export class Api {
       table.has(Key.service(serviceName));
     this.generation = generation;
     this.text = text;
+    this.codes = codesOf(text);
     this.serviceName = serviceName;
     this.major = major;
     this.service = rules.service(isKnown ? serviceName : '');
     this.operations = apiOf(serviceName);
     this.query = new Query(this, null, '');
+  }
+
+  /** Whether its text is at path[at...], as whole segments. */
+  standsIn(path: string, at: number): boolean {
+    return startsWithCodes(path, this.codes, at) && endsSegment(path, at + this.codes.length);
+  }
+
+  /** The subscriber in a path that has this API at `at`. */
+  subscriberIn(path: string, at: number): Subscriber | null {
+    if (at === 0 && path === this.lastAnonymousPath) return null;
+    const subscriber = subscriberInPath(path, at + this.text.length);
+    if (at === 0 && subscriber === null) this.lastAnonymousPath = path;
+    return subscriber;
   }
 
   /** Null if no profile has this service at that address. `inPath` is a prefix that stands in the path. */

@@ -5,6 +5,7 @@ import type { LiveState } from '../../routing/live-state.ts';
 import { NextHops } from '../../routing/next-hops.ts';
 import { Rules } from '../../routing/rules.ts';
 import { Table } from '../../routing/table/table.ts';
+import { SLASH } from '../../sbi/characters.ts';
 import { versionEnd } from '../../sbi/path.ts';
 import type { Routing } from '../messages/routing.ts';
 import type { Target } from '../target.ts';
@@ -12,7 +13,6 @@ import { Api } from './api.ts';
 import type { Leg } from './leg.ts';
 
 const API_CACHE_SIZE = 256;
-const SLASH = 47;
 
 /** A worker's view of one routing table and policy. A transaction keeps the one it began with. */
 export class Generation {
@@ -25,6 +25,8 @@ export class Generation {
   readonly admitsAnyHost: boolean;
   /** Direct-mapped by the hash of `/name/vN`, which spares each request a substring and a map. */
   private readonly recentApis = new Array<Api | null>(API_CACHE_SIZE).fill(null);
+  /** Requests for one API come in runs, so this is tried even before the hash. */
+  private lastApi: Api | null = null;
   private readonly apis = new Map<string, Api>();
   private readonly hopsByTarget = new WeakMap<Target, Lineup | null>();
 
@@ -39,6 +41,7 @@ export class Generation {
 
   /** The API of `/name/vN` at path[at...], or null. */
   apiAt(path: string, at: number): Api | null {
+    if (this.lastApi?.standsIn(path, at)) return this.lastApi;
     let hash = 0;
     let slash = at + 1;
     for (let code = 0; slash < path.length && (code = path.charCodeAt(slash)) !== SLASH; slash++)
@@ -47,7 +50,7 @@ export class Generation {
     if (end < 0) return null;
     const place = (hash + path.charCodeAt(end - 1)) & (API_CACHE_SIZE - 1);
     const recent = this.recentApis[place];
-    if (recent !== null && recent.text.length === end - at && path.startsWith(recent.text, at)) return recent;
+    if (recent?.standsIn(path, at)) return (this.lastApi = recent);
     const api = this.apiOf(path.slice(at, end), path.slice(at + 1, slash), Number(path.slice(slash + 2, end)));
     return (this.recentApis[place] = api);
   }

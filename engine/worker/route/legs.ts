@@ -19,7 +19,7 @@ export function legToChosen(request: Request, endpoint: Endpoint): Leg {
   if (request.binding !== null && request.target !== null && request.isCallback)
     return legToCallback(request, endpoint);
   const isDefaultSubscription = request.api.text === '' && isCallbackService(instance.serviceName);
-  const path = isDefaultSubscription ? instance.apiPrefix || '/' : request.path.slice(request.serviceAt);
+  const path = isDefaultSubscription ? instance.apiPrefix || '/' : request.pathFromApi;
   return new Leg(destination, endpoint, destination, path, instance, true);
 }
 
@@ -36,7 +36,7 @@ function legToCallback({ target, path, binding, head }: Request, endpoint: Endpo
 
 /** Null unless Location is the same resource under another apiRoot: any other redirect is the consumer's to follow. */
 export function legToRedirect(request: Request, from: Leg, location: string, { own }: Forwarder): Leg | null {
-  const path = from.chosen ? from.path : request.path.slice(request.serviceAt);
+  const path = from.chosen ? from.path : request.pathFromApi;
   const [resource] = path.split('?', 1);
   const [uri, query] = location.split('?', 2);
   const target = uri.endsWith(resource) ? Target.parse(uri.slice(0, -resource.length), own) : null;

@@ -5,6 +5,7 @@ import type { Lineup } from '../../routing/lineup.ts';
 import { Key } from '../../routing/table/layout.ts';
 import { parseNrfUri, type NrfUris } from '../../sbi/headers/nrf-uri.ts';
 import { instanceIdIn } from '../../sbi/headers/producer-id.ts';
+import { nfTypeInUserAgent } from '../../sbi/headers/user-agent.ts';
 import { callbackServiceName } from '../../sbi/pseudo-services.ts';
 import { nfTypeOfService } from '../../sbi/services.ts';
 import { DISCOVERY_PREFIX, NAMES } from '../header-names.ts';
@@ -38,8 +39,10 @@ const listIn = (value = ''): string[] =>
     .split(',')
     .flatMap((item) => item.trim() || []);
 
-export const stepOf = ({ name, value }: Field): string =>
-  `${name === NAMES.nrfUri ? NRF_URI_STEP : name.text.slice(DISCOVERY_PREFIX.length)} ${value}`;
+function stepOf({ name, value }: Field): string {
+  if (name === NAMES.userAgent) return `${AGENT_STEP} ${nfTypeInUserAgent(value)}`;
+  return `${name === NAMES.nrfUri ? NRF_URI_STEP : name.text.slice(DISCOVERY_PREFIX.length)} ${value}`;
+}
 
 /** What a request's Discovery headers ask for. */
 export class Reading {
@@ -108,6 +111,8 @@ export class Query {
   /** A factor's name, a space, and its value. */
   private readonly step: string;
   private children: Map<string, Query> | null = null;
+  /** The header that the last request went on with, and where that led. */
+  private lastField: Field | null = null;
   private lastChild: Query | null = null;
   private ownReading: Reading | null = null;
 
@@ -121,14 +126,20 @@ export class Query {
     return (this.ownReading ??= new Reading(this.api, this.steps()));
   }
 
+  /** One step on, by a Discovery header or User-Agent. */
+  after(field: Field): Query {
+    if (field === this.lastField) return this.lastChild!;
+    this.lastField = field;
+    return (this.lastChild = this.with((field.memo ??= stepOf(field)) as string));
+  }
+
   with(step: string): Query {
-    if (this.lastChild?.step === step) return this.lastChild;
     let child = this.children?.get(step);
     if (child === undefined) {
       (this.children ??= new Map()).set(step, (child = new Query(this.api, this, step)));
       this.api.generation.table.cachedEntries += 100 + step.length;
     }
-    return (this.lastChild = child);
+    return child;
   }
 
   private steps(): Map<string, string> {

@@ -185,7 +185,7 @@ export class Route {
   private nextNrf(): Leg | Halt {
     const { request, forwarder } = this;
     const target = nrfTargets(request, forwarder)[this.selection.instances++];
-    return target === undefined ? Halt.end : Leg.toTarget(target, request.path.slice(request.serviceAt), false);
+    return target === undefined ? Halt.end : Leg.toTarget(target, request.pathFromApi, false);
   }
 
   private nextKnown(now: number): Leg | Halt | null {
