@@ -1,10 +1,9 @@
 // How the values in a query compare with those in a profile (TS 29.571).
-import { compilePattern } from '../sbi/patterns.ts';
+import { compilePattern, MAX_PATTERN_LENGTH } from '../sbi/patterns.ts';
 import { plmnKey } from '../sbi/plmn.ts';
 import { fieldsOf, lowerOf, objectsOf, textOf, type Json } from './json.ts';
 
 const MAX_PATTERNS = 1024;
-const MAX_PATTERN_LENGTH = 1024;
 
 /** Undefined: the profile does not tell. */
 export type Verdict = boolean | undefined;

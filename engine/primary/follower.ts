@@ -2,7 +2,7 @@ import type { FollowState, TransactionRecord } from '../telemetry/records.ts';
 import { FOLLOWED, FOLLOWING } from '../worker/messages/observability.ts';
 import type { WorkersLink } from './workers-link.ts';
 
-export const MAX_FOLLOWED_TRANSACTIONS = 1000;
+const MAX_FOLLOWED_TRANSACTIONS = 1000;
 
 const nobody = (): FollowState => ({
   subscriber: null,

@@ -17,14 +17,10 @@ const GAUGES: [name: string, help: string, read: (endpoint: EndpointStatus) => n
 /** By NF type, a sum for each of GAUGES. */
 function survey(topology: Topology): Map<string, number[]> {
   const sums = new Map<string, number[]>();
-  const sumsOf = (nfType: string): number[] =>
-    sums.get(nfType) ??
-    sums
-      .set(
-        nfType,
-        GAUGES.map(() => 0),
-      )
-      .get(nfType)!;
+  const sumsOf = (nfType: string): number[] => {
+    if (!sums.has(nfType)) sums.set(nfType, Array<number>(GAUGES.length).fill(0));
+    return sums.get(nfType)!;
+  };
   for (const { nfType, services } of topology.producers()) {
     const fits = sums.has(nfType) || (sums.size < MAX_NF_TYPES && nfType.length <= MAX_NF_TYPE_LENGTH);
     const ofType = sumsOf(fits ? nfType : OVERFLOW_LABEL);

@@ -6,7 +6,7 @@ import type { CompiledTable } from '../routing/table/layout.ts';
 import { Tables } from '../routing/tables.ts';
 import { readProfile } from '../sbi/nf-profile.ts';
 import type { Producer } from '../sbi/producer.ts';
-import { GATEWAY, ROUTING } from '../worker/messages/routing.ts';
+import { ROUTING } from '../worker/messages/routing.ts';
 import type { PrimaryContext } from './context.ts';
 
 type Context = Omit<PrimaryContext, 'topology' | 'credentials'>;
@@ -28,7 +28,7 @@ export class Topology {
   /** What the generation in use was made from. */
   private used: Pick<Context['configuration'], 'policy' | 'profiles'> | null = null;
   private hasLearned = false;
-  private published: Promise<unknown> = Promise.resolve();
+  private published = Promise.resolve();
   private scheduled: Promise<void> | null = null;
   private pauseUntil = 0;
 
@@ -122,10 +122,7 @@ export class Topology {
       this.registrations.clear();
       this.used = { policy, profiles };
       this.hasLearned = false;
-      this.published = Promise.all([
-        workers.publish(ROUTING, { id: ++this.generation, table, policy, live: tables.live.buffer }),
-        policy.gateway !== used?.policy.gateway && workers.publish(GATEWAY, policy.gateway),
-      ]);
+      this.published = workers.publish(ROUTING, { id: ++this.generation, table, policy, live: tables.live.buffer });
       this.pauseUntil = clock.update() + Math.max(MIN_PAUSE_MS, clock.now - startedAt);
       if (hasNewProfiles) for (const listener of this.listeners) listener();
     }

@@ -18,7 +18,7 @@ export function gridOf({ heading, rows }: Table): Grid {
   ];
 }
 
-export const verdictOf = ({ met, goal }: Check): string => (met ? 'met' : goal ? 'missed' : 'FAILED');
+const verdictOf = ({ met, goal }: Check): string => (met ? 'met' : goal ? 'missed' : 'FAILED');
 
 export const checksGrid = (sections: Section[]): Grid => [
   ['check', 'target', 'measured', 'result'],
