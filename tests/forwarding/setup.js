@@ -13,7 +13,7 @@ export const TARGET = '3gpp-sbi-target-apiroot';
 /** On a busy machine a slow answer is no fault. */
 const PATIENT = { srv: { name: 'default' }, responseTimeout: '30s', totalTransactionLifetime: '60s' };
 
-export const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
+export { times } from '../support/values.js';
 
 /** Waits until the proxy holds no request and no body. */
 export const untilIdle = (proxy) =>

@@ -205,7 +205,7 @@ export async function assertGoaway(peer, code, reason) {
 
 export const assertReset = async (peer, id, code) => assert.is((await peer.next('RST_STREAM', id)).code, code);
 
-export const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
+export { times } from '../support/values.js';
 
 /** Bytes in which a slip of position shows. */
 export const pattern = (length) => Buffer.alloc(length, Buffer.from(times(251, (i) => i)));

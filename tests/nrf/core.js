@@ -1,11 +1,10 @@
 // A real proxy with a mock NRF, and producers that say who they are.
-import { connect, request } from '../support/client.js';
+import { connectToWorkers, request } from '../support/client.js';
+import { answering } from '../support/core.js';
 import { nfProfile, serviceAt, startNrf } from '../support/nrf.js';
 import { startProducer } from '../support/producer.js';
 import { startProxy } from '../support/proxy.js';
 import { until } from '../support/wait.js';
-
-export const SUPI = 'imsi-001010000000042';
 
 /** Headers of a model D request from an AMF. */
 export function delegated(nfType, service, factors = {}) {
@@ -23,21 +22,16 @@ export const stopAll = () => Promise.all(running.splice(0).map((thing) => thing.
 
 /** A producer whose answers hold its name, and its `profile`. */
 export async function startNf(name, nfType, service, fields, options) {
-  const answer = ({ stream }) => {
-    stream.respond({ ':status': 200 });
-    stream.end(name);
-  };
-  const producer = stopLater(await startProducer(answer, options));
+  const producer = stopLater(await startProducer(answering(200, {}, name), options));
   return Object.assign(producer, { profile: nfProfile(nfType, [serviceAt(producer.port, service)], fields) });
 }
 
 /** Resolves when the proxy has read the NRF. It has a connection to each worker. */
-export async function startCore(profiles = [], config = {}) {
+export async function startNrfCore(profiles = [], config = {}) {
   const nrf = stopLater(await startNrf(profiles));
   const proxy = stopLater(await startProxy({ ...config, nrf: { apiRoots: [nrf.url], ...config.nrf } }));
   await until(async () => nrf.calls('list').length > 0 && (await proxy.metric('scp_nrf_profiles')) === profiles.length);
-  const sessions = [];
-  while (sessions.length < (config.workers ?? 1)) sessions.push(await connect(proxy.url));
+  const sessions = await connectToWorkers(proxy.url, config.workers ?? 1);
   stopLater({ stop: () => sessions.forEach((session) => session.destroy()) });
 
   const send = (headers, options) => request(sessions[0], headers, options);

@@ -1,16 +1,17 @@
 // Model D through a real proxy with two workers. Each test has a service of its own.
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
+import { SUPI } from '../support/core.js';
 import { nfProfile, serviceAt, startNrf } from '../support/nrf.js';
 import { until } from '../support/wait.js';
-import { delegated, startCore, startNf, stopAll, stopLater, SUPI } from './core.js';
+import { delegated, startNrfCore, startNf, stopAll, stopLater } from './core.js';
 
 const PLMN = { mcc: '001', mnc: '01' };
 const outcome = ({ status, json }) => [status, json.cause];
 
 let core, nrf;
 test.before(async () => {
-  core = await startCore([], { workers: 2, egress: { deny: ['127.0.0.77'] } });
+  core = await startNrfCore([], { workers: 2, egress: { deny: ['127.0.0.77'] } });
   nrf = core.nrf;
 });
 test.after(stopAll);

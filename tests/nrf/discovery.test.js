@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
 import { Discovery } from '../../engine/nrf/discovery.ts';
-import { nfProfile, serviceAt, startNrf } from '../support/nrf.js';
+import { startNrf } from '../support/nrf.js';
 import { until } from '../support/wait.js';
-import { newClient, recordingLog } from './parts.js';
+import { newClient, recordingLog, udm } from './parts.js';
 
-const udm = (more) => nfProfile('UDM', [serviceAt(9001)], more);
 const BASE = { 'target-nf-type': 'UDM', 'requester-nf-type': 'AMF', 'service-names': 'nudm-sdm' };
 const idsOf = (list) => (list.producers ?? list).map(({ nfInstanceId }) => nfInstanceId);
 const causeOf = ({ problem }) => [problem.status, problem.cause];

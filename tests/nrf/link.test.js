@@ -1,12 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
 import { applyNotification } from '../../engine/nrf/notifications.ts';
-import { nfProfile, serviceAt, startNrf } from '../support/nrf.js';
+import { startNrf } from '../support/nrf.js';
 import { until } from '../support/wait.js';
-import { newClient, OWN_ID, startLink } from './parts.js';
+import { newClient, OWN_ID, startLink, udm } from './parts.js';
 
 const USUAL_SUBSCRIPTIONS = 12;
-const udm = (more) => nfProfile('UDM', [serviceAt(9001)], more);
 const callsAbout = (nrf, operation, nfType) =>
   nrf.calls(operation).filter(({ id, json }) => (nrf.subscriptions.get(id) ?? json)?.subscrCond?.nfType === nfType);
 

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import { delegated, startCore, startNf, stopAll } from './core.js';
+import { delegated, startNrfCore, startNf, stopAll } from './core.js';
 
 let core, udm;
 test.before(async () => {
   udm = await startNf('udm', 'UDM', 'nudm-sdm');
-  core = await startCore([udm.profile], { nrf: { oauth2: true }, log: { level: 'debug' } });
+  core = await startNrfCore([udm.profile], { nrf: { oauth2: true }, log: { level: 'debug' } });
 });
 test.after(stopAll);
 

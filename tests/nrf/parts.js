@@ -3,8 +3,12 @@ import { NrfClient } from '../../engine/nrf/client.ts';
 import { NrfLink } from '../../engine/nrf/link.ts';
 import { Mirror } from '../../engine/nrf/mirror.ts';
 import { readProfile } from '../../engine/sbi/nf-profile.ts';
+import { nfProfile, serviceAt } from '../support/nrf.js';
 
 export const OWN_ID = '5c000000-0000-4000-8000-000000000001';
+
+/** A profile that nothing dials. */
+export const udm = (more) => nfProfile('UDM', [serviceAt(9001)], more);
 
 export function recordingLog() {
   const lines = [];

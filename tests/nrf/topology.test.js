@@ -9,7 +9,7 @@ import { tempFolder } from '../support/files.js';
 import { nfProfile, serviceAt, startNrf } from '../support/nrf.js';
 import { startProxy } from '../support/proxy.js';
 import { until } from '../support/wait.js';
-import { delegated, startCore, startNf, stopAll, stopLater } from './core.js';
+import { delegated, startNrfCore, startNf, stopAll, stopLater } from './core.js';
 
 const SUBSCRIPTIONS = 12;
 const TO_UDM = delegated('UDM', 'nudm-sdm');
@@ -19,7 +19,7 @@ const savedFile = join(stateDir, 'nrf-topology.json');
 let core, nrf, udm;
 test.before(async () => {
   udm = await startNf('udm', 'UDM', 'nudm-sdm');
-  core = await startCore([udm.profile], { workers: 2, stateDir, scp: { apiPrefix: '/edge' } });
+  core = await startNrfCore([udm.profile], { workers: 2, stateDir, scp: { apiPrefix: '/edge' } });
   nrf = core.nrf;
 });
 test.after(stopAll);

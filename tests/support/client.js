@@ -10,6 +10,13 @@ export async function connect(url, options) {
   return session;
 }
 
+/** A session to each worker of a proxy that has no other connection: a new one goes to the worker with the fewest. */
+export async function connectToWorkers(url, workers) {
+  const sessions = [];
+  while (sessions.length < workers) sessions.push(await connect(url));
+  return sessions;
+}
+
 /**
  * Sends one request on a session, or on a connection of its own to a URL. Resolves when the stream has closed, however
  * it did, with { status, headers, rawHeaders, informational, body, text, json, trailers, rstCode, error }.

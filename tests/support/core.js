@@ -1,9 +1,10 @@
 // A proxy with two workers in front of a few producers, for tests of where traffic goes.
 import { randomUUID } from 'node:crypto';
-import { connect, request } from './client.js';
+import { connectToWorkers, request } from './client.js';
 import { nfProfile, serviceAt } from './nrf.js';
 import { startProducer } from './producer.js';
 import { startProxy } from './proxy.js';
+import { merged } from './values.js';
 import { until } from './wait.js';
 
 export const SUPI = 'imsi-001010000000042';
@@ -28,8 +29,7 @@ export async function startCore(config = {}) {
   const proxy = await startProxy({ workers: 2, scp: { locality: 'east' }, ...config });
   await proxy.api.patch('routingoptions/default', PATIENT);
   const { body: initial } = await proxy.api.send('GET', 'export');
-  // The acceptor gives each new connection to the worker that has the fewest.
-  const sessions = [await connect(proxy.url), await connect(proxy.url)];
+  const sessions = await connectToWorkers(proxy.url, 2);
   let turn = 0;
 
   const core = {
@@ -114,14 +114,6 @@ export async function startCore(config = {}) {
     },
   };
   return core;
-}
-
-function merged(base, patch) {
-  if (base?.constructor !== Object || patch?.constructor !== Object) return patch;
-  return {
-    ...base,
-    ...Object.fromEntries(Object.entries(patch).map(([key, value]) => [key, merged(base[key], value)])),
-  };
 }
 
 /** Gives the tests of a uvu suite a `core` that is as new at the start of each. */

@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { adminClient } from './admin.js';
 import { tempFile, tempFolder } from './files.js';
+import { merged } from './values.js';
 import { until } from './wait.js';
 
 const MAIN = fileURLToPath(new URL('../../admin/main.ts', import.meta.url));
@@ -17,14 +18,6 @@ const DEFAULTS = {
   hungWorkerMs: 60_000,
   overload: { cpu: { onsetPercent: 100 } },
 };
-
-function merge(base, extra) {
-  if (base?.constructor !== Object || extra?.constructor !== Object) return extra;
-  return {
-    ...base,
-    ...Object.fromEntries(Object.entries(extra).map(([key, value]) => [key, merge(base[key], value)])),
-  };
-}
 
 /** Runs the command. `preload` is the URL of a module to import in every thread. */
 export function spawnCommand(args, { env = {}, preload, cwd = tempFolder() } = {}) {
@@ -74,7 +67,7 @@ function parseMetrics(text) {
  * Options: `args`, `env` and `preload`. It cannot outlive the test process.
  */
 export async function startProxy(config = {}, { args = [], ...options } = {}) {
-  const file = tempFile('config.json', JSON.stringify(merge(DEFAULTS, config)));
+  const file = tempFile('config.json', JSON.stringify(merged(DEFAULTS, config)));
   const command = spawnCommand(['--config', file, ...args], { cwd: dirname(file), ...options });
   const addresses = () => /signalling +(http\S+).*\n +admin +(http\S+)/.exec(command.stdout);
   try {

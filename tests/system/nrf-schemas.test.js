@@ -6,7 +6,8 @@ import Ajv from 'ajv';
 import addFormats from 'ajv-formats';
 import { test } from 'uvu';
 import { parse } from 'yaml';
-import { delegated, startCore, startNf, stopAll, SUPI } from '../nrf/core.js';
+import { delegated, startNrfCore, startNf, stopAll } from '../nrf/core.js';
+import { SUPI } from '../support/core.js';
 import { until } from '../support/wait.js';
 
 const DATA = new URL('../../../shared/data/3gpp-openapi/', import.meta.url);
@@ -58,7 +59,7 @@ test.before(async () => {
     ajv.addSchema(documents[file], file);
   }
   udm = await startNf('udm', 'UDM', 'nudm-sdm');
-  core = await startCore([udm.profile], {
+  core = await startNrfCore([udm.profile], {
     scp: { fqdn: 'scp.example.org', locality: 'east', domains: ['one'], apiPrefix: '/edge' },
     nrf: { subscriptionSeconds: 1, oauth2: true },
     signalling: { maxBodyBytes: 1000 },

@@ -4,8 +4,7 @@ import * as assert from 'uvu/assert';
 import { jsonRootPart } from '../../engine/sbi/multipart.ts';
 import { Pools } from '../../engine/worker/pools.ts';
 import { Resolver } from '../../engine/worker/resolver.ts';
-
-const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
+import { times } from '../support/values.js';
 
 function resolverWith(answer) {
   const asked = [];
