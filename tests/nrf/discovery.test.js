@@ -80,6 +80,11 @@ test('an empty result is kept briefly, whatever its validity', async () => {
   assert.deepEqual([producers, validMs <= 1000], [[], true]);
 });
 
+test('a result is kept for a day at most', async () => {
+  nrf.answers.discover = (call) => [200, { ...nrf.usual.discover(call)[1], validityPeriod: 1e9 }];
+  assert.equal(Math.ceil((await setUp().ask()).validMs / 60_000), 24 * 60);
+});
+
 test('an expired result is fetched again, and stands in while the NRF is away', async () => {
   nrf.answers.discover = (call) => [200, { ...nrf.usual.discover(call)[1], validityPeriod: 0 }];
   const { ask, sources } = setUp();

@@ -32,7 +32,7 @@ test("asks in the consumer's name, once for each consumer and scope", async () =
 });
 
 test("a token's life is in expires_in, else in its own claims", async () => {
-  assert.ok((await grant()).validMs <= 3600 * 900);
+  assert.equal(Math.ceil((await grant()).validMs / 60_000), 0.9 * 60);
   const claims = Buffer.from(JSON.stringify({ exp: Math.floor(Date.now() / 1000) - 1 })).toString('base64url');
   nrf.answers.token = () => [200, { access_token: `e30.${claims}.sig` }];
   assert.equal((await grant({ scope: 'other' })).validMs, 0);

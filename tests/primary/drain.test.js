@@ -83,6 +83,17 @@ test('a second signal ends the process at once', async ({ start, producer }) => 
   assert.deepEqual(await proxy.exited.finally(() => clearInterval(repeat)), { code: 143, signal: null });
 });
 
+test('a request that outlasts the drain timeout is cut off', async ({ start, producer }) => {
+  const proxy = await start({
+    signalling: { drainTimeoutMs: 200 },
+    initial: { routingOptions: [{ srv: { name: 'default' }, responseTimeout: '1h', totalTransactionLifetime: '1h' }] },
+  });
+  const { response } = await holdRequest(proxy, producer);
+  proxy.signal('SIGTERM');
+  assert.deepEqual(await proxy.exited, CLEAN_EXIT);
+  assert.equal((await response).status, undefined);
+});
+
 test('a hung worker cannot hold up shutdown', async ({ start }) => {
   const proxy = await start({ signalling: { drainTimeoutMs: 0 } });
   await proxy.inject('hang');

@@ -141,6 +141,20 @@ test('replicas count one another, and hear one another in order but not themselv
   assert.deepEqual([await first.peers.others(), await second.peers.others()], [0, 1]);
 });
 
+test('a message to the others may have 1 MiB, and 8 MiB may wait', async () => {
+  const [first, second] = [await replica(), await replica()];
+  const heard = [];
+  second.peers.onBroadcast((message) => heard.push(message.trim()));
+  const ofBytes = (name, bytes) => name.padEnd(bytes - '""'.length);
+  first.peers.broadcast(ofBytes('too long', 2 ** 20 + 1));
+  // The first leaves at once, and the next eight wait behind it.
+  for (const name of 'abcdefghijklmnop') first.peers.broadcast(ofBytes(name, 2 ** 20));
+  await until(() => heard.length === 9);
+  first.peers.broadcast('.');
+  await until(() => heard.includes('.'));
+  assert.equal(heard.join(''), 'abcdefghi.');
+});
+
 test('an etcd that has lost its data is filled again from the replicas', async () => {
   const [first, second] = [await replica(), await replica()];
   await putProfiles(first, [profile('kept')]);

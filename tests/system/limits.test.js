@@ -1,36 +1,18 @@
 // The default limits of docs/limits.md through the real proxy: at each limit, and well past it.
 import * as assert from 'uvu/assert';
-import { assertProblem, proxySuite, times, untilIdle } from '../forwarding/setup.js';
-import { request } from '../support/client.js';
-import { block, frame, GET, headers, literal, POST, reset, uint32s } from '../support/raw-h2.js';
+import { assertProblem, times } from '../forwarding/setup.js';
+import { nfProfile, serviceAt } from '../support/nrf.js';
+import { block, frame, GET, headers, integer, literal, POST, reset, uint32s } from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
+import { limitSuite, MiB } from './limit-suite.js';
 
-const test = proxySuite('limits');
-const MiB = 2 ** 20;
-const MAX_RESIDENT_BYTES = 500 * MiB;
+const limitTest = limitSuite('limits');
 
 const answering = (act = (peer, id) => peer.respond(id)) => ({ onFrame: ({ end, id }, peer) => end && act(peer, id) });
 const statusOf = async (peer, id) => Number((await peer.message(id)).headers[':status']);
 const sizeOf = (fields) =>
   Object.entries(fields).reduce((sum, [name, value]) => sum + `${name}${value}`.length + 32, 0);
 const filledTo = (bytes, fields) => ({ ...fields, a: 'b'.repeat(bytes - sizeOf({ ...fields, a: '' })) });
-
-/** While `run` goes on, another consumer's requests must all succeed; afterwards, nothing may be held. */
-function limitTest(name, run) {
-  test(name, async (context) => {
-    const { target } = await context.producer();
-    const session = await context.consumer();
-    let done = false;
-    const bystander = until(async () => {
-      assert.is((await request(session, target)).status, 200);
-      return done;
-    });
-    await Promise.all([run(context).finally(() => (done = true)), bystander]);
-    await untilIdle(context.proxy);
-    const resident = await context.proxy.metric('process_resident_memory_bytes');
-    assert.ok(resident > 0 && resident < MAX_RESIDENT_BYTES, `${resident} bytes resident`);
-  });
-}
 
 limitTest('a request head of 64 KiB, or of 200 fields', async ({ rawConsumer, rawProducer }) => {
   const [consumer, server] = [await rawConsumer(), await rawProducer(answering())];
@@ -54,6 +36,15 @@ limitTest('a response head of 64 KiB', async ({ rawConsumer, rawProducer }) => {
   assert.is(await statusOf(consumer.headers(1, { ...GET, ...server.target }, true), 1), 200);
   assert.is(await statusOf(consumer.headers(3, { ...GET, ...server.target }, true), 3), 502);
   assert.match(`${consumer.body(3)}`, 'header list too large');
+});
+
+limitTest('a response head of 200 fields', async ({ rawConsumer, rawProducer }) => {
+  const counts = [200, 201, 5000];
+  const respond = (peer, id) =>
+    peer.headers(id, [[':status', 200], ...times(counts.shift() - 1, () => ['a', 'b'])], true);
+  const [consumer, server] = [await rawConsumer(), await rawProducer(answering(respond))];
+  const ask = (id) => statusOf(consumer.headers(id, { ...GET, ...server.target }, true), id);
+  assert.equal([await ask(1), await ask(3), await ask(5)], [200, 502, 502]);
 });
 
 limitTest('100 blocks that each expand to a megabyte leave the table in step', async ({ rawConsumer, rawProducer }) => {
@@ -121,31 +112,40 @@ for (const [reason, frames] of Object.entries({
   });
 }
 
-const nested = (depth) => (depth === 0 ? 1 : { a: nested(depth - 1) });
-const endpoints = (count) => times(count, (i) => ({ ipv4Address: '127.0.0.1', port: i + 1 }));
-const SERVICE = { serviceInstanceId: 'a', serviceName: 'nudm-sdm', scheme: 'http', nfServiceStatus: 'SUSPENDED' };
-const VERSIONS = [{ apiVersionInUri: 'v2', apiFullVersion: '2.0.0' }];
-
-for (const [what, within, past, status, fields] of [
-  ['bytes', 8 * MiB - 1000, 9 * MiB, 413, (size) => ({ customInfo: { a: 'b'.repeat(size) } })],
-  ['levels', 63, 1000, 400, (depth) => ({ customInfo: nested(depth) })],
+for (const [reason, within, past, frames] of [
+  ['frame too large', 16_384, MiB, (bytes) => frame(0xf0, 0, 0, Buffer.alloc(bytes))],
+  ['too many settings', 32, 2000, (count) => frame('SETTINGS', 0, 0, Buffer.alloc(count * 6, 0x7f))],
   [
-    'endpoints',
-    1024,
-    20_000,
-    400,
-    (n) => ({ nfServices: [{ ...SERVICE, versions: VERSIONS, ipEndPoints: endpoints(n) }] }),
+    'table size too large',
+    4096,
+    MiB,
+    (bytes, id) => headers(id, Buffer.concat([integer(0x20, 5, bytes), block(POST)])),
   ],
-  ['characters of a pattern', 1024, 1e5, 400, (n) => ({ udmInfo: { supiRanges: [{ pattern: 'a'.repeat(n) }] } })],
 ]) {
-  // The profile is suspended, so its endpoints are never dialled.
-  limitTest(`a profile with ${within} ${what}`, async ({ proxy: { api } }) => {
-    const path = 'nfprofiles/00000000-0000-4000-8000-000000000001';
-    const profile = (size) => ({ nfType: 'UDM', nfStatus: 'SUSPENDED', fqdn: 'udm.test', ...fields(size) });
-    await api.put(path, profile(within));
-    await api.delete(path);
-    assert.is((await api.send('PUT', path, profile(past))).status, status);
+  limitTest(`${reason}: ${within} passes, and ${past} ends the connection`, async ({ rawConsumer }) => {
+    const consumer = await rawConsumer();
+    await consumer.write(frames(within, 1)).sync();
+    assert.is((await consumer.write(frames(past, 3)).next('GOAWAY')).reason, reason);
   });
 }
 
-test.run();
+limitTest('the subscriber is looked for in the first 64 KiB of a body', async ({ send, producer, proxy }) => {
+  const [preferred, serving] = [await producer(), await producer()];
+  const pcf = ({ port }, start, end, priority) =>
+    nfProfile('PCF', [serviceAt(port, 'npcf-smpolicycontrol')], {
+      priority,
+      pcfInfo: { supiRanges: [{ start, end }] },
+    });
+  for (const profile of [pcf(preferred, '10000', '19999', 1), pcf(serving, '20000', '29999', 2)])
+    await proxy.api.put(`nfprofiles/${profile.nfInstanceId}`, profile);
+  const create = { ':path': '/npcf-smpolicycontrol/v1/sm-policies', '3gpp-sbi-discovery-target-nf-type': 'PCF' };
+  const sizes = [65_536, 65_600, 4 * MiB];
+  for (const bytes of sizes) {
+    const body = `{${'"supi":"imsi-20001"'.padStart(bytes - 2)}}`;
+    assert.is((await send({ ...create, 'content-type': 'application/json' }, { body })).status, 200);
+  }
+  const sizesAt = ({ requests }) => requests.map(({ body }) => body.length);
+  assert.equal([sizesAt(serving), sizesAt(preferred)], [sizes.slice(0, 1), sizes.slice(1)]);
+});
+
+limitTest.run();

@@ -40,6 +40,13 @@ test('the access log gives each attempt and its reason, and no identity or token
   assert.doesNotMatch(core.proxy.stderr, /0010100000|1555010|s3cret/);
 });
 
+test("a peer's text is cut at 1,024 characters", async () => {
+  const agentOf = async (length) =>
+    (await lineOf(`agent-${length}`, { 'user-agent': 'a'.repeat(length) }))['user_agent.original'];
+  await configure({ access: 'all' });
+  assert.deepEqual([await agentOf(1024), await agentOf(30_000)], ['a'.repeat(1024), `${'a'.repeat(1024)}…`]);
+});
+
 test('it can be kept to failures, and show identities', async () => {
   await configure({ access: 'failures', subscriberIdentities: true });
   await core.send({ 'x-request-id': 'fine' });

@@ -1,6 +1,9 @@
 // The bounds on what consumers can make a worker remember or do. Nothing here opens a socket.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { Budgets, DEFAULT_ALLOWANCES } from '../../engine/http2/budgets.ts';
+import { UNTRACKED_SLOT } from '../../engine/routing/live-state.ts';
+import { Slots } from '../../engine/routing/slots.ts';
 import { jsonRootPart } from '../../engine/sbi/multipart.ts';
 import { Pools } from '../../engine/worker/pools.ts';
 import { Resolver } from '../../engine/worker/resolver.ts';
@@ -50,6 +53,21 @@ test('the JSON root is looked for in 16 parts of a multipart body', () => {
       'multipart/related; boundary=b',
     );
   assert.equal([`${rootAfter(15)}`.trim(), rootAfter(16), rootAfter(100_000)], ['{}', null, null]);
+});
+
+for (const [spend, ceiling] of Object.entries({ spendReset: 20_000, spendFault: 20_000, spendOverhead: 200_000 })) {
+  test(`a million finished requests pay for ${spend} ${ceiling} times`, () => {
+    const budgets = Object.assign(new Budgets(DEFAULT_ALLOWANCES), { finishedRequests: 1e6 });
+    for (let count = 0; count < ceiling; count++) budgets[spend]();
+    assert.throws(() => budgets[spend](), /too many/);
+  });
+}
+
+test('health is kept for 1,048,574 things, and those beyond share one slot that limits nothing', () => {
+  const slots = new Slots({}, () => {});
+  const given = times(1_100_000, (i) => slots.slotOf(`${i}`, true, 0));
+  assert.equal([given.indexOf(UNTRACKED_SLOT), given.at(-1)], [1_048_574, UNTRACKED_SLOT]);
+  assert.is(slots.slotOf('7', true, 0), given[7]);
 });
 
 test.run();
