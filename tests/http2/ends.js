@@ -13,6 +13,7 @@ import { ServerConnection } from '../../engine/http2/server-connection.ts';
 import { sharedReads, withSharedReads } from '../../engine/http2/socket-reads.ts';
 import { GET, rawClient, rawServer } from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
+import { times } from '../support/values.js';
 
 export const OPTIONS = {
   maxHeaderBytes: 65_536,
@@ -205,7 +206,7 @@ export async function assertGoaway(peer, code, reason) {
 
 export const assertReset = async (peer, id, code) => assert.is((await peer.next('RST_STREAM', id)).code, code);
 
-export { times } from '../support/values.js';
+export { times };
 
 /** Bytes in which a slip of position shows. */
 export const pattern = (length) => Buffer.alloc(length, Buffer.from(times(251, (i) => i)));
