@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
 import { Discovery } from '../../engine/nrf/discovery.ts';
-import { nfProfile, serviceAt, startNrf } from '../support/nrf.js';
+import { startNrf } from '../support/nrf.js';
 import { until } from '../support/wait.js';
-import { newClient, recordingLog } from './parts.js';
+import { newClient, recordingLog, udm } from './parts.js';
 
-const udm = (more) => nfProfile('UDM', [serviceAt(9001)], more);
 const BASE = { 'target-nf-type': 'UDM', 'requester-nf-type': 'AMF', 'service-names': 'nudm-sdm' };
 const idsOf = (list) => (list.producers ?? list).map(({ nfInstanceId }) => nfInstanceId);
 const causeOf = ({ problem }) => [problem.status, problem.cause];
@@ -79,6 +78,11 @@ test('a result that a change overtakes is used once, and not kept', async () => 
 test('an empty result is kept briefly, whatever its validity', async () => {
   const { producers, validMs } = await setUp().ask({ 'target-nf-type': 'PCF' });
   assert.deepEqual([producers, validMs <= 1000], [[], true]);
+});
+
+test('a result is kept for a day at most', async () => {
+  nrf.answers.discover = (call) => [200, { ...nrf.usual.discover(call)[1], validityPeriod: 1e9 }];
+  assert.equal(Math.ceil((await setUp().ask()).validMs / 60_000), 24 * 60);
 });
 
 test('an expired result is fetched again, and stands in while the NRF is away', async () => {
