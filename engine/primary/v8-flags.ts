@@ -6,5 +6,8 @@ import { setFlagsFromString } from 'node:v8';
 setFlagsFromString('--no-memory-reducer');
 // Every core has a worker, so helper threads would only make a collection wait for them to be scheduled.
 setFlagsFromString('--no-parallel-scavenge');
+// After one backlog V8 would take requests for long-lived and make them in the old generation from then on, where they
+// pile up until a full collection stalls the worker.
+setFlagsFromString('--no-allocation-site-pretenuring');
 // A request passes through many small functions, more than the default budget of 920 bytes lets the compiler join.
 setFlagsFromString('--max-inlined-bytecode-size-cumulative=3000');
