@@ -1,4 +1,4 @@
-import { clock } from './clock.ts';
+import { clock, FLOAT_ZERO } from './clock.ts';
 import { ConnectionError, ErrorCode } from './protocol.ts';
 
 export interface Allowance {
@@ -33,7 +33,7 @@ export const DEFAULT_ALLOWANCES: Allowances = {
 class Budget {
   private readonly allowance: Allowance;
   private readonly reason: string;
-  private balance: number;
+  private balance = FLOAT_ZERO;
   private refilledAt = clock.now;
   private requestsCredited = 0;
 

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { clock } from './clock.ts';
+import { clock, FLOAT_ZERO } from './clock.ts';
 import { Connection, type ConnectionOptions } from './connection.ts';
 import type { FieldList } from './field-list.ts';
 import type { Head } from './head.ts';
@@ -27,7 +27,7 @@ export interface ClientEvents {
 // nghttp2 drops a connection, with everyone's requests on it, after 1,000 resets beyond 33 a second. Consumers decide
 // how many cancellations we pass on, so we move to a new connection well before that.
 const RESET_BURST = 500;
-const RESETS_PER_SECOND = 30;
+const MS_PER_RESET = 1000 / 30;
 
 /** The end that sends requests. It opens no stream before the server's SETTINGS, so a failed dial has sent nothing. */
 export class ClientConnection extends Connection {
@@ -41,9 +41,9 @@ export class ClientConnection extends Connection {
   private streamLimit = 0;
   private peerStreamLimit = Infinity;
   private nextStreamId: number;
-  private recentResets = 0;
-  private sweptAt = clock.now;
-  private pingSentAt = 0;
+  /** When the peer will have forgiven the resets that we have sent. */
+  private resetsForgivenAt = clock.now;
+  private pingSentAt = FLOAT_ZERO;
 
   constructor(socket: Duplex, options: ClientOptions, events: ClientEvents) {
     super(socket, options, false);
@@ -81,8 +81,6 @@ export class ClientConnection extends Connection {
   override sweep(): void {
     super.sweep();
     const { now } = clock;
-    this.recentResets = Math.max(0, this.recentResets - ((now - this.sweptAt) * RESETS_PER_SECOND) / 1000);
-    this.sweptAt = now;
     if (this.closed || !this.established || this.pingIntervalMs === 0) return;
     if (this.pingSentAt > this.receivedAt) {
       const patience = Math.min(this.pingIntervalMs, this.options.stallTimeoutMs);
@@ -155,7 +153,8 @@ export class ClientConnection extends Connection {
     super.sendReset(id, code);
     // The response may be on its way; its frames are no fault of the server's.
     this.budgets.noteData(0);
-    if (++this.recentResets > RESET_BURST) this.retire('many resets sent');
+    this.resetsForgivenAt = Math.max(this.resetsForgivenAt, clock.now) + MS_PER_RESET;
+    if (this.resetsForgivenAt - clock.now > RESET_BURST * MS_PER_RESET) this.retire('many resets sent');
   }
 
   protected onStreamClosed(): void {

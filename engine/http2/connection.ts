@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { Budgets, DEFAULT_ALLOWANCES, type Allowances } from './budgets.ts';
 import { ByteQueue } from './byte-queue.ts';
-import { clock } from './clock.ts';
+import { clock, FLOAT_ZERO } from './clock.ts';
 import { FrameDispatcher } from './frame-dispatcher.ts';
 import { FrameWriter } from './frame-writer.ts';
 import type { Head, HeadLimits } from './head.ts';
@@ -59,7 +59,7 @@ export abstract class Connection {
   private unreturnedBytes = 0;
   private busyAt = clock.now;
   private requestsAtLastSweep = 0;
-  private closedAt = 0;
+  private closedAt = FLOAT_ZERO;
 
   constructor(socket: Duplex, options: ConnectionOptions, isServer: boolean) {
     this.socket = socket;

@@ -1,3 +1,4 @@
+import { SIGHTINGS_TO_INDEX } from './field.ts';
 import type { Head } from './head.ts';
 
 const MAX_BLOCK_BYTES = 64;
@@ -11,17 +12,28 @@ export class LastHead {
   private readonly block = new Uint8Array(MAX_BLOCK_BYTES);
   private length = 0;
   private head: Head | null = null;
+  private hasRepeated = false;
 
   repeatedBy(bytes: Buffer, start: number, end: number): Head | null {
     const { block, length } = this;
     if (end - start !== length) return null;
     for (let at = 0; at < length; at++) if (block[at] !== bytes[start + at]) return null;
+    if (!this.hasRepeated) this.countSightings();
     return this.head;
   }
 
   remember(head: Head | null, bytes: Buffer, start: number, end: number): void {
     this.head = end - start <= MAX_BLOCK_BYTES ? head : null;
+    this.hasRepeated = false;
     this.length = this.head === null ? 0 : end - start;
     for (let at = 0; at < this.length; at++) this.block[at] = bytes[start + at];
+  }
+
+  /** The decoder does not see the repeats, and its count is what lets a field into our own tables. */
+  private countSightings(): void {
+    this.hasRepeated = true;
+    if (this.head === null) return;
+    for (const field of this.head.fields) field.sightings = SIGHTINGS_TO_INDEX;
+    if (this.head.statusField !== null) this.head.statusField.sightings = SIGHTINGS_TO_INDEX;
   }
 }

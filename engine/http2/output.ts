@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { NO_BYTES } from './byte-queue.ts';
-import { clock } from './clock.ts';
+import { clock, FLOAT_ZERO } from './clock.ts';
 import { DirectWriter } from './direct-write.ts';
 import { shelfFor } from './spare-buffers.ts';
 
@@ -33,7 +33,7 @@ export class Output {
   at = 0;
   isDue = false;
   /** When the write that the kernel has not taken whole began, or 0. */
-  blockedSince = 0;
+  blockedSince = FLOAT_ZERO;
   private readonly socket: Duplex;
   private readonly direct: DirectWriter;
   private readonly onRoom: () => void;

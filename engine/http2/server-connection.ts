@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { QUICK_RESET_MS } from './budgets.ts';
-import { clock } from './clock.ts';
+import { clock, FLOAT_ZERO } from './clock.ts';
 import { Connection, type ConnectionOptions } from './connection.ts';
 import type { Head } from './head.ts';
 import { ConnectionError, ErrorCode, MAX_STREAM_ID, Setting } from './protocol.ts';
@@ -35,7 +35,7 @@ export class ServerConnection extends Connection {
   private readonly events: ServerEvents;
   private maxConcurrentStreams: number;
   private phase: 'open' | 'warned' | 'final' = 'open';
-  private warnedAt = 0;
+  private warnedAt = FLOAT_ZERO;
   private highestSeenId = 0;
   /** Frames for closed streams up to this id may have been on their way when we reset them, and are ignored. */
   private highestResetId = 0;

@@ -16,6 +16,8 @@ class Shelf {
 
   constructor(size: number) {
     this.size = size;
+    // V8 takes a member that has never been changed for a constant, and would recompile the hot path at the first trim.
+    this.trim();
   }
 
   take(): Buffer {

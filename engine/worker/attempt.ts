@@ -1,5 +1,5 @@
 import type { ClientConnection } from '../http2/client-connection.ts';
-import { clock } from '../http2/clock.ts';
+import { clock, FLOAT_ZERO } from '../http2/clock.ts';
 import type { Head } from '../http2/head.ts';
 import { ErrorCode } from '../http2/protocol.ts';
 import type { AbortKind, Stream, StreamHandler } from '../http2/stream.ts';
@@ -19,7 +19,7 @@ export class Attempt implements Waiter, StreamHandler, ObservedAttempt {
   readonly previous: Attempt | null;
   readonly number: number;
   readonly startedAt = clock.now;
-  timeoutMs = 0;
+  timeoutMs = FLOAT_ZERO;
   status = 0;
   failure: Failure | null = null;
   memo: unknown = undefined;

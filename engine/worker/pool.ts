@@ -1,5 +1,5 @@
 import type { ClientConnection, ClientEvents } from '../http2/client-connection.ts';
-import { clock } from '../http2/clock.ts';
+import { clock, FLOAT_ZERO } from '../http2/clock.ts';
 import type { ConnectionError } from '../http2/protocol.ts';
 import type { Origin } from './dialer.ts';
 import type { Failure } from './failure.ts';
@@ -41,7 +41,7 @@ export class Pool implements ClientEvents {
   private readonly waiters = new Set<Waiter>();
   private dial: Dial | null = null;
   private dials = 0;
-  private pauseUntil = 0;
+  private pauseUntil = FLOAT_ZERO;
 
   constructor(origin: Origin, pools: Pools) {
     this.origin = origin;

@@ -3,7 +3,7 @@ import { Field } from '../http2/field.ts';
 import { literalOf } from '../http2/hpack/encoder.ts';
 import { NAMES } from './header-names.ts';
 
-const DIGITS = 4;
+const DIGITS = 3;
 const IDS_PER_STEM = 16 ** DIGITS;
 const HEX = Buffer.from('0123456789abcdef');
 

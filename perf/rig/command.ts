@@ -27,7 +27,7 @@ export const numberWithin = (least: number, most: number) => (text: string) => {
 
 export const withLengthOptions = (command: Command, rounds: number): Command =>
   command
-    .option('--rounds <count>', 'measured rounds of a comparison, after two to warm up', numberWithin(1, 100), rounds)
+    .option('--rounds <count>', 'measured rounds of a comparison, after the warm-up', numberWithin(1, 100), rounds)
     .option('--seconds <time>', 'length of one measurement', numberWithin(0.1, 3600), 2)
     .addOption(
       new Option('--requests <count>', 'the same, as a count').argParser(numberWithin(1, 1e8)).conflicts('seconds'),

@@ -74,7 +74,7 @@ export class RangeIndex {
       if (blockEnds[block] < key) continue;
       const end = Math.min((block + 1) * BLOCK * WIDTH, intervals.length);
       for (let at = block * BLOCK * WIDTH; at < end && intervals[at] <= key; at += WIDTH) {
-        if (key <= intervals[at + 1]) nfs.add(intervals[at + 2]);
+        if (key <= intervals[at + 1]) nfs.add(intervals[at + 2] | 0);
       }
     }
     return [...nfs].sort((a, b) => a - b);

@@ -1,4 +1,4 @@
-import type { Gateway, Policy } from '../../config/policy.ts';
+import type { Policy } from '../../config/policy.ts';
 import type { RoutingOptions } from '../../config/resources/routing-options.ts';
 import type { CompiledTable } from '../../routing/table/layout.ts';
 import type { Problem } from '../../sbi/problem.ts';
@@ -14,7 +14,6 @@ export interface Routing {
 }
 
 export const ROUTING = topic<Routing>('routing');
-export const GATEWAY = topic<Gateway>('gateway');
 
 export interface ExplainQuery {
   readonly method: string;

@@ -1,4 +1,4 @@
-import { clock } from '../../http2/clock.ts';
+import { clock, FLOAT_ZERO } from '../../http2/clock.ts';
 import type { Head } from '../../http2/head.ts';
 import { countLatency, doublingBucket, sizeBucket } from '../../telemetry/buckets.ts';
 import { ENDPOINT_ROW, SERVICE_ROW } from '../../telemetry/traffic-rows.ts';
@@ -22,7 +22,7 @@ export class Tally {
   // A producer's response is counted by size, which is certain only at its end.
   private replyStatus = 0;
   private replyDeclaredBytes = 0;
-  private repliedAt = 0;
+  private repliedAt = FLOAT_ZERO;
 
   constructor(cells: Float64Array, service: ServiceCells, { contentLength, method }: Head) {
     this.cells = cells;
