@@ -31,6 +31,8 @@ export async function createAdminServer(primary: Primary): Promise<FastifyInstan
     frameworkErrors: ({ statusCode = 400, message }, _, reply) => void sendProblem(reply, statusCode, message),
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 1024 },
   });
+  // Node swaps the two time-outs if this one is the longer, which its default is.
+  app.server.headersTimeout = REQUEST_TIMEOUT_MS;
   secureAdminPort(app, primary.context);
   app.addHook('onRequest', guard(config));
   acceptJsonBodies(app);

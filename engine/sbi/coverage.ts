@@ -1,4 +1,4 @@
-import { checkedPattern, MAX_PATTERN_LENGTH, patternRanges } from './patterns.ts';
+import { checkedPattern, MAX_PATTERN_LENGTH, patternBudget, patternRanges } from './patterns.ts';
 import type { Coverage, Producer } from './producer.ts';
 import { fail, type Fields, list, mapValues, object, optional, required, text, token } from './profile-fields.ts';
 import { identityKey, routingKeyOf } from './subscriber.ts';
@@ -12,6 +12,7 @@ function boundary(value: unknown): number {
 class Union {
   readonly #ranges: number[] = [];
   readonly #patterns: string[] = [];
+  readonly #budget = patternBudget();
   #blocks = 0;
   #servesAll = false;
 
@@ -54,7 +55,7 @@ class Union {
 
   #addPattern(source: string, prefix: string): number {
     const ranges = source.length > MAX_PATTERN_LENGTH ? null : patternRanges(source, prefix);
-    return ranges === null ? this.#patterns.push(checkedPattern(source)) : this.#ranges.push(...ranges);
+    return ranges === null ? this.#patterns.push(checkedPattern(source, this.#budget)) : this.#ranges.push(...ranges);
   }
 }
 

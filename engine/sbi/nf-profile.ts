@@ -1,6 +1,6 @@
 import { readCoverage } from './coverage.ts';
 import { readInherited, readService } from './nf-service.ts';
-import { checkedPattern } from './patterns.ts';
+import { checkedPattern, patternBudget } from './patterns.ts';
 import type { ChfPartner, Producer, ProducerService, Reach } from './producer.ts';
 import { type Fields, list, mapValues, object, optional, required, text, token } from './profile-fields.ts';
 import { ipv4, lowerToken, plmnId } from './profile-values.ts';
@@ -41,7 +41,8 @@ const readChfPartner = (profile: Fields): ChfPartner | null =>
 
 function scpReach(value: unknown): Reach {
   const info = object(value);
-  const domains = list(info, 'addressDomains', (source) => checkedPattern(text(source)));
+  const budget = patternBudget();
+  const domains = list(info, 'addressDomains', (source) => checkedPattern(text(source), budget));
   const addresses = list(info, 'ipv4Addresses', (address) => ipv4(address).replaceAll('.', '\\.'));
   return {
     addressPatterns: domains.concat(addresses),

@@ -7,22 +7,29 @@ import { MAX_IDENTITY_DIGITS, MIN_IDENTITY_DIGITS } from './subscriber.ts';
  * The engine is loaded on first use: most deployments never need it.
  */
 export function compilePattern(source: string): (identity: string) => boolean {
-  const { RE2JS } = createRequire(import.meta.url)('re2js') as typeof import('re2js');
-  const pattern = RE2JS.compile(RE2JS.translateRegExp(source));
+  const pattern = compile(source);
   return (identity) => pattern.testExact(identity);
+}
+
+function compile(source: string) {
+  const { RE2JS } = createRequire(import.meta.url)('re2js') as typeof import('re2js');
+  return RE2JS.compile(RE2JS.translateRegExp(source));
 }
 
 export const MAX_PATTERN_LENGTH = 1024;
 
+/** What one list of patterns may compile to. Compiling holds up the primary, and then each worker. */
+export const patternBudget = () => ({ instructions: 100_000 });
+
 /** Returns a profile's pattern if `compilePattern` can run it, and throws a ProfileError if not. */
-export function checkedPattern(source: string): string {
+export function checkedPattern(source: string, budget = patternBudget()): string {
   if (source.length > MAX_PATTERN_LENGTH) fail(`must be at most ${MAX_PATTERN_LENGTH} characters long`);
   try {
-    compilePattern(source);
+    budget.instructions -= compile(source).programSize();
   } catch (error) {
     fail(`must be a regular expression without look-around or back-references (${(error as Error).message})`);
   }
-  return source;
+  return budget.instructions < 0 ? fail('makes the patterns of this list too large together') : source;
 }
 
 /** From `min` to `max` digits, each one of those whose bit is set in `digits`. */

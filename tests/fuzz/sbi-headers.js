@@ -60,7 +60,7 @@ const within = (number, least, most) => assert.ok(Number.isInteger(number) && nu
 export const properties = {
   'no parser throws, and numbers stay in their range': fc.property(header, (text) => {
     for (const parse of [parseRoutingBinding, parseSelectionInfo, parseNrfUri]) assert.type(parse(text), 'object');
-    for (const parse of [instanceIdIn, nfTypeInUserAgent, retry.callbackTypeIn]) assert.type(parse(text), 'string');
+    for (const parse of [instanceIdIn, nfTypeInUserAgent]) assert.type(parse(text), 'string');
     assert.type(retry.responseInfoSays(text, 'no-retry') || retry.forbidsRetries(text), 'boolean');
     within(parsePriority(text), -1, 256);
     within(parseMaxForwardHops(text), -1, 99);

@@ -105,10 +105,6 @@ test('Retry-Info, Response-Info and Callback', () => {
       ],
     ],
   );
-  gives(retry.callbackTypeIn, [
-    ['Nudm_SDM_Notification; apiversion=2', 'nudm_sdm_notification'],
-    ['two words', ''],
-  ]);
 });
 
 test('Request-Info', () => {

@@ -68,11 +68,3 @@ export function callbackPrefixIn(requestInfo: string): string {
   const written = valueOf(parseParameters(requestInfo) ?? [], 'callback-uri-prefix');
   return parsePrefix(written.includes('/') ? written : decodeToken(written)) ?? '';
 }
-
-const CALLBACK_TYPE = /^[\w-]+$/;
-
-/** The type that 3gpp-Sbi-Callback names, in lower case, or ''. */
-export function callbackTypeIn(callback: string): string {
-  const type = callback.split(';', 1)[0].trim();
-  return CALLBACK_TYPE.test(type) ? type.toLowerCase() : '';
-}
