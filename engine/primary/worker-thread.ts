@@ -10,8 +10,8 @@ import type { WorkersLink } from './workers-link.ts';
 /** Ends in .ts in a checkout and in .js once compiled. */
 const moduleUrl = (path: string): string => new URL(path + extname(import.meta.url), import.meta.url).href;
 
-/** Large enough that a request's garbage dies young at full load. */
-const YOUNG_GENERATION_MB = 48;
+/** Large enough that a request's garbage dies young with 5,000 in flight. Any more only takes memory and cache. */
+const YOUNG_GENERATION_MB = 36;
 /** A thread that is stuck in a system call cannot be stopped, and must not hold up its replacement. */
 const TERMINATION_MS = 1000;
 

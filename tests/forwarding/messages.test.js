@@ -59,6 +59,24 @@ test('Via, x-request-id and x-forwarded-* are added', async ({ send, producer })
   assert.ok(headers['x-request-id'].length > 8 && headers['x-request-id'] !== second.headers['x-request-id']);
 });
 
+test('5,000 requests get as many ids', async ({ send, producer }) => {
+  const { target, requests } = await producer();
+  for (let batch = 0; batch < 50; batch++) await Promise.all(times(100, () => send(target)));
+  assert.is(new Set(requests.map(({ headers }) => headers['x-request-id'])).size, 5000);
+});
+
+test('a response head that repeats byte for byte is soon sent as references', async ({ rawProducer, rawConsumer }) => {
+  const [producer, consumer] = [await rawProducer(), await rawConsumer()];
+  let upstream;
+  for (let id = 1; id < 12; id += 2) {
+    consumer.headers(id, { ...GET, ...producer.target }, true);
+    upstream ??= await producer.accept();
+    upstream.headers((await upstream.next('HEADERS')).id, { ':status': 200, 'x-same': 'r'.repeat(30) }, true);
+    assert.is((await consumer.message(id)).headers['x-same'], 'r'.repeat(30));
+  }
+  assert.ok(consumer.all('HEADERS', 11)[0].payload.length < 30);
+});
+
 test('what earlier hops wrote in those is kept', async ({ send, producer }) => {
   const { target, requests } = await producer(({ stream }) => stream.respond({ via: '2.0 c' }, { endStream: true }));
   const earlier = { 'x-request-id': 'mine', 'x-forwarded-for': '192.0.2.1', 'x-forwarded-proto': 'https' };

@@ -1,6 +1,7 @@
 import hpack from 'hpack.js';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { Flaw } from '../../engine/http2/field.ts';
 import { HpackDecoder } from '../../engine/http2/hpack/decoder.ts';
 import { HpackEncoder } from '../../engine/http2/hpack/encoder.ts';
 import { commonField } from '../../engine/http2/hpack/static-table.ts';
@@ -26,6 +27,24 @@ test('every pair of bytes survives Huffman coding', () => {
     encoder.encodeStr(text, true);
     const [{ value }] = decode([[0x0f, 0x04], ...encoder.render()]);
     assert.ok(Buffer.from(value, 'latin1').equals(Buffer.from(text)));
+  }
+});
+
+test('a value has the same flaws with Huffman coding as without, wherever its odd byte stands', () => {
+  const flawsOf = (text, coded) => {
+    const encoder = hpack.encoder.create();
+    encoder.encodeStr([...Buffer.from(text, 'latin1')], coded);
+    return decode([[0x04], ...encoder.render()])[0].flaws;
+  };
+  assert.equal(
+    ['/ab', '/a b', '/a\nb', '/ab '].map((text) => flawsOf(text, true)),
+    [0, Flaw.spaced, Flaw.illegal, Flaw.spaced | Flaw.illegal],
+  );
+  for (let byte = 0; byte < 256; byte++) {
+    for (let at = 0; at <= 8; at++) {
+      const text = '0'.repeat(at) + String.fromCharCode(byte) + '0'.repeat(8 - at);
+      assert.is(flawsOf(text, true), flawsOf(text, false), `byte ${byte} at ${at}`);
+    }
   }
 });
 

@@ -199,6 +199,18 @@ for (const [fields, pointer] of [
   });
 }
 
+test('the patterns of one list may compile to 100,000 instructions together', () => {
+  const patterns = (count) => Array.from({ length: count }, (_, i) => `nai-${i}-[a-z]{1000}`);
+  const ranges = (count) => ({ udmInfo: { supiRanges: patterns(count).map((pattern) => ({ pattern })) } });
+  assert.is(read(ranges(95)).supi.patterns.length, 95);
+  assert.throws(
+    () => read(ranges(5000)),
+    /^\/udmInfo\/supiRanges\/99\/pattern makes the patterns of this list too large/,
+  );
+  const scp = { nfType: 'SCP', scpInfo: { addressDomains: patterns(5000) } };
+  assert.throws(() => read(scp), /^\/scpInfo\/addressDomains\/99 makes the patterns/);
+});
+
 test('a profile must be an object', () => {
   for (const profile of [null, [], 'UDM']) assert.throws(() => readProfile(profile), /the profile must be an object/);
 });

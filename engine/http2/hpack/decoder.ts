@@ -1,8 +1,8 @@
 import { peerFieldName, SIGHTINGS_TO_INDEX, type Field } from '../field.ts';
 import { ConnectionError, ErrorCode } from '../protocol.ts';
 import { DynamicTable } from './dynamic-table.ts';
-import { decodeHuffman, maxDecodedLength } from './huffman.ts';
-import { internField } from './intern.ts';
+import { decoded, decodeHuffman } from './huffman.ts';
+import { flawsIn, internField } from './intern.ts';
 import { DEFAULT_TABLE_BYTES, FIRST_DYNAMIC_INDEX, STATIC_TABLE } from './static-table.ts';
 
 export interface FieldSink {
@@ -10,9 +10,6 @@ export interface FieldSink {
 }
 
 const corrupt = (reason: string): ConnectionError => new ConnectionError(ErrorCode.compression, reason);
-
-// Huffman strings are decoded into this, by every decoder of the thread in turn.
-let scratch: Buffer = Buffer.allocUnsafeSlow(4096);
 
 /** Decodes the header blocks of one direction of a connection (RFC 7541 section 6). */
 export class HpackDecoder {
@@ -69,7 +66,8 @@ export class HpackDecoder {
         ? peerFieldName(this.readString(block, end).latin1Slice(this.textStart, this.textEnd))
         : this.lookUp(nameIndex).name;
     const text = this.readString(block, end);
-    return internField(name, text, this.textStart, this.textEnd, neverIndex);
+    const flaws = text !== block && decoded.isPrinted ? 0 : flawsIn(text, this.textStart, this.textEnd);
+    return internField(name, text, this.textStart, this.textEnd, flaws, neverIndex);
   }
 
   /** Returns the buffer that holds the string, at [textStart, textEnd). */
@@ -85,10 +83,10 @@ export class HpackDecoder {
       this.textEnd = start + length;
       return block;
     }
-    if (length * 2 > scratch.length) scratch = Buffer.allocUnsafeSlow(maxDecodedLength(length) * 2);
+    decodeHuffman(block, start, start + length);
     this.textStart = 0;
-    this.textEnd = decodeHuffman(block, start, start + length, scratch);
-    return scratch;
+    this.textEnd = decoded.length;
+    return decoded.bytes;
   }
 
   private readInteger(block: Buffer, end: number, prefixMask: number): number {

@@ -37,17 +37,22 @@ function decodeOne(source: Uint8Array, bit: number, endBit: number): number {
 }
 
 // For each run of 12 bits, the one or two symbols that it starts with, or 0 if the first is longer:
-//   first symbol | second symbol << 8 | their bits << 16 | how many they are << 24
+//   first symbol | second symbol << 8 | their bits << 16 | UNPRINTED | how many they are << 24
 // Letters and digits take 5 to 8 bits, so most look-ups yield two, and at 16 KiB the table stays in the L1 cache.
 const PEEK = 12;
+const UNPRINTED = 1 << 23;
+const markOf = (symbol: number): number => (symbol <= 32 || symbol === 127 ? UNPRINTED : 0);
 const PAIRS = Int32Array.from({ length: 1 << PEEK }, (_, bits) => {
   const bytes = Uint8Array.of(bits >> 4, bits << 4);
   const first = decodeOne(bytes, 0, PEEK);
   if (first < 0) return 0;
   const second = decodeOne(bytes, first >> 16, PEEK);
-  return second < 0 ? first + (1 << 24) : first + ((second & 0xff) << 8) + (second & 0xff0000) + (2 << 24);
+  if (second < 0) return (first + (1 << 24)) | markOf(first & 0xff);
+  return (
+    (first + ((second & 0xff) << 8) + (second & 0xff0000) + (2 << 24)) | markOf(first & 0xff) | markOf(second & 0xff)
+  );
 });
-const bitsIn = (pair: number): number => (pair >> 16) & 0xff;
+const bitsIn = (pair: number): number => (pair >> 16) & 0x1f;
 
 /** Writes both symbols even if there is one, which spares a branch that no processor could predict. */
 function writePair(target: Uint8Array, length: number, pair: number): number {
@@ -56,36 +61,61 @@ function writePair(target: Uint8Array, length: number, pair: number): number {
   return length + (pair >> 24);
 }
 
-/** The most bytes that decoding a Huffman string of this length can write. */
-export const maxDecodedLength = (encodedLength: number): number => Math.ceil((encodedLength * 8) / 5) + 2;
+/** The 32 bits at source[at]. Past the end they are ones, as padding is. */
+function wordAt(source: Uint8Array, at: number, end: number): number {
+  if (at + 4 <= end) return (source[at] << 24) | (source[at + 1] << 16) | (source[at + 2] << 8) | source[at + 3];
+  let word = -1;
+  for (let last = end - 1; last >= at; last--) word = (source[last] << 24) | (word >>> 8);
+  return word;
+}
 
-/** Decodes source[start, end) to the start of `target`, which has room for it. Returns the decoded length. */
-export function decodeHuffman(source: Uint8Array, start: number, end: number, target: Uint8Array): number {
-  const endBit = end << 3;
-  let bit = start << 3;
+/** Where `decodeHuffman` leaves its result, for every decoder of the thread in turn. */
+export const decoded = {
+  bytes: Buffer.allocUnsafeSlow(4096),
+  length: 0,
+  /** No byte is white space or a control character, which saves validation a pass over them. */
+  isPrinted: true,
+};
+
+/** Decodes source[start, end). */
+export function decodeHuffman(source: Uint8Array, start: number, end: number): void {
+  // No code is shorter than 5 bits, and `writePair` may write two bytes too many.
+  const room = (end - start) * 2 + 2;
+  if (room > decoded.bytes.length) decoded.bytes = Buffer.allocUnsafeSlow(room * 2);
+  const target = decoded.bytes;
   let length = 0;
-  while (bit < endBit) {
-    const at = bit >> 3;
-    // The next 25 bits or more. Past the end they are ones, as padding is.
-    let ahead = -1;
-    if (at + 4 <= end) ahead = (source[at] << 24) | (source[at + 1] << 16) | (source[at + 2] << 8) | source[at + 3];
-    else for (let last = end - 1; last >= at; last--) ahead = (source[last] << 24) | (ahead >>> 8);
-    ahead <<= bit & 7;
+  let marks = 0;
+  let bitsLeft = (end - start) << 3;
+  // The first `held` bits of `ahead` come next, and then source[at]. Topping that up need not wait for a look-up.
+  let ahead = 0;
+  let held = 0;
+  let at = start;
+  while (bitsLeft > 0) {
+    ahead |= wordAt(source, at, end) >>> held;
+    at += (31 - held) >> 3;
+    held |= 2 * PEEK;
     const first = PAIRS[ahead >>> (32 - PEEK)];
     const second = PAIRS[(ahead << bitsIn(first)) >>> (32 - PEEK)];
     const bits = bitsIn(first) + bitsIn(second);
-    if (first !== 0 && bit + bits <= endBit) {
+    if (first !== 0 && bits <= bitsLeft) {
       length = writePair(target, writePair(target, length, first), second);
-      bit += bits;
-    } else if (endBit - bit < 8 && ahead >> 24 === -1) {
+      marks |= first | second;
+      ahead <<= bits;
+      held -= bits;
+      bitsLeft -= bits;
+    } else if (bitsLeft < 8 && ahead >> 24 === -1) {
       break; // the padding
     } else {
-      const decoded = decodeOne(source, bit, endBit);
-      if (decoded < 0 || (decoded & 0xffff) === EOS)
-        throw new ConnectionError(ErrorCode.compression, 'bad Huffman code');
-      target[length++] = decoded;
-      bit += decoded >> 16;
+      const symbol = decodeOne(source, (end << 3) - bitsLeft, end << 3);
+      if (symbol < 0 || (symbol & 0xffff) === EOS) throw new ConnectionError(ErrorCode.compression, 'bad Huffman code');
+      target[length++] = symbol;
+      marks |= markOf(symbol & 0xff);
+      bitsLeft -= symbol >> 16;
+      held = bitsLeft & 7;
+      at = end - (bitsLeft >> 3);
+      ahead = held === 0 ? 0 : source[at - 1] << (32 - held);
     }
   }
-  return length;
+  decoded.length = length;
+  decoded.isPrinted = (marks & UNPRINTED) === 0;
 }

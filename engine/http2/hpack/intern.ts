@@ -15,6 +15,12 @@ const FLAWS = Uint8Array.from({ length: 256 }, (_, byte) => {
   return byte < 32 || byte === 127 ? Flaw.illegal : 0;
 });
 
+export function flawsIn(bytes: Buffer, start: number, end: number): number {
+  let flaws = end > start && (isBlank(bytes[start]) || isBlank(bytes[end - 1])) ? Flaw.illegal : 0;
+  for (let at = start; at < end; at++) flaws |= FLAWS[bytes[at]];
+  return flaws;
+}
+
 // A direct-mapped cache of the fields seen lately on any connection of this thread. A colliding field replaces the
 // resident, so peers can make it miss but cannot make it grow or slow down.
 const CACHE_SIZE = 2048;
@@ -30,22 +36,23 @@ function equals(text: string, bytes: Buffer, start: number, end: number): boolea
   return true;
 }
 
-/** Validates a literal value and returns its Field: the same object each time, once it has repeated. */
-export function internField(name: FieldName, bytes: Buffer, start: number, end: number, neverIndex: boolean): Field {
-  let flaws = end > start && (isBlank(bytes[start]) || isBlank(bytes[end - 1])) ? Flaw.illegal : 0;
+/** The Field of a literal value: the same object each time, once it has repeated. */
+export function internField(
+  name: FieldName,
+  bytes: Buffer,
+  start: number,
+  end: number,
+  flaws: number,
+  neverIndex: boolean,
+): Field {
   if (neverIndex || name.secret || name.fleeting || end - start > MAX_CACHED_LENGTH) {
-    for (let at = start; at < end; at++) flaws |= FLAWS[bytes[at]];
     const field = new Field(name, bytes.latin1Slice(start, end), flaws);
     field.neverIndex = neverIndex || name.secret;
     return field;
   }
 
   let hash = name.serial;
-  for (let at = start; at < end; at++) {
-    const byte = bytes[at];
-    flaws |= FLAWS[byte];
-    hash = ((hash << 5) - hash + byte) | 0;
-  }
+  for (let at = start; at < end; at++) hash = ((hash << 5) - hash + bytes[at]) | 0;
   const slot = Math.imul(hash, 0x9e3779b1) >>> 21;
   const cached = hashes[slot * 2] === hash ? cache[slot] : null;
   if (cached !== null && cached.name === name && equals(cached.value, bytes, start, end)) {

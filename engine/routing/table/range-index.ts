@@ -1,5 +1,5 @@
 // Which NFs cover an identity. The ranges' boundaries cut the keys into segments, all of whose keys have the same
-// answer. A request costs one binary search; the answer is worked out when a segment is first met. Storing every
+// answer. A request costs one search; the answer is worked out when a segment is first met. Storing every
 // segment's answer instead would take quadratic space for nested ranges.
 import type { CompiledRanges } from './layout.ts';
 
@@ -10,11 +10,17 @@ const STRETCH = 16;
 
 /** The index of the first of sorted[from, to) that is above the key, or `to`. */
 function countUpTo(key: number, sorted: Float64Array, from: number, to: number): number {
-  // Subscribers come in no order, so a branch here would be mispredicted at every other step.
-  for (let left = to - from + 1; left > 1; left -= left >> 1) {
-    from += (left >> 1) * +(sorted[from + (left >> 1) - 1] <= key);
+  // Subscribers come in no order, so a branch would be mispredicted at every other step. Quartering takes half the steps
+  // of halving, and the three reads of a step do not wait for each other.
+  let left = to - from + 1;
+  for (let quarter = left >> 2; quarter > 0; quarter = left >> 2) {
+    const at = from + quarter - 1;
+    from += quarter * (+(sorted[at] <= key) + +(sorted[at + quarter] <= key) + +(sorted[at + 2 * quarter] <= key));
+    left -= 3 * quarter;
   }
-  return from;
+  let count = from;
+  for (let at = from; at < from + left - 1; at++) count += +(sorted[at] <= key);
+  return count;
 }
 
 /** `listed` is first key, last key and NF row, over and over. */

@@ -3,7 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Gateway } from '../../config/policy.ts';
 import { peerFieldName, type Field } from '../../http2/field.ts';
 import { Head, type HeadLimits } from '../../http2/head.ts';
-import { internField } from '../../http2/hpack/intern.ts';
+import { flawsIn, internField } from '../../http2/hpack/intern.ts';
 import type { Problem } from '../../sbi/problem.ts';
 
 /** These describe one connection. Host becomes :authority, and we answer Expect ourselves. */
@@ -37,7 +37,8 @@ const UNKNOWN_CODING: Problem = { status: 501, detail: 'The only Transfer-Encodi
 
 /** Interned as HPACK's fields are, so that what routing has worked out from a value is kept. */
 function fieldOf(name: string, value: string): Field {
-  return internField(peerFieldName(name), Buffer.from(value, 'latin1'), 0, value.length, false);
+  const bytes = Buffer.from(value, 'latin1');
+  return internField(peerFieldName(name), bytes, 0, bytes.length, flawsIn(bytes, 0, bytes.length), false);
 }
 
 function addFields(head: Head, raw: readonly string[], connectionHeader = ''): Head {

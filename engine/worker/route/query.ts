@@ -13,8 +13,8 @@ import type { Api, Rankings } from './api.ts';
 import type { Answer, Token } from './discovery.ts';
 
 /** Steps that stand for something other than a Discovery header. No header's name has a colon in that place. */
-export const NRF_URI_STEP = ':nrf-uri';
-export const AGENT_STEP = ':agent';
+const NRF_URI_STEP = ':nrf-uri';
+const AGENT_STEP = ':agent';
 
 /** The factors that a routing table can apply, or that do not narrow the choice. */
 const SETTLED = new Set([
