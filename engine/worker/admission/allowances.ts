@@ -68,11 +68,10 @@ export class Allowances {
     for (let row = firstRow; row < firstRow + WINDOW; row++) if (words[2 * row] === key) return row;
     for (let row = firstRow; row < firstRow + WINDOW; row++) {
       const holder = Atomics.load(words, 2 * row);
-      if (holder === key) return row;
-      if (Atomics.load(words, 2 * row + 1) > now) continue;
-      // Another worker may be claiming the row for the same key.
-      const found = Atomics.compareExchange(words, 2 * row, holder, key);
-      if (found === holder || found === key) return row;
+      const isFree = Atomics.load(words, 2 * row + 1) <= now;
+      if (isFree) Atomics.compareExchange(words, 2 * row, holder, key);
+      // Read again: another worker may have claimed the row for the same key, and spent from it, meanwhile.
+      if (Atomics.load(words, 2 * row) === key) return row;
     }
     return reservedRow;
   }

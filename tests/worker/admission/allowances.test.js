@@ -39,6 +39,21 @@ test('subjects beyond the room share one allowance, and rows are free again once
   assert.equal(crowd('c', 2000, 100), 100);
 });
 
+test('a row that another worker claims for the same subject in mid-search is the one that is used', () => {
+  const buffer = new SharedArrayBuffer(ALLOWANCES_BYTES);
+  const [ours, theirs] = [new Allowances(buffer), new Allowances(buffer)];
+  const pace = paceOf(1, 1, 0);
+  const { load } = Atomics;
+  Atomics.load = (words, at) => {
+    const stale = load(words, at);
+    Atomics.load = load;
+    assert.equal(passed(theirs, 'a', pace, 1000, 1), 1);
+    return stale;
+  };
+  assert.equal(passed(ours, 'a', pace, 1000, 1), 0);
+  assert.equal(Atomics.load, load);
+});
+
 test('threads that race spend exactly the allowance between them', async () => {
   const racer = `
     const { parentPort, workerData: { module, buffer, gate } } = require('node:worker_threads');
