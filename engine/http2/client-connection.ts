@@ -154,7 +154,8 @@ export class ClientConnection extends Connection {
     // The response may be on its way; its frames are no fault of the server's.
     this.budgets.noteData(0);
     this.resetsForgivenAt = Math.max(this.resetsForgivenAt, clock.now) + MS_PER_RESET;
-    if (this.resetsForgivenAt - clock.now > RESET_BURST * MS_PER_RESET) this.retire('many resets sent');
+    const unforgiven = Math.round((this.resetsForgivenAt - clock.now) / MS_PER_RESET);
+    if (unforgiven > RESET_BURST) this.retire('many resets sent');
   }
 
   protected onStreamClosed(): void {

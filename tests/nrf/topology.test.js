@@ -65,7 +65,11 @@ test('only the callback URI changes the topology', async () => {
 test('a producer that moves, under its old id or a new one, is followed by every worker', async () => {
   const toPcf = delegated('PCF', 'npcf-x');
   const [first, second, third] = await Promise.all(['1', '2', '3'].map((name) => startNf(name, 'PCF', 'npcf-x')));
+  // Discovery finds a profile a moment before the table has it, and only leaving the table ends connections.
+  const untilInTable = ({ port }) =>
+    until(async () => JSON.stringify((await core.proxy.api.get('status')).producers).includes(`:${port}`));
   await nrf.add(first.profile);
+  await untilInTable(first);
   await core.untilAnswered(toPcf, '1');
 
   nrf.profiles.set(first.profile.nfInstanceId, { ...second.profile, nfInstanceId: first.profile.nfInstanceId });
@@ -75,6 +79,7 @@ test('a producer that moves, under its old id or a new one, is followed by every
     nfInstanceUri: nrf.uriOf(first.profile.nfInstanceId),
     profileChanges,
   });
+  await untilInTable(second);
   await core.untilAnswered(toPcf, '2');
 
   await nrf.add(third.profile);
