@@ -5,6 +5,7 @@ import { Agent, request as httpRequest } from 'node:http';
 import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'uvu';
+import { accepts } from '../../perf/rig/processes.ts';
 import { answerOk, startProducer } from '../support/producer.js';
 import { startProxy } from '../support/proxy.js';
 import { until } from '../support/wait.js';
@@ -246,7 +247,7 @@ test('shutdown finishes the request in flight, and waits for no idle connection'
   producer.handler = async (received) => {
     proxy.signal('SIGTERM');
     await until(() => proxy.stderr.includes('draining'));
-    await until(() => once(connect(proxy.port, '127.0.0.1').end(), 'connect').then(() => false, Boolean));
+    await until(async () => !(await accepts(proxy.port)));
     answerOk(received);
   };
   assert.equal((await send({ agent })).statusCode, 200);
