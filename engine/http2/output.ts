@@ -65,7 +65,8 @@ export class Output {
   /** Makes sure that `bytes`, at most CHUNK_BYTES, fit at `chunk[at]`. */
   reserve(bytes: number): void {
     if (this.at + bytes <= this.chunk.length) return;
-    this.seal();
+    // A full chunk goes out at once if it can, and is then filled again while it is still in the processor's cache.
+    this.seal(this.writeDirectly());
     this.chunk = chunks.take();
     if (this.isDue) return;
     this.isDue = true;
@@ -82,8 +83,7 @@ export class Output {
   flush(): void {
     if (this.blockedSince !== 0) return;
     const socket = this.socket;
-    const taken = this.filled.length === 0 && this.at > 0 ? this.direct.write(this.chunk, this.at) : 0;
-    this.seal(taken);
+    this.seal(this.writeDirectly());
     const batch = this.filled;
     if (batch.length > 0) {
       this.filled = this.writing;
@@ -95,6 +95,11 @@ export class Output {
       else this.blockedSince = clock.now;
     }
     if (this.ending && socket.writable) socket.end();
+  }
+
+  /** Returns how much of the current chunk the kernel took. */
+  private writeDirectly(): number {
+    return this.filled.length === 0 && this.at > 0 ? this.direct.write(this.chunk, this.at) : 0;
   }
 
   private write(batch: Buffer[]): void {
@@ -116,7 +121,7 @@ export class Output {
   };
 
   /** Closes the current chunk, of which the first `taken` bytes have gone out already. */
-  private seal(taken = 0): void {
+  private seal(taken: number): void {
     if (this.chunk === NO_BYTES) return;
     if (taken === this.at) chunks.give(this.chunk);
     else this.filled.push(this.chunk, this.chunk.subarray(taken, this.at));
