@@ -8,6 +8,9 @@ export class FieldList {
   /** Only the first `count` are part of the list. */
   readonly fields: Field[] = [];
   count = 0;
+  /** One more field, and the `spellingOf` it. HTTP/2 sends that, and so never fetches the field from memory. */
+  spelt: Field | null = null;
+  spelling = '';
   /** One more line, already in HPACK, that follows them. Only HTTP/2 sends it. */
   literal: Uint8Array | null = null;
   /** No less than the encoded size. */
@@ -21,7 +24,7 @@ export class FieldList {
 
   clear(): this {
     this.count = this.bytes = 0;
-    this.literal = null;
+    this.spelt = this.literal = null;
     return this;
   }
 
@@ -32,6 +35,12 @@ export class FieldList {
 
   addAll(fields: readonly Field[]): void {
     for (let i = 0; i < fields.length; i++) this.add(fields[i]);
+  }
+
+  addSpelt(field: Field, spelling: string): void {
+    this.spelt = field;
+    this.spelling = spelling;
+    this.bytes += spelling.length + LITERAL_SIZE_MARGIN;
   }
 
   endWith(literal: Uint8Array): void {

@@ -31,19 +31,22 @@ export class Endpoint {
   constructor(instance: Instance, row: number) {
     const { compiled, strings, rules } = instance.table;
     const cell = (column: number): number => compiled.endpoints[row * ENDPOINT_WIDTH + column];
+    const host = strings.at(cell(EndpointColumn.host));
+    const port = cell(EndpointColumn.port);
+    // Members lie in memory in this order, so what every request reads comes first.
     this.live = instance.live;
     this.rules = instance.rules;
     this.instanceSlot = instance.slot;
     this.slot = cell(EndpointColumn.slot);
     this.circuitSlot = cell(EndpointColumn.circuitSlot);
-    this.instance = instance;
-    this.host = strings.at(cell(EndpointColumn.host));
-    this.port = cell(EndpointColumn.port);
-    this.place = joinHostPort(this.host, this.port) + instance.apiPrefix;
     this.protection =
       this.slot === UNTRACKED_SLOT || this.circuitSlot === UNTRACKED_SLOT
         ? null
-        : rules.protectionOf(instance.nfType, instance.nfInstanceId, instance.fqdn, this.host, this.port);
+        : rules.protectionOf(instance.nfType, instance.nfInstanceId, instance.fqdn, host, port);
+    this.instance = instance;
+    this.host = host;
+    this.port = port;
+    this.place = joinHostPort(host, port) + instance.apiPrefix;
   }
 
   get apiRoot(): string {

@@ -30,13 +30,16 @@ export const ENDPOINT_ROW = {
   catchAll: 0,
   sendFailed: 1,
   routingFailed: 2,
-  sent: 3,
-  answered: 4,
+  // No counts: the last status that came, and where its REPLY_ROW starts. Here they cost no cache miss of their own.
+  lastStatus: 3,
+  lastReplyRow: 4,
+  sent: 5,
+  answered: 6,
   // The buckets of these two alternate, which puts the first of each on the cache line of the counts above.
-  requestTimes: 5,
-  responseTimes: 6,
+  requestTimes: 7,
+  responseTimes: 8,
   timeStride: 2,
-  width: 5 + 2 * DOUBLING_BUCKETS,
+  width: 7 + 2 * DOUBLING_BUCKETS,
 } as const;
 
 /** Responses from producers, by size. Labels: those of the endpoint, then the status. */

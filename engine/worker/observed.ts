@@ -23,6 +23,8 @@ export interface ObservedService extends Annotated {
 
 /** One endpoint of one service instance, or an apiRoot that is in no profile. */
 export interface ObservedDestination extends Annotated {
+  /** The observer's, like `memo`. */
+  counterRow: number;
   /** A profile or a setting names it. Otherwise a consumer chose the address, and the members after `port` are ''. */
   readonly configured: boolean;
   readonly uri: string;

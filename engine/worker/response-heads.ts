@@ -116,8 +116,9 @@ export class ResponseHeads {
     if (hasTakenOver && !hasLocation && !has(head, NAMES.targetApiRoot)) list.add(root.apiRootField);
     if (producer === null || has(head, NAMES.producerId)) return;
     if (!hasTakenOver && request.head.find(NAMES.retryInfo) === null) return;
-    list.add(root.producerId);
-    const { companions } = root;
+    const { producerId, producerIdSpelling, companions } = root;
+    if (producerIdSpelling === '') list.add(producerId);
+    else list.addSpelt(producerId, producerIdSpelling);
     for (let i = 0; i < companions.length; i++) if (!has(head, companions[i].name)) list.add(companions[i]);
   }
 }

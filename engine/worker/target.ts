@@ -1,7 +1,9 @@
 import { constantField, sharedField, type Field } from '../http2/field.ts';
+import { spellingOf } from '../http2/hpack/encoder.ts';
 import { commonField } from '../http2/hpack/static-table.ts';
 import type { Endpoint, Instance } from '../routing/instance.ts';
 import type { OwnAddresses } from '../routing/own-addresses.ts';
+import { Key } from '../routing/table/layout.ts';
 import { DEFAULT_PORTS, formatApiRoot, joinHostPort, parseApiRoot, type ApiRoot } from '../sbi/api-root.ts';
 import { encodeToken } from '../sbi/headers/parameters.ts';
 import { formatProducerId } from '../sbi/headers/producer-id.ts';
@@ -25,6 +27,8 @@ function choiceOf({ nfInstanceId, serviceInstanceId, groupId, details }: Instanc
 }
 
 const NO_FIELDS: readonly Field[] = [];
+/** A compression table holds some 30 Producer-Ids. Many more would seldom be found there, and would evict what is. */
+const MAX_INDEXED_PRODUCERS = 64;
 
 /** An apiRoot, made ready to send to. It is kept on the header field or endpoint that named it, so a repeat is free. */
 export class Target implements ObservedDestination {
@@ -34,10 +38,13 @@ export class Target implements ObservedDestination {
   readonly prefix: string;
   readonly configured: boolean;
   memo: unknown = undefined;
+  counterRow = 0;
   private pool: Pool | null = null;
   private ownApiRootField: Field | null = null;
   private ownProducerId: Field | null = null;
-  /** What goes with `producerId`, once that has been read. */
+  /** Once `producerId` has been read: its spelling, if it is one of too many for a compression table; else ''. */
+  producerIdSpelling = '';
+  /** What goes with `producerId`, likewise. */
   companions = NO_FIELDS;
   isSelf = false;
   quota: unknown = undefined;
@@ -99,7 +106,11 @@ export class Target implements ObservedDestination {
   /** Only for the target of an endpoint. */
   get producerId(): Field {
     if (this.ownProducerId !== null) return this.ownProducerId;
-    const [producerId, ...companions] = choiceOf(this.endpoint!.instance);
+    const { instance } = this.endpoint!;
+    const [producerId, ...companions] = choiceOf(instance);
+    if (instance.table.rows(Key.service(instance.serviceName)).length > MAX_INDEXED_PRODUCERS) {
+      this.producerIdSpelling = spellingOf(producerId);
+    }
     if (companions.length > 0) this.companions = companions;
     return (this.ownProducerId = producerId);
   }

@@ -1,5 +1,8 @@
 // What the SCP reads from, and writes into, the messages that it routes.
 import assert from 'node:assert/strict';
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { get } from 'node:http';
 import { test } from 'uvu';
 import { AM_DATA, answering, DISCOVER_UDM, SUPI, useCore } from '../support/core.js';
 
@@ -26,6 +29,26 @@ test('model D tells the consumer whom it chose, and the producer nothing of the 
     [created.location, created['3gpp-sbi-target-apiroot'], created['3gpp-sbi-producer-id']],
     [`${a.url}/udm${AM_DATA}/9`, undefined, 'nfinst=theirs'],
   );
+});
+
+test('among more producers than a compression table holds, each is announced, over HTTP/1.1 too', async () => {
+  const { a } = await core.deploy({ a: { udmInfo: { groupId: 'north' }, priority: 9 } });
+  const fleet = Array.from({ length: 70 }, (_, index) => {
+    const imsi = `00101${String(index).padStart(10, '0')}`;
+    const udmInfo = { groupId: 'south', supiRanges: [{ start: imsi, end: imsi }] };
+    return { imsi, profile: { ...a.profile, nfInstanceId: randomUUID(), priority: 0, udmInfo } };
+  });
+  await Promise.all(fleet.map(({ profile }) => core.register(profile)));
+  const announced = ({ headers }) => [headers['3gpp-sbi-producer-id'], headers['3gpp-sbi-target-nf-group-id']];
+  for (const { imsi, profile } of fleet) {
+    const path = `/nudm-sdm/v2/imsi-${imsi}/am-data`;
+    const expected = [`nfinst=${profile.nfInstanceId}; nfservinst=nudm-sdm`, 'nfgid="south"'];
+    assert.deepEqual(announced(await core.send({ ...DISCOVER_UDM, ':path': path })), expected);
+    const [response] = await once(get(core.proxy.url + path, { agent: false, headers: DISCOVER_UDM }), 'response');
+    assert.deepEqual(announced(response.resume()), expected);
+  }
+  // The next answer on that connection must not inherit the line.
+  assert.deepEqual(announced(await core.send(a.target)), [undefined, undefined]);
 });
 
 test('a producer that the consumer named, and got, is not announced', async () => {

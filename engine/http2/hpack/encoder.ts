@@ -58,6 +58,9 @@ export function literalOf(field: Field): Uint8Array {
   return new Uint8Array(bytes.subarray(0, writeLiteral(bytes, 0, 0x00, 0x0f, field)));
 }
 
+/** The same with one character per byte, which unlike an array of bytes is a single piece of memory. */
+export const spellingOf = (field: Field): string => Buffer.from(literalOf(field)).toString('latin1');
+
 function writeRepeatedLiteral(target: Buffer, at: number, field: Field): number {
   if (field.literal !== '') return at + target.latin1Write(field.literal, at, field.literal.length);
   const end = writeLiteral(target, at, 0x00, 0x0f, field);
@@ -96,9 +99,10 @@ export class HpackEncoder {
   }
 
   /** Writes a whole block at `at`, and returns where it ends. */
-  encodeBlock(target: Buffer, at: number, { fields, count, literal }: FieldList): number {
+  encodeBlock(target: Buffer, at: number, { fields, count, spelt, spelling, literal }: FieldList): number {
     at = this.beginBlock(target, at);
     for (let i = 0; i < count; i++) at = this.encode(target, at, fields[i]);
+    if (spelt !== null) at += target.latin1Write(spelling, at, spelling.length);
     if (literal === null) return at;
     target.set(literal, at);
     return at + literal.length;

@@ -52,12 +52,12 @@ export class Http1Exchange implements Exchange {
     });
   }
 
-  sendHeaders({ fields, count }: FieldList, last: boolean): void {
+  sendHeaders({ fields, count, spelt }: FieldList, last: boolean): void {
     const status = Number(fields[0].value);
     // An interim response is advice that a consumer must be able to do without, and we send 100 Continue ourselves.
     if (status < 200) return;
     this.activeAt = clock.now;
-    this.response.writeHead(status, headerLines(fields.slice(1, count)).flat());
+    this.response.writeHead(status, headerLines(fields.slice(1, count).concat(spelt ?? [])).flat());
     if (last) return void this.response.end();
     // Corked, so that a body that comes in this same tick shares the head's write.
     const { socket } = this.request;

@@ -51,7 +51,7 @@ export class Observer {
 
   onAttempt(transaction: ObservedTransaction, attempt: ObservedAttempt): void {
     const tally = tallyOf(transaction);
-    tally.onAttempt(this.traffic.ofEndpoint(tally.service, attempt.destination), attempt);
+    tally.onAttempt(this.traffic.endpointRow(tally.service, attempt.destination), attempt);
     tally.recording?.trace?.onAttempt(attempt);
     if (attempt.reason === 'first') return;
     if (attempt.reason === 'resend') this.reporter.sheet.count(COUNTERS.resends);
@@ -82,9 +82,9 @@ export class Observer {
 
   onRoutingEvent(transaction: ObservedTransaction, event: RoutingEvent, destination: ObservedDestination | null): void {
     const { reporter } = this;
-    const { name: service, own } = tallyOf(transaction).service;
+    const { name: service, nfType } = tallyOf(transaction).service;
     if (event === 'ejection') {
-      reporter.sheet.count(COUNTERS.ejections, own.labels[0], service);
+      reporter.sheet.count(COUNTERS.ejections, nfType, service);
       reporter.log('warn', 'ejected an endpoint', { service, ...fieldsOf(destination!) });
     } else if (event !== 'no-producer') {
       reporter.sheet.count(COUNTERS.circuitRejections, service, event);

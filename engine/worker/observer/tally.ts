@@ -4,7 +4,7 @@ import { countLatency, doublingBucket, sizeBucket } from '../../telemetry/bucket
 import { ENDPOINT_ROW, SERVICE_ROW } from '../../telemetry/traffic-rows.ts';
 import type { ObservedAttempt, ObservedTransaction } from '../observed.ts';
 import type { Recording } from './recording.ts';
-import type { Cells, ServiceCells } from './traffic-cells.ts';
+import { NO_ROW, type ServiceCells } from './traffic-cells.ts';
 
 const timeCell = (ms: number): number => doublingBucket(ms) * ENDPOINT_ROW.timeStride;
 
@@ -15,7 +15,7 @@ export class Tally {
   recording: Recording | null = null;
   private readonly cells: Float64Array;
   /** That of the latest attempt. */
-  private endpoint: Cells | null = null;
+  private endpointRow = NO_ROW;
   private sizeCounted = false;
   private everSent = false;
   private attemptSent = false;
@@ -27,21 +27,21 @@ export class Tally {
   constructor(cells: Float64Array, service: ServiceCells, { contentLength, method }: Head) {
     this.cells = cells;
     this.service = service;
-    cells[service.own.offset + SERVICE_ROW.requests]++;
+    cells[service.row + SERVICE_ROW.requests]++;
     if (contentLength >= 0 || method?.value === 'GET') this.countRequestSize(contentLength);
   }
 
-  onAttempt(endpoint: Cells, { number, destination }: ObservedAttempt): void {
+  onAttempt(endpointRow: number, { number, destination }: ObservedAttempt): void {
     if (this.replyStatus !== 0) this.countReply(this.replyDeclaredBytes);
-    this.endpoint = endpoint;
+    this.endpointRow = endpointRow;
     this.attemptSent = false;
-    if (number === 1 && !destination.configured) this.cells[endpoint.offset + ENDPOINT_ROW.catchAll]++;
+    if (number === 1 && !destination.configured) this.cells[endpointRow + ENDPOINT_ROW.catchAll]++;
   }
 
   onSent({ startedAt }: ObservedTransaction): void {
-    const { offset } = this.endpoint!;
-    this.cells[offset + ENDPOINT_ROW.sent]++;
-    if (!this.everSent) this.cells[offset + ENDPOINT_ROW.requestTimes + timeCell(clock.now - startedAt)]++;
+    const { cells, endpointRow } = this;
+    cells[endpointRow + ENDPOINT_ROW.sent]++;
+    if (!this.everSent) cells[endpointRow + ENDPOINT_ROW.requestTimes + timeCell(clock.now - startedAt)]++;
     this.everSent = this.attemptSent = true;
   }
 
@@ -54,35 +54,35 @@ export class Tally {
     } else if (failure === null) {
       return;
     } else if (!this.attemptSent || failure.kind === 'connection' || failure.kind === 'refused') {
-      this.cells[this.endpoint!.offset + ENDPOINT_ROW.sendFailed]++;
+      this.cells[this.endpointRow + ENDPOINT_ROW.sendFailed]++;
     }
-    countLatency(this.cells, this.service.own.offset + SERVICE_ROW.attemptDuration, now - startedAt);
+    countLatency(this.cells, this.service.row + SERVICE_ROW.attemptDuration, now - startedAt);
   }
 
   onEnd(transaction: ObservedTransaction): void {
     const { status, problem } = transaction;
-    const { cells, service, endpoint } = this;
+    const { cells, service, endpointRow } = this;
     const { now } = clock;
     const relayed = this.replyStatus !== 0 && status !== 0 && problem === null;
     if (!this.sizeCounted) this.countRequestSize(transaction.requestBytes);
     if (this.replyStatus !== 0) this.countReply(relayed ? transaction.responseBytes : this.replyDeclaredBytes);
-    if (relayed) cells[endpoint!.offset + ENDPOINT_ROW.responseTimes + timeCell(now - this.repliedAt)]++;
+    if (relayed) cells[endpointRow + ENDPOINT_ROW.responseTimes + timeCell(now - this.repliedAt)]++;
     if (problem !== null || transaction.abortedBy === 'scp') {
-      cells[(endpoint ?? service.noEndpoint).offset + ENDPOINT_ROW.routingFailed]++;
+      cells[(endpointRow === NO_ROW ? service.noEndpointRow : endpointRow) + ENDPOINT_ROW.routingFailed]++;
     }
     if (status === 0) return;
-    cells[service.own.offsetFor(status)]++;
-    cells[(relayed ? endpoint! : service.noEndpoint).offset + ENDPOINT_ROW.answered]++;
-    countLatency(cells, service.own.offset + SERVICE_ROW.duration, now - transaction.startedAt);
+    cells[service.answerRow(status)]++;
+    cells[(relayed ? endpointRow : service.noEndpointRow) + ENDPOINT_ROW.answered]++;
+    countLatency(cells, service.row + SERVICE_ROW.duration, now - transaction.startedAt);
   }
 
   private countRequestSize(bytes: number): void {
     this.sizeCounted = true;
-    this.cells[this.service.own.offset + SERVICE_ROW.requestSizes + sizeBucket(bytes)]++;
+    this.cells[this.service.row + SERVICE_ROW.requestSizes + sizeBucket(bytes)]++;
   }
 
   private countReply(bytes: number): void {
-    this.cells[this.endpoint!.offsetFor(this.replyStatus) + sizeBucket(bytes)]++;
+    this.cells[this.service.replyRow(this.endpointRow, this.replyStatus) + sizeBucket(bytes)]++;
     this.replyStatus = 0;
   }
 }

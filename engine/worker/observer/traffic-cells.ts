@@ -18,72 +18,94 @@ const MAX_SERVICES = 512;
 /** Consumers choose these addresses, so they have an allowance of their own and cannot crowd out known producers. */
 const MAX_CATCH_ALL_ENDPOINTS = 200;
 const MAX_LABEL_LENGTH = 128;
+export const NO_ROW = -1;
 
 const label = (text: string): string => text.slice(0, MAX_LABEL_LENGTH) || NOT_APPLICABLE;
 
 export const addressOf = ({ host, port }: ObservedDestination): string => joinHostPort(host, port);
 
-/** A row, and below it one row per status. */
-export class Cells {
-  readonly service: ServiceCells;
-  readonly labels: readonly string[];
-  readonly offset: number;
+/** The rows below a service's or an endpoint's, one per status. */
+class StatusRows {
   private readonly sheet: CounterSheet;
-  private readonly statusKind: RowKind;
-  private readonly statusOffsets = new Map<number, number>();
-  private lastStatus = 0;
-  private lastOffset = 0;
+  private readonly kind: RowKind;
+  private readonly labels: readonly string[];
+  private readonly offsets = new Map<number, number>();
 
-  constructor(service: ServiceCells, kind: RowKind, statusKind: RowKind, labels: readonly string[]) {
-    const { sheet } = service;
-    this.service = service;
+  constructor(sheet: CounterSheet, kind: RowKind, labels: readonly string[]) {
     this.sheet = sheet;
-    this.statusKind = statusKind;
+    this.kind = kind;
     this.labels = labels;
-    this.offset = sheet.offsetOf(kind.name, labels, kind.width);
   }
 
-  offsetFor(status: number): number {
-    if (status === this.lastStatus) return this.lastOffset;
-    let offset = this.statusOffsets.get(status);
+  rowOf(status: number): number {
+    let offset = this.offsets.get(status);
     if (offset === undefined) {
       const text = statusLabel(status);
-      offset = this.sheet.offsetOf(this.statusKind.name, [...this.labels, text], this.statusKind.width);
-      if (!text.endsWith('x')) this.statusOffsets.set(status, offset);
+      offset = this.sheet.offsetOf(this.kind.name, [...this.labels, text], this.kind.width);
+      if (!text.endsWith('x')) this.offsets.set(status, offset);
     }
-    this.lastStatus = status;
-    return (this.lastOffset = offset);
+    return offset;
   }
 }
 
-const endpointCells = (service: ServiceCells, labels: readonly string[]): Cells =>
-  new Cells(service, ENDPOINT_ROW, REPLY_ROW, labels);
-
+/** The rows of one service. An endpoint is only the offset of its row: among thousands, an object is a cache miss. */
 export class ServiceCells {
+  readonly row: number;
+  readonly nfType: string;
   readonly name: string;
-  readonly own: Cells;
-  readonly endpoints = new Map<string, Cells>();
-  readonly sheet: CounterSheet;
-  private unrouted: Cells | null = null;
-  private overflowed: Cells | null = null;
+  /** By their labels. */
+  readonly endpointRows = new Map<string, number>();
+  private readonly sheet: CounterSheet;
+  private readonly answers: StatusRows;
+  private readonly repliesByRow = new Map<number, StatusRows>();
+  private lastStatus = 0;
+  private lastAnswerRow = 0;
+  private unroutedRow = NO_ROW;
+  private overflowedRow = NO_ROW;
 
   constructor(sheet: CounterSheet, nfType: string, name: string) {
-    this.sheet = sheet;
+    this.row = sheet.offsetOf(SERVICE_ROW.name, [nfType, name], SERVICE_ROW.width);
+    this.nfType = nfType;
     this.name = name;
-    this.own = new Cells(this, SERVICE_ROW, ANSWER_ROW, [nfType, name]);
+    this.sheet = sheet;
+    this.answers = new StatusRows(sheet, ANSWER_ROW, [nfType, name]);
   }
 
   /** For what happened at no endpoint. */
-  get noEndpoint(): Cells {
-    return (this.unrouted ??= this.standIn(NO_ENDPOINT));
+  get noEndpointRow(): number {
+    if (this.unroutedRow === NO_ROW) this.unroutedRow = this.addStandIn(NO_ENDPOINT);
+    return this.unroutedRow;
   }
 
-  get overflow(): Cells {
-    return (this.overflowed ??= this.standIn(OVERFLOW_LABEL));
+  get overflowRow(): number {
+    if (this.overflowedRow === NO_ROW) this.overflowedRow = this.addStandIn(OVERFLOW_LABEL);
+    return this.overflowedRow;
   }
 
-  private standIn(address: string): Cells {
-    return endpointCells(this, [...this.own.labels, address, NOT_APPLICABLE, NOT_APPLICABLE]);
+  answerRow(status: number): number {
+    if (status !== this.lastStatus) [this.lastStatus, this.lastAnswerRow] = [status, this.answers.rowOf(status)];
+    return this.lastAnswerRow;
+  }
+
+  replyRow(endpointRow: number, status: number): number {
+    const { cells } = this.sheet;
+    if (cells[endpointRow + ENDPOINT_ROW.lastStatus] !== status) {
+      const replyRow = this.repliesByRow.get(endpointRow)!.rowOf(status);
+      cells[endpointRow + ENDPOINT_ROW.lastReplyRow] = replyRow;
+      cells[endpointRow + ENDPOINT_ROW.lastStatus] = status;
+    }
+    return cells[endpointRow + ENDPOINT_ROW.lastReplyRow] | 0;
+  }
+
+  addEndpointRow(endpoint: readonly string[]): number {
+    const labels = [this.nfType, this.name, ...endpoint];
+    const row = this.sheet.offsetOf(ENDPOINT_ROW.name, labels, ENDPOINT_ROW.width);
+    this.repliesByRow.set(row, new StatusRows(this.sheet, REPLY_ROW, labels));
+    return row;
+  }
+
+  private addStandIn(address: string): number {
+    return this.addEndpointRow([address, NOT_APPLICABLE, NOT_APPLICABLE]);
   }
 }
 
@@ -112,12 +134,12 @@ export class TrafficCells {
     return (service.memo = name === '' ? this.unknownService : this.serviceNamed(label(nfType), label(name)));
   }
 
-  ofEndpoint(service: ServiceCells, destination: ObservedDestination): Cells {
-    const known = destination.memo as Cells | undefined;
+  endpointRow(service: ServiceCells, destination: ObservedDestination): number {
     // An apiRoot that is in no profile may get the requests of several services.
-    if (known?.service === service) return known;
+    if (destination.memo === service) return destination.counterRow;
     const labels = [addressOf(destination), destination.nfInstanceId, destination.serviceInstanceId].map(label);
-    return (destination.memo = service.endpoints.get(labels.join(' ')) ?? this.addEndpoint(service, labels));
+    destination.memo = service;
+    return (destination.counterRow = service.endpointRows.get(labels.join(' ')) ?? this.addEndpoint(service, labels));
   }
 
   private serviceNamed(nfType: string, name: string): ServiceCells {
@@ -129,12 +151,12 @@ export class TrafficCells {
     return service;
   }
 
-  private addEndpoint(service: ServiceCells, labels: readonly string[]): Cells {
+  private addEndpoint(service: ServiceCells, labels: readonly string[]): number {
     const allowance = labels[1] === NOT_APPLICABLE ? 'catchAll' : 'profiled';
-    if (this.room[allowance] === 0) return service.overflow;
+    if (this.room[allowance] === 0) return service.overflowRow;
     this.room[allowance]--;
-    const cells = endpointCells(service, [...service.own.labels, ...labels]);
-    service.endpoints.set(labels.join(' '), cells);
-    return cells;
+    const row = service.addEndpointRow(labels);
+    service.endpointRows.set(labels.join(' '), row);
+    return row;
   }
 }

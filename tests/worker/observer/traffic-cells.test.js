@@ -5,9 +5,12 @@ import { TrafficCells } from '../../../engine/worker/observer/traffic-cells.ts';
 
 const destination = (port, nfInstanceId = '') => ({ host: '::1', port, nfInstanceId, serviceInstanceId: '' });
 
-function labelOf(traffic, target, name = 'nudm-sdm') {
-  return traffic.ofEndpoint(traffic.ofService({ name, nfType: 'UDM' }), target).labels[2];
-}
+const serviceOf = (traffic, name = 'nudm-sdm') => traffic.ofService({ name, nfType: 'UDM' });
+
+const labelsAt = (sheet, offset) =>
+  sheet.rows().find(({ counts }) => counts.byteOffset === sheet.cells.byteOffset + offset * 8).labels;
+
+const labelOf = (traffic, target) => labelsAt(traffic.sheet, traffic.endpointRow(serviceOf(traffic), target))[2];
 
 test("addresses that consumers make up are bounded, and leave the profiles' room alone", () => {
   const sheet = new CounterSheet();
@@ -40,12 +43,30 @@ test('services are bounded, in number and length', () => {
 
 test('one destination is counted apart for each service', () => {
   const traffic = new TrafficCells(new CounterSheet(), 10);
-  const [sdm, uecm] = ['nudm-sdm', 'nudm-uecm'].map((name) => traffic.ofService({ name, nfType: 'UDM' }));
+  const [sdm, uecm] = ['nudm-sdm', 'nudm-uecm'].map((name) => serviceOf(traffic, name));
   const shared = destination(1);
   assert.deepEqual(
-    [sdm, uecm, sdm].map((service) => traffic.ofEndpoint(service, shared).labels[1]),
+    [sdm, uecm, sdm].map((service) => labelsAt(traffic.sheet, traffic.endpointRow(service, shared))[1]),
     ['nudm-sdm', 'nudm-uecm', 'nudm-sdm'],
   );
+});
+
+test('a reply is counted under its own endpoint and status, whichever came before, and by a replacement too', () => {
+  const { buffer } = new CounterSheet();
+  for (const statuses of [
+    [200, 200, 201, 200, 299, 298],
+    [298, 201],
+  ]) {
+    const traffic = new TrafficCells(new CounterSheet(buffer), 10);
+    const service = serviceOf(traffic);
+    for (const status of statuses) {
+      for (const port of [1, 2]) {
+        const row = service.replyRow(traffic.endpointRow(service, destination(port, 'udm')), status);
+        const labels = ['UDM', 'nudm-sdm', `[::1]:${port}`, 'udm', 'NA', status > 208 ? '2xx' : `${status}`];
+        assert.deepEqual(labelsAt(traffic.sheet, row), labels);
+      }
+    }
+  }
 });
 
 test.run();
