@@ -1,4 +1,5 @@
 // One spell of load on a proxy, and what it cost.
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Row } from '../report/results.ts';
 import { watchLoad, type Cores } from '../rig/cores.ts';
 import { Generator, type Length, type Outcome, type Pace } from './generator.ts';
@@ -68,6 +69,24 @@ export async function measureOutcome(subject: Subject, load: Load, length: Lengt
   return [{ ...(await cost(total.requests, total.requests / seconds)), ...total.latency }, outcome];
 }
 
+const QUIET_MS = 50;
+const QUIET_PERCENT = 5;
+/** A proxy that serves others too never falls quiet. */
+const MOST_QUIET_CHECKS = 20;
+
+/**
+ * A timed run of h2load abandons its last streams. HAProxy answers each DATA frame still under way with a reset, and
+ * nghttpd closes a connection after 1,000 resets, which would fail the streams of a run that had begun by then.
+ */
+async function untilQuiet(subject: Subject): Promise<void> {
+  for (let check = 0; check < MOST_QUIET_CHECKS; check++) {
+    const before = await subject.usage();
+    await sleep(QUIET_MS);
+    const spentMs = ((await subject.usage()).cpuMicroseconds - before.cpuMicroseconds) / 1000;
+    if (spentMs < (QUIET_MS * QUIET_PERCENT) / 100) return;
+  }
+}
+
 /** With h2load where it can send the load. Throws unless every answer is 2xx. */
 export async function measure(subject: Subject, load: Load, length: Length): Promise<Figures> {
   const { traffic, connections, pace } = load;
@@ -79,5 +98,9 @@ export async function measure(subject: Subject, load: Load, length: Length): Pro
   const run = { url: subject.url, traffic, connections, streams: pace.streams, cores: subject.cores.load, length };
   const cost = await watchCost(subject);
   const { requests, requestsPerSecond } = await h2load(run);
-  return { ...(await cost(requests, requestsPerSecond)), ...(await h2loadLatency(run)) };
+  const spent = await cost(requests, requestsPerSecond);
+  await untilQuiet(subject);
+  const latency = await h2loadLatency(run);
+  await untilQuiet(subject);
+  return { ...spent, ...latency };
 }
