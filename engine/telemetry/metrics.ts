@@ -15,7 +15,7 @@ const WORKER_GAUGES: [name: string, help: string, gauge: Gauge, scale: number][]
   ['scp_producer_connections', 'Open connections to producers', Gauge.producerConnections, 1],
   ['scp_requests_in_flight', 'Requests that have not ended yet', Gauge.requestsInFlight, 1],
   ['scp_buffered_bytes', 'Request and response bodies held in memory', Gauge.bufferedKiB, 1024],
-  ['scp_worker_loop_delay_seconds', "How late the worker's last heartbeat ran", Gauge.loopDelayMicros, 1e-6],
+  ['scp_worker_loop_delay_seconds', "How long work waits for the worker's event loop", Gauge.loopDelayMicros, 1e-6],
   ['scp_worker_busy_ratio', "Share of the time that the worker's event loop is busy", Gauge.busyPermille, 1e-3],
 ];
 

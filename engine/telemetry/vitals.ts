@@ -9,7 +9,7 @@ export const Gauge = {
   producerConnections: 2,
   requestsInFlight: 3,
   bufferedKiB: 4,
-  /** How late the last heartbeat ran. */
+  /** The mean length of an event loop turn since the heartbeat before, or how late the last one ran if that is more. */
   loopDelayMicros: 5,
   /** The share of the last heartbeat interval that the event loop was busy. */
   busyPermille: 6,

@@ -3,19 +3,27 @@ import { clock } from '../http2/clock.ts';
 import { Gauge, HEARTBEAT_MS } from '../telemetry/vitals.ts';
 import type { Forwarder } from './forwarder.ts';
 
+const loopTurns = (): number => performance.nodeTiming.uvMetricsInfo.loopCount;
+
 /** Shows the primary that this worker's event loop turns, and how it fares. */
 export function startHeartbeat(index: number, { vitals, deadlines, pools, admission }: Forwarder): NodeJS.Timeout {
   let beatAt = clock.update();
   let usage = performance.eventLoopUtilization();
+  let turns = loopTurns();
   return setInterval(() => {
     const elapsedMs = clock.update() - beatAt;
     const lateMs = Math.max(0, elapsedMs - HEARTBEAT_MS);
     const earlierUsage = usage;
+    const earlierTurns = turns;
     beatAt = clock.now;
     usage = performance.eventLoopUtilization();
+    turns = loopTurns();
+    const busy = performance.eventLoopUtilization(usage, earlierUsage);
+    // Lateness shows a stall, but of steady long turns only what was left of one. A request waits for a whole turn.
+    const delayMs = Math.max(lateMs, busy.active / Math.max(1, turns - earlierTurns));
     vitals.add(index, Gauge.heartbeat, 1);
-    vitals.set(index, Gauge.loopDelayMicros, Math.min(lateMs * 1000, 2 ** 31 - 1));
-    vitals.set(index, Gauge.busyPermille, performance.eventLoopUtilization(usage, earlierUsage).utilization * 1000);
+    vitals.set(index, Gauge.loopDelayMicros, Math.min(delayMs * 1000, 2 ** 31 - 1));
+    vitals.set(index, Gauge.busyPermille, busy.utilization * 1000);
     vitals.set(index, Gauge.requestsInFlight, deadlines.size);
     vitals.set(index, Gauge.producerConnections, pools.dialer.connections.size);
     vitals.set(index, Gauge.bufferedKiB, Math.ceil(ByteQueue.heldBytes / 1024));

@@ -91,7 +91,7 @@ export class CpuRegulator {
     this.peakUsage = this.usage;
   }
 
-  /** One heartbeat's delay is anything up to the length of a loop turn, so only its average tells. */
+  /** One heartbeat's delay may be a passing stall, so only its average tells. */
   private isPressed({ usagePercent }: CpuReading, { onsetPercent, minLoopDelayMs }: OverloadConfig['cpu']): boolean {
     return onsetPercent < 100 && usagePercent >= onsetPercent && this.delayMs >= minLoopDelayMs;
   }
