@@ -4,6 +4,8 @@ import type { Profiler } from 'node:inspector';
 import { join } from 'node:path';
 
 const TOP_FUNCTIONS = 30;
+/** A file's name ends with the thread's id and a serial number. */
+const MAIN_THREAD = /\.0\.\d+\.cpuprofile$/;
 
 interface ThreadProfile {
   file: string;
@@ -44,9 +46,11 @@ function readProfiles(folder: string, since: number): ThreadProfile[] {
 
 export function profileNotes(name: string, folder: string, since: number): string[] {
   const threads = readProfiles(folder, since);
+  // Samples count the time that a thread waits for its core, so in a short run the primary can seem the busiest.
+  const worker = threads.find(({ file }) => !MAIN_THREAD.test(file))!;
   return [
-    `Self time in the busiest thread of ${name} (profiling inflates the figures above):`,
-    ...threads[0].top.map((entry) => `${entry.selfPercent.toFixed(1).padStart(6)}%  ${entry.name}`),
+    `Self time in the busiest worker of ${name} (profiling inflates the figures above):`,
+    ...worker.top.map((entry) => `${entry.selfPercent.toFixed(1).padStart(6)}%  ${entry.name}`),
     ...threads.map(({ file, busyMs }) => `${file}: busy for ${busyMs.toFixed(0)} ms`),
   ];
 }

@@ -34,7 +34,7 @@ test('the Markdown table has a row for each set-up', () => {
 test('the profile covers the forwarding thread', () => {
   const stdout = printed('--only scp5g --workload model-c --rounds 1 --requests 20000 --profile');
   rmSync(dirname(/^(.*\.cpuprofile): busy/m.exec(stdout)[1]), { recursive: true });
-  assert.match(stdout, /% .*dist\/engine\/worker\/main\.js/);
+  assert.match(stdout, /% .*dist\/engine\/worker\/main\.js/, stdout);
 });
 
 test('a missing tool is named with its package', () => {
