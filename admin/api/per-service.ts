@@ -40,9 +40,10 @@ function addRoutes<T extends object>(router: Router, { kind, what, nameField, na
 
   function replace(call: Call, given: unknown): Plan {
     const service = serviceIn(call);
-    const answer = router.parse(kind, named(objectIn(given), service));
-    refuseFaults(faultIf(idOf(kind, answer) !== service, nameField, `must be ${service}, as in the path`));
-    return { changes: documents.toPut(kind, answer), views: () => [find(service), list()], answer };
+    const document = router.parse(kind, named(objectIn(given), service));
+    refuseFaults(faultIf(idOf(kind, document) !== service, nameField, `must be ${service}, as in the path`));
+    const answer = documents.inForce(kind, document);
+    return { changes: documents.toPut(kind, document), views: () => [find(service), list()], answer };
   }
 
   router.read(
@@ -55,7 +56,7 @@ function addRoutes<T extends object>(router: Router, { kind, what, nameField, na
     replace(call, call.body),
   );
   router.write('PATCH', path, { summary: `Change some ${what} of a service`, ...described }, (call) =>
-    replace(call, mergePatch(current(call), call.body)),
+    replace(call, mergePatch(documents.asSet(kind, idOf(kind, current(call))), call.body)),
   );
   router.write(
     'DELETE',

@@ -73,7 +73,7 @@ export class Router {
   }
 
   parse<T>(kind: Kind<T>, given: unknown): T {
-    return kind.read(objectIn(given), this.config);
+    return this.documents.read(kind, objectIn(given));
   }
 
   read<Q extends TProperties = {}>(path: string, route: Route<Q>, view: (call: Call<Q>) => unknown): void {

@@ -4,16 +4,23 @@ import { conform, withDefaults } from './conform.ts';
 import { Refusal, refuseFaults, within } from './errors.ts';
 import { idOf, type Kind } from './resources/kind.ts';
 import { KINDS } from './resources/kinds.ts';
+import { asSet } from './resources/presets.ts';
 import { repeatFaults, strict } from './resources/parts.ts';
 import type { Config } from './schema.ts';
 
 export type Bundle = ReadonlyMap<Kind, ReadonlyMap<string, unknown>>;
 
 /** The documents of one kind by id, its built-in one among them. Throws a Refusal. */
-export function readSection<T>(kind: Kind<T>, given: unknown, config: Config): Map<string, T> {
+export function readSection<T>(
+  kind: Kind<T>,
+  given: unknown,
+  config: Config,
+  convert = (item: unknown): unknown => item,
+): Map<string, T> {
+  const read = (item: unknown): T => asSet(kind, kind.read(convert(item), config), item);
   let documents: T[] = [];
-  if (given != null && !kind.idOf) documents = [kind.read(given, config)];
-  else if (Array.isArray(given)) documents = given.map((item, at) => within(`${at}`, () => kind.read(item, config)));
+  if (given != null && !kind.idOf) documents = [read(given)];
+  else if (Array.isArray(given)) documents = given.map((item, at) => within(`${at}`, () => read(item)));
   else if (given != null) throw new Refusal(400, [{ key: '', reason: 'must be a list' }]);
   refuseFaults(
     repeatFaults(
@@ -21,7 +28,7 @@ export function readSection<T>(kind: Kind<T>, given: unknown, config: Config): M
       documents.map((document) => idOf(kind, document)),
     ),
   );
-  if (kind.builtIn) documents.unshift(kind.read(kind.builtIn, config));
+  if (kind.builtIn) documents.unshift(read(kind.builtIn));
   return new Map(documents.map((document) => [idOf(kind, document), document]));
 }
 
@@ -37,7 +44,7 @@ function initialSection(kind: Kind, config: Config): Map<string, unknown> {
   return within(`initial.${section}`, () => {
     const given = kind.respell?.(config.initial[section]) ?? config.initial[section];
     // As everywhere in the file, numbers may be quoted.
-    return readSection(kind, withDefaults(kind.idOf ? { items: schema } : schema, given), config);
+    return readSection(kind, given, config, (item) => withDefaults(schema, item));
   });
 }
 

@@ -1,8 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
+import { initialDialect, type Dialect, type DialectName } from './dialects.ts';
 import { describeChange } from './differences.ts';
 import { Documents } from './documents.ts';
 import { Refusal, SetupError } from './errors.ts';
 import { policyOf, type Policy } from './policy.ts';
+import type { Kind } from './resources/kind.ts';
 import { NF_PROFILES } from './resources/nf-profiles.ts';
 import { LOGGING, OVERLOAD, RATE_LIMITS, TRACING } from './resources/sections.ts';
 import type { Config } from './schema.ts';
@@ -31,6 +33,7 @@ export class Configuration {
   readonly documents: Documents;
   readonly peers: Peers;
   policy: Policy;
+  dialect: Dialect;
   private readonly config: Config;
   private readonly store: Store;
   private readonly log: Log;
@@ -45,7 +48,8 @@ export class Configuration {
     this.store = store;
     this.log = log;
     this.unlock = unlock;
-    this.documents = new Documents(config);
+    this.dialect = initialDialect(config.nrf.dialect);
+    this.documents = new Documents(config, this.dialect.name);
     const { changed, unreadable } = this.documents.absorb(this.state.documents.keys(), this.state.documents);
     if (unreadable.length > 0) {
       const advice = 'The stored configuration was left untouched. Start the release that wrote it, and change this:';
@@ -115,6 +119,14 @@ export class Configuration {
     return this.documents.only(TRACING);
   }
 
+  /** The NRF has shown which core this is. A dialect that the operator has named stays. */
+  detectDialect(name: DialectName): void {
+    const before = this.dialect;
+    if (before.source === 'configured') return;
+    this.dialect = { name, source: 'detected' };
+    if (name !== before.name) this.apply(this.documents.useDialect(name));
+  }
+
   /** A write is acknowledged once every listener's promise has resolved. */
   onChange(listener: () => Promise<void> | void): void {
     this.listeners.push(listener);
@@ -165,7 +177,10 @@ export class Configuration {
     if (unreadable.length > 0) {
       this.log.error({ unreadable: unreadable.slice(0, MAX_CHANGES_LOGGED) }, 'stored changes are not in force here');
     }
-    if (changed.size === 0) return;
+    if (changed.size > 0) this.apply(changed);
+  }
+
+  private apply(changed: ReadonlySet<Kind>): void {
     this.policy = policyOf(this.documents, changed, this.policy);
     this.applied = Promise.all([this.applied, ...this.listeners.map(async (listener) => listener())]).then(
       () => true,

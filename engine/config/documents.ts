@@ -1,8 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { initialBundle, type Bundle } from './bundle.ts';
+import type { DialectName } from './dialects.ts';
 import { Refusal } from './errors.ts';
 import { idOf, type Kind } from './resources/kind.ts';
 import { KINDS } from './resources/kinds.ts';
+import { asSet, inForce } from './resources/presets.ts';
 import type { Config } from './schema.ts';
 import type { Change } from './store/state.ts';
 
@@ -21,12 +23,40 @@ export class Documents {
   private readonly config: Config;
   private readonly initial: Bundle;
   /** A kind's map is replaced, never changed, so its identity tells whether it changed. */
-  private readonly current: Map<Kind, ReadonlyMap<string, unknown>>;
+  private readonly current = new Map<Kind, ReadonlyMap<string, unknown>>();
+  /** The same without what the dialect presets. */
+  private readonly set = new Map<Kind, ReadonlyMap<string, unknown>>();
+  private dialect: DialectName;
 
-  constructor(config: Config) {
+  constructor(config: Config, dialect: DialectName = 'standard') {
     this.config = config;
+    this.dialect = dialect;
     this.initial = initialBundle(config);
-    this.current = new Map(this.initial);
+    for (const [kind, documents] of this.initial) this.adopt(kind, documents);
+  }
+
+  /** Returns the kinds that it may have changed. */
+  useDialect(dialect: DialectName): Set<Kind> {
+    const changed = KINDS.filter((kind) => kind.presets);
+    this.dialect = dialect;
+    for (const kind of changed) this.adopt(kind, this.set.get(kind)!);
+    return new Set(changed);
+  }
+
+  /** Checks a document, and gives what is to be stored of it. Throws a Refusal. */
+  read<T>(kind: Kind<T>, given: unknown): T {
+    return asSet(kind, kind.read(given, this.config), given);
+  }
+
+  /** What `read` gave, as it applies. */
+  inForce<T>(kind: Kind<T>, document: T): T {
+    return inForce(kind, document, this.dialect, this.config);
+  }
+
+  /** What a patch is merged into: the document that applies under an id, without what the dialect presets. */
+  asSet<T>(kind: Kind<T>, id: string): T | undefined {
+    const documents = this.set.get(kind) as ReadonlyMap<string, T>;
+    return documents.get(id) ?? kind.implied?.(id, documents);
   }
 
   byId<T>(kind: Kind<T>): ReadonlyMap<string, T> {
@@ -46,7 +76,8 @@ export class Documents {
   /** The document that is in force when the store holds `stored` under `key`. */
   resolve(key: string, stored: unknown): unknown {
     const place = locate(key);
-    return stored === undefined ? place && this.initial.get(place.kind)!.get(place.id) : (stored ?? undefined);
+    const document = stored === undefined ? place && this.initial.get(place.kind)!.get(place.id) : stored;
+    return place && document ? this.inForce(place.kind, document) : (document ?? undefined);
   }
 
   implied<T>(kind: Kind<T>, id: string): T | undefined {
@@ -62,7 +93,8 @@ export class Documents {
   /** The changes, one or none, that put a document in force. */
   toPut<T>(kind: Kind<T>, document: T): Change[] {
     const id = idOf(kind, document);
-    return isDeepStrictEqual(this.byId(kind).get(id), document) ? [] : [{ key: keyOf(kind, id), value: document }];
+    const isKnown = [this.set, this.current].some((all) => isDeepStrictEqual(all.get(kind)!.get(id), document));
+    return isKnown ? [] : [{ key: keyOf(kind, id), value: document }];
   }
 
   /** A built-in document cannot go, so it returns to its initial value. */
@@ -110,17 +142,24 @@ export class Documents {
         unreadable.push(`${key}: ${error.message}`);
       }
     }
-    for (const [kind, draft] of drafts) this.current.set(kind, draft);
+    for (const [kind, draft] of drafts) this.adopt(kind, draft);
     return { changed: new Set(drafts.keys()), unreadable };
+  }
+
+  private adopt(kind: Kind, documents: ReadonlyMap<string, unknown>): void {
+    const complete = ([id, document]: [string, unknown]) => [id, this.inForce(kind, document)] as const;
+    this.set.set(kind, documents);
+    this.current.set(kind, kind.presets ? new Map(Array.from(documents, complete)) : documents);
   }
 
   private absorbOne(key: string, stored: unknown, drafts: Map<Kind, Map<string, unknown>>): void {
     const place = locate(key);
     if (!place) throw new Refusal(400, 'this release has no such resource');
     const { kind, id } = place;
-    const document = stored == null ? this.resolve(key, stored) : kind.read(stored, this.config);
-    if (isDeepStrictEqual(this.byId(kind).get(id), document)) return;
-    const draft = drafts.get(kind) ?? new Map(this.byId(kind));
+    const fallback = stored === undefined ? this.initial.get(kind)!.get(id) : undefined;
+    const document = stored == null ? fallback : this.read(kind, stored);
+    if (isDeepStrictEqual(this.set.get(kind)!.get(id), document)) return;
+    const draft = drafts.get(kind) ?? new Map(this.set.get(kind));
     drafts.set(kind, draft);
     if (document === undefined) draft.delete(id);
     else draft.set(id, document);

@@ -269,11 +269,14 @@ export class NrfService {
   }
 
   private async publish(): Promise<number> {
-    const { config, workers } = this.context;
+    const { config, configuration, workers } = this.context;
     void workers.publish(NRF_STATE, {
       apiRoots: this.link.apiRoots,
       epoch: this.epoch,
       fetchesTokens: config.nrf.oauth2,
+      wholeTypes: null,
+      callbackSecret: this.nrfs.length > 0 ? configuration.peers.secret : '',
+      plmns: [],
     });
     return Infinity;
   }

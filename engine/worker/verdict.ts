@@ -11,7 +11,9 @@ import type { Transaction } from './transaction.ts';
 /** Null abandons the request: its stream is reset. */
 export type Verdict = Problem | null;
 
-const EXCEPTIONS: Partial<Record<Failure['kind'], keyof RoutingOptions['exceptions']>> = {
+type Exception = Exclude<keyof RoutingOptions['exceptions'], 'noProducer' | 'allEjected'>;
+
+const EXCEPTIONS: Partial<Record<Failure['kind'], Exception>> = {
   timeout: 'noProducerResponse',
   connection: 'connectionFailure',
   refused: 'connectionFailure',
@@ -46,12 +48,18 @@ export function verdictOnShortage(request: Request, shortage: Shortage): Verdict
     detail: `No producer of ${request.api.serviceName || 'this service'} can take the request: ${why}`,
   });
   switch (shortage) {
-    case 'no-producer':
-      return request.model === 'D'
-        ? none(400, 'NF_DISCOVERY_FAILURE', 'none matches its Discovery headers, API version and subscriber')
-        : none(request.indirect ? 504 : 503, 'TARGET_NF_NOT_REACHABLE', 'none is known that is allowed to serve it');
-    case 'all-ejected':
-      return none(errorCode ?? 503, 'TARGET_NF_NOT_REACHABLE', 'their endpoints are ejected after repeated errors');
+    case 'no-producer': {
+      const isDelegated = request.model === 'D';
+      const status =
+        options.exceptions.noProducer?.responseErrorCode ?? (isDelegated ? 400 : request.indirect ? 504 : 503);
+      return isDelegated
+        ? none(status, 'NF_DISCOVERY_FAILURE', 'none matches its Discovery headers, API version and subscriber')
+        : none(status, 'TARGET_NF_NOT_REACHABLE', 'none is known that is allowed to serve it');
+    }
+    case 'all-ejected': {
+      const status = errorCode ?? options.exceptions.allEjected?.responseErrorCode ?? 503;
+      return none(status, 'TARGET_NF_NOT_REACHABLE', 'their endpoints are ejected after repeated errors');
+    }
     case 'circuit-open':
       return none(errorCode ?? 503, 'NF_CONGESTION', 'the circuit is open, with http2MaxRequests outstanding');
     case 'pending-limit': {

@@ -1,4 +1,5 @@
 import type { TSchema } from 'typebox';
+import type { DialectName } from '../dialects.ts';
 import type { Config } from '../schema.ts';
 
 /** One kind of document that operators can change while the SCP runs. */
@@ -12,6 +13,8 @@ export interface Kind<T = unknown> {
   readonly schema: TSchema;
   /** What `read` makes into the document that always exists. */
   readonly builtIn?: unknown;
+  /** By dialect, the part of a document whose defaults it replaces. */
+  readonly presets?: Partial<Record<DialectName, Record<string, unknown>>>;
   /** Default: 2000. */
   readonly maxDocuments?: number;
   /** Absent for a kind that has one document. Its id is ''. */

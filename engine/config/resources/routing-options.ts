@@ -17,6 +17,9 @@ const exception = (fallback: 'Abandon' | 'Send_Answer', status = '503, or 504 fo
     responseErrorCode: Type.Optional(errorStatus({ description: `Default: ${status}` })),
   });
 
+const shortage = (description: string) =>
+  Type.Optional(about(description, strict({ responseErrorCode: errorStatus() })));
+
 export const RoutingOptionsSchema = strict({
   pod: section({
     maxPendingResponses: about('Requests that may wait at one endpoint', count(1000)),
@@ -59,10 +62,18 @@ export const RoutingOptionsSchema = strict({
       }),
     ),
     loadBalancingAlgorithm: about(
-      'How a service instance is chosen',
-      Type.Enum(['Priority_only', 'Round_Robin', 'Weighted_Round_Robin', 'Transaction_Latency'], {
+      'How a service instance is chosen; Subscriber_Hash keeps each subscriber on one producer',
+      Type.Enum(['Priority_only', 'Round_Robin', 'Weighted_Round_Robin', 'Transaction_Latency', 'Subscriber_Hash'], {
         default: 'Priority_only',
       }),
+    ),
+    reselectTargetInstance: Type.Optional(
+      Type.Boolean({
+        description: 'target-nf-instance-id names a producer as Target-apiRoot does: others may stand in',
+      }),
+    ),
+    ignoreApiVersion: Type.Optional(
+      Type.Boolean({ description: 'A producer is a candidate whichever major versions its profile lists' }),
     ),
     nfServiceLoadBasedCongestionControl: section({
       alternateRoutingOnsetThresholdPercent: about(
@@ -114,6 +125,10 @@ export const RoutingOptionsSchema = strict({
     noProducerResponse: about('When the last attempt timed out', exception('Send_Answer')),
     connectionFailure: about('When the last attempt could not connect', exception('Send_Answer')),
     hostNotFound: about("When the last attempt's host name did not resolve", exception('Send_Answer')),
+    noProducer: shortage('When no producer fits. Default: 400 for model D, 504 for model C, else 503'),
+    allEjected: shortage(
+      "When every producer is ejected, unless the service is in the system's errorCodes. Default: 503",
+    ),
   }),
 });
 
@@ -149,11 +164,26 @@ function faultsIn({ srv, responseTimeout, totalTransactionLifetime }: RoutingOpt
   ];
 }
 
+const PRESETS: Kind['presets'] = {
+  open5gs: {
+    // Its NFs wait 10 s, which leaves an alternate 2 s.
+    responseTimeout: '8s',
+    totalTransactionLifetime: '10s',
+    // An NF has a new id after each start, and keeps state per UE.
+    srv: { reselectTargetInstance: true, loadBalancingAlgorithm: 'Subscriber_Hash' },
+    // The AMF reports 400 and 503 to the handset as protocol errors.
+    exceptions: { noProducer: { responseErrorCode: 504 }, allEjected: { responseErrorCode: 504 } },
+  },
+  // The UDM registers nudm-sdm as v1, and serves v2.
+  free5gc: { srv: { ignoreApiVersion: true } },
+};
+
 export const ROUTING_OPTIONS: Kind<RoutingOptions> = {
   name: 'routingoptions',
   section: 'routingOptions',
   schema: RoutingOptionsSchema,
   builtIn: { srv: { name: DEFAULT_SERVICE } },
+  presets: PRESETS,
   idOf: ({ srv }) => srv.name,
   implied(name, documents) {
     const options = documents.get(DEFAULT_SERVICE)!;

@@ -1,5 +1,6 @@
 import Type from 'typebox';
 import { parseApiRoot } from '../../sbi/api-root.ts';
+import { DIALECT_NAMES } from '../dialects.ts';
 import type { Fault } from '../errors.ts';
 import type { Config } from '../schema.ts';
 import { faultIf, form, integer, list, milliseconds, section } from './parts.ts';
@@ -7,6 +8,10 @@ import { faultIf, form, integer, list, milliseconds, section } from './parts.ts'
 export const nrfKeys = {
   nrf: section({
     apiRoots: list('The NRFs, in order of preference'),
+    dialect: Type.Enum(['auto', ...DIALECT_NAMES], {
+      default: 'auto',
+      description: "The core whose defaults apply; auto goes by the NRF's answers",
+    }),
     register: Type.Boolean({ default: true, description: "Register this SCP's own profile" }),
     advertisedOrigin: Type.Optional(
       Type.String({ minLength: 1, description: 'Scheme, host and port at which the NRF reaches this SCP' }),

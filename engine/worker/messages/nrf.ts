@@ -62,6 +62,12 @@ export interface NrfState {
   readonly epoch: number;
   /** Model D requests without Authorization get a token by ACCESS_TOKEN. */
   readonly fetchesTokens: boolean;
+  /** The NF types of which every producer is known, so that profiles can settle a query. Null: all. */
+  readonly wholeTypes: readonly string[] | null;
+  /** What follows CALLBACK_PREFIX in our callback URI; '' without an NRF. */
+  readonly callbackSecret: string;
+  /** The NRF's own PLMNs, as MCC-MNC. */
+  readonly plmns: readonly string[];
 }
 
 export const NRF_STATE = topic<NrfState>('nrf-state');

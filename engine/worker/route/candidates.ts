@@ -53,7 +53,8 @@ export class Candidates {
   get areKnown(): boolean {
     const { request } = this;
     if (!request.hasDiscovery || request.binding !== null) return true;
-    return request.query.reading.isSettled && !(this.haveGroups && request.subscriber !== null);
+    const { isSettled, wanted } = request.query.reading;
+    return isSettled && this.discovery.knowsAllOf(wanted.nfType) && !(this.haveGroups && request.subscriber !== null);
   }
 
   /** Some are in groups, and only the NRF can say which of those a subscriber is in. */

@@ -37,12 +37,19 @@ export class Discovery {
   /** The NRFs, in the order to try them. */
   nrfs: readonly Target[] = [];
   fetchesTokens = false;
+  callbackSecret = '';
+  private wholeTypes: ReadonlySet<string> | null = null;
   private epoch = 0;
   private readonly primary: PrimaryLink;
 
   constructor(primary: PrimaryLink) {
     this.primary = primary;
     primary.subscribe(NRF_STATE, (state) => this.apply(state));
+  }
+
+  /** Whether the routing table has every producer of the type. */
+  knowsAllOf(nfType: string): boolean {
+    return this.wholeTypes === null || this.wholeTypes.has(nfType);
   }
 
   cachedAnswer({ answer }: Query): Answer | null {
@@ -88,7 +95,9 @@ export class Discovery {
     return field;
   }
 
-  private apply({ apiRoots, epoch, fetchesTokens }: NrfState): void {
+  private apply({ apiRoots, epoch, fetchesTokens, wholeTypes, callbackSecret }: NrfState): void {
+    this.wholeTypes = wholeTypes && new Set(wholeTypes);
+    this.callbackSecret = callbackSecret;
     this.nrfs = apiRoots.map((text) => new Target(parseApiRoot(text)!, true));
     this.epoch = epoch;
     this.fetchesTokens = fetchesTokens;
