@@ -2,7 +2,9 @@ import { ecsFormat } from '@elastic/ecs-pino-format';
 import { levels, pino, type DestinationStream, type Logger } from 'pino';
 import type { Config } from '../config/schema.ts';
 import { inNamespace, SERVICE_NAME } from './ecs.ts';
+import { escapeJson } from './escape.ts';
 import { logOutput } from './log-output.ts';
+import { redactSecrets } from './redaction.ts';
 import { StormFilter } from './storm-filter.ts';
 
 export type { Logger };
@@ -10,6 +12,11 @@ export type { Logger };
 type Fields = Record<string, unknown>;
 
 const LINES_PER_SECOND = 10;
+const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
+
+/** Done to the finished line, so that it holds for every field, error and message, whoever wrote them. */
+const sanitised = (line: string): string =>
+  escapeJson(line.replace(JSON_STRING, (text) => JSON.stringify(redactSecrets(JSON.parse(text) as string))));
 
 /** JSON lines in Elastic Common Schema. Warnings and errors that repeat are summarised. */
 export function createLogger({ level }: Pick<Config['log'], 'level'>, output: DestinationStream = logOutput()): Logger {
@@ -24,6 +31,7 @@ export function createLogger({ level }: Pick<Config['log'], 'level'>, output: De
       level,
       formatters: { ...formatters, log: (fields) => formatters!.log!(inNamespace(fields)) },
       hooks: {
+        streamWrite: sanitised,
         logMethod(args, write, severity) {
           const [fields, message] = (typeof args[0] === 'string' ? [{}, args[0]] : args) as [Fields, string];
           const mayStorm = severity >= levels.values.warn && fields.suppressed === undefined;

@@ -1,10 +1,11 @@
 // OpenTelemetry's exporters. This module, and the exporter in use, are loaded only once tracing is on.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { ClientRequest } from 'node:http';
-import { SpanKind, SpanStatusCode, TraceFlags, type HrTime } from '@opentelemetry/api';
+import { diag, DiagLogLevel, SpanKind, SpanStatusCode, TraceFlags, type HrTime } from '@opentelemetry/api';
 import { resourceFromAttributes, type Resource } from '@opentelemetry/resources';
 import type { ReadableSpan, SpanExporter } from '@opentelemetry/sdk-trace-base';
 import { SERVICE_NAME } from './ecs.ts';
+import { escapeControls } from './escape.ts';
 import type { SpanRecord } from './records.ts';
 import { fullTraceId } from './trace-context.ts';
 
@@ -14,9 +15,15 @@ export interface Collector {
   timeoutMs: number;
 }
 
+/** OTLP's `partial_success`. With no span rejected, the message is a warning. */
+export interface PartialSuccess {
+  rejectedSpans: number;
+  errorMessage: string;
+}
+
 export interface Exporter {
   /** Rejects if the collector did not take them in time. */
-  send(spans: readonly SpanRecord[]): Promise<void>;
+  send(spans: readonly SpanRecord[]): Promise<PartialSuccess | void>;
   /** An export in progress gets a moment to end, and then rejects. */
   close(): void;
 }
@@ -31,10 +38,20 @@ function hrTimeOf(ms: number): HrTime {
   return [Math.floor(micros / 1e6), (micros % 1e6) * 1000];
 }
 
+/** A payload keeps its line breaks and tabs. */
+const printable = (text: string): string => text.replace(/[^\t\n]+/g, escapeControls);
+
+function attributesOf({ attributes }: SpanRecord): ReadableSpan['attributes'] {
+  const present = Object.entries(attributes).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(
+    present.map(([name, value]) => [name, typeof value === 'string' ? printable(value) : value]),
+  );
+}
+
 function readable(span: SpanRecord, traceId: string, resource: Resource): ReadableSpan {
   const contextOf = (spanId: string) => ({ traceId, spanId, traceFlags: TraceFlags.SAMPLED });
   return {
-    name: span.name,
+    name: escapeControls(span.name),
     kind: span.kind === 'server' ? SpanKind.SERVER : SpanKind.CLIENT,
     spanContext: () => contextOf(span.spanId),
     parentSpanContext: span.parentId === undefined ? undefined : contextOf(span.parentId),
@@ -42,8 +59,10 @@ function readable(span: SpanRecord, traceId: string, resource: Resource): Readab
     endTime: hrTimeOf(span.startMs + span.durationMs),
     duration: hrTimeOf(span.durationMs),
     status:
-      span.error === undefined ? { code: SpanStatusCode.UNSET } : { code: SpanStatusCode.ERROR, message: span.error },
-    attributes: Object.fromEntries(Object.entries(span.attributes).filter(([, value]) => value !== undefined)),
+      span.error === undefined
+        ? { code: SpanStatusCode.UNSET }
+        : { code: SpanStatusCode.ERROR, message: escapeControls(span.error) },
+    attributes: attributesOf(span),
     links: [],
     events: [],
     ended: true,
@@ -53,6 +72,19 @@ function readable(span: SpanRecord, traceId: string, resource: Resource): Readab
     droppedEventsCount: 0,
     droppedLinksCount: 0,
   };
+}
+
+/** The OTLP exporter calls a partial success a success, and tells of it only in its own log, just before it does so. */
+function onPartialSuccess(listener: (partial: PartialSuccess) => void): void {
+  const warn = (message: string, json: unknown): void => {
+    if (!/partial success/i.test(message)) return;
+    const { rejectedSpans = 0, errorMessage = '' } = JSON.parse(json as string) as Partial<PartialSuccess>;
+    listener({ rejectedSpans: Number(rejectedSpans), errorMessage });
+  };
+  diag.setLogger(
+    { warn, error() {}, info() {}, debug() {}, verbose() {} },
+    { logLevel: DiagLogLevel.WARN, suppressOverrideMessage: true },
+  );
 }
 
 async function otlpExporter({ endpoint, timeoutMs }: Collector): Promise<SpanExporter> {
@@ -89,6 +121,8 @@ export async function openExporter(collector: Collector, instance: string): Prom
   const exporter = await (isZipkin ? zipkinExporter : otlpExporter)(collector);
   const resource = resourceFromAttributes({ 'service.name': SERVICE_NAME, 'service.instance.id': instance });
   let abandon = (_reason: Error): void => {};
+  let partial: PartialSuccess | undefined;
+  onPartialSuccess((told) => (partial = told));
   return {
     close() {
       exporter.shutdown().catch(() => {});
@@ -97,10 +131,11 @@ export async function openExporter(collector: Collector, instance: string): Prom
     send: (spans) =>
       new Promise((resolve, reject) => {
         abandon = reject;
+        partial = undefined;
         const batch = spans.map((span) =>
           readable(span, isZipkin ? span.traceId : fullTraceId(span.traceId), resource),
         );
-        exporter.export(batch, ({ error }) => (error === undefined ? resolve() : reject(error)));
+        exporter.export(batch, ({ error }) => (error === undefined ? resolve(partial) : reject(error)));
       }),
   };
 }

@@ -3,12 +3,13 @@ import type { Logger } from './logger.ts';
 import type { Metrics } from './metrics.ts';
 import { Outbox } from './outbox.ts';
 import { spanWeight, type SpanRecord } from './records.ts';
-import type { Collector, Exporter } from './span-exporter.ts';
+import type { Collector, Exporter, PartialSuccess } from './span-exporter.ts';
 
 const MAX_WAITING_SPANS = 2048;
 /** Encoding a batch holds up the primary, so batches stay small. */
 const SPANS_PER_EXPORT = 128;
 const DELAY_MS = 500;
+const MAX_REASON_LENGTH = 1024;
 
 /** Spans on their way to the collector. One export runs at a time, so a dead collector costs one socket and this queue. */
 export class SpanQueue {
@@ -32,7 +33,7 @@ export class SpanQueue {
       help: 'Spans, by what became of them',
       labels: ['result'],
     });
-    for (const result of ['exported', 'failed', 'dropped']) this.results.labels(result).inc(0);
+    for (const result of ['exported', 'rejected', 'failed', 'dropped']) this.results.labels(result).inc(0);
   }
 
   /** Null ends exporting. */
@@ -62,8 +63,9 @@ export class SpanQueue {
       if (collector === null) return this.results.labels('dropped').inc(spans.length);
       const batch = spans.splice(0, SPANS_PER_EXPORT);
       try {
-        await (await (this.exporter ??= this.open(collector))).send(batch);
-        this.results.labels('exported').inc(batch.length);
+        const partial = await (await (this.exporter ??= this.open(collector))).send(batch);
+        const rejected = partial ? this.countRejected(partial, batch.length) : 0;
+        this.results.labels('exported').inc(batch.length - rejected);
         this.report(null);
       } catch (error) {
         this.results.labels('failed').inc(batch.length);
@@ -73,6 +75,16 @@ export class SpanQueue {
         return this.results.labels('failed').inc(spans.length);
       }
     }
+  }
+
+  /** They are not sent again: OTLP forbids that. */
+  private countRejected({ rejectedSpans, errorMessage }: PartialSuccess, sent: number): number {
+    const rejected = Math.min(Math.max(0, rejectedSpans), sent);
+    const reason = errorMessage.slice(0, MAX_REASON_LENGTH);
+    this.results.labels('rejected').inc(rejected);
+    if (rejected > 0) this.logger.warn({ rejected, sent, reason }, 'the trace collector rejected some spans');
+    else if (reason !== '') this.logger.warn({ reason }, 'the trace collector took the spans, with a warning');
+    return rejected;
   }
 
   /** Only changes are logged. */

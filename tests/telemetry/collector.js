@@ -33,7 +33,13 @@ function readOtlp(body) {
   });
 }
 
-/** Takes Zipkin at /zipkin and OTLP at /otlp. At /silent it reads and never answers. */
+/** An ExportTraceServiceResponse with a `partial_success`, for a count and a message that are both short. */
+function partialSuccess({ rejected, message }) {
+  const inner = Buffer.from([8, rejected, 18, Buffer.byteLength(message), ...Buffer.from(message)]);
+  return Buffer.from([10, inner.length, ...inner]);
+}
+
+/** Takes Zipkin at /zipkin and OTLP at /otlp, with `partial` as its answer if set. At /silent it never answers. */
 export async function startCollector() {
   const collector = { spans: [], unanswered: new Set(), mostUnanswered: 0 };
   const server = createServer(async (request, response) => {
@@ -44,7 +50,7 @@ export async function startCollector() {
       return void response.on('close', () => collector.unanswered.delete(response));
     }
     collector.spans.push(...(request.url === '/otlp' ? readOtlp(body) : JSON.parse(body)));
-    response.end();
+    response.end(collector.partial && partialSuccess(collector.partial));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return Object.assign(collector, {

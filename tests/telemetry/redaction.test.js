@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import { redactText, redactUri } from '../../engine/telemetry/redaction.ts';
+import { redactSecrets, redactText, redactUri } from '../../engine/telemetry/redaction.ts';
+import { CALLBACK_PREFIX } from '../../engine/worker/messages/nrf.ts';
 
 const MASKED = {
   '/nudm-sdm/v2/imsi-001010000000001/am-data': '/nudm-sdm/v2/imsi-***/am-data',
@@ -23,6 +24,23 @@ test('tokens are masked even where identities are shown', () => {
   assert.equal(redactUri('/x/imsi-00101001?access_token=s3cret&a=1', true), '/x/imsi-00101001?access_token=***&a=1');
   assert.equal(redactText('{"access_token": "s3cret"}', true), '{"access_token": "***"}');
   assert.equal(redactText('got eyJhbGciOi.eyJzdWIi.c2ln, Bearer s3cret', true), 'got ***, Bearer ***');
+});
+
+test('so are the secret of an NRF callback and the credentials in a URL, wherever the URL stands', () => {
+  const uri = `http://scp:p@ss@scp.example:80${CALLBACK_PREFIX}0123abcd?api_key=s3cret&a=1`;
+  assert.equal(redactSecrets(uri), `http://scp.example:80${CALLBACK_PREFIX}***?api_key=***&a=1`);
+  const plain = `http://scp:s3cret@scp.example${CALLBACK_PREFIX}s3cret`;
+  const json = JSON.stringify({ uri: plain, password: 's3cret', note: 'anna@example.org' });
+  for (const text of [json, json.replaceAll('/', '\\/'), JSON.stringify(json), `?uri=${encodeURIComponent(plain)}`]) {
+    assert.doesNotMatch(redactSecrets(text), /s3cret/);
+    assert.match(redactSecrets(text), /scp\.example/);
+  }
+  assert.match(redactSecrets(json), /anna@example\.org/);
+});
+
+test('a password that the cut of a long text goes through is masked, and a port is not', () => {
+  assert.equal(redactSecrets('see http://scp:s3cr…'), 'see http://***');
+  assert.equal(redactSecrets('see http://scp:80…'), 'see http://scp:80…');
 });
 
 test.run();

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import type fastJson from 'fast-json-stringify';
 import { ECS_VERSION, SERVICE_NAME } from '../../telemetry/ecs.ts';
+import { escapeJson } from '../../telemetry/escape.ts';
 import type { TransactionRecord } from '../../telemetry/records.ts';
 
 function objectOf(texts: string[], numbers: string[], others = {}) {
@@ -63,5 +64,5 @@ export function accessLine(record: TransactionRecord): string {
     'trace.id': record.traceId,
     scp: record,
   });
-  return `${line}\n`;
+  return `${escapeJson(line)}\n`;
 }

@@ -60,14 +60,15 @@ export class Recording {
   finish(transaction: ObservedTransaction, worker: number, keepIdentities: boolean): TransactionRecord {
     const { request, peer, startedAt, status, problem, abortedBy } = transaction;
     const detail = abortedBy === '' ? problem?.detail : `aborted by the ${abortedBy}`;
+    const redacted = (text: string | undefined) => text && redactText(clip(text), keepIdentities);
     return {
       time: new Date(epochOf(startedAt)).toISOString(),
       durationMs: rounded(clock.now - startedAt),
-      requestId: request.requestId === null ? undefined : redactText(clip(request.requestId.value), keepIdentities),
+      requestId: redacted(request.requestId?.value),
       traceId: this.trace?.traceId,
       worker,
       consumer: peer.forwardedFor.value,
-      userAgent: request.userAgent === null ? undefined : clip(request.userAgent.value),
+      userAgent: redacted(request.userAgent?.value),
       method: clip(request.head.method?.value ?? ''),
       path: redactUri(clip(request.head.path?.value ?? ''), keepIdentities),
       service: request.service.name,
@@ -75,10 +76,14 @@ export class Recording {
       outcome: outcomeOf(transaction),
       status: status || undefined,
       cause: problem?.cause,
-      detail: detail === undefined ? undefined : redactText(clip(detail), keepIdentities),
+      detail: redacted(detail),
       requestBytes: transaction.requestBytes,
       responseBytes: transaction.responseBytes,
-      attempts: this.attempts.map((attempt) => ({ ...attempt, apiRoot: redactUri(attempt.apiRoot, keepIdentities) })),
+      attempts: this.attempts.map((attempt) => ({
+        ...attempt,
+        apiRoot: redactUri(attempt.apiRoot, keepIdentities),
+        detail: redacted(attempt.detail),
+      })),
     };
   }
 }

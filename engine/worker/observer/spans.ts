@@ -69,7 +69,8 @@ function identityAttributes({ subscriber }: Recording, keepIdentities: boolean):
 function payloadAttributes({ payloads, settings }: Trace, path: string): Attributes {
   // The bodies of the token service are credentials throughout.
   if (path.includes('/oauth2/')) return {};
-  const text = (bytes?: Buffer) => bytes && redactText(bytes.toString(), settings.subscriberIdentities);
+  const text = (bytes?: Buffer) =>
+    bytes && redactText(bytes.toString(), settings.subscriberIdentities, bytes.length === settings.payloadBytes);
   return { payload: text(payloads.request), 'response.payload': text(payloads.response) };
 }
 
