@@ -44,6 +44,19 @@ export function cgroupLimits(root = '/'): { cores: number; memoryBytes: number }
   return { cores: tightest(cores), memoryBytes: tightest(memory) };
 }
 
+/** The members of a list such as `0-3,8`. */
+const cpusIn = (list: string): number[] =>
+  [...list.matchAll(/(\d+)(?:-(\d+))?/g)].flatMap(([, first, last = first]) =>
+    Array.from({ length: Number(last) - Number(first) + 1 }, (_, at) => Number(first) + at),
+  );
+
+/** The CPUs that we may run on. `availableParallelism` will not do on Linux: it also applies the quota, rounded down. */
+function affinity(root: string): number {
+  const [, allowed = ''] = /^Cpus_allowed_list:(.*)$/m.exec(readKernelFile(join(root, 'proc/self/status'))) ?? [];
+  const online = new Set(cpusIn(readKernelFile(join(root, 'sys/devices/system/cpu/online'))));
+  return cpusIn(allowed).filter((cpu) => online.has(cpu)).length || availableParallelism();
+}
+
 /** May be a fraction. */
-export const allowedCores = (): number => Math.min(cgroupLimits().cores, availableParallelism());
+export const allowedCores = (root = '/'): number => Math.min(cgroupLimits(root).cores, affinity(root));
 export const allowedMemoryBytes = (): number => Math.min(cgroupLimits().memoryBytes, totalmem());

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import { cgroupLimits } from '../../engine/config/cgroup.ts';
+import { allowedCores, cgroupLimits } from '../../engine/config/cgroup.ts';
 import { tempFolder } from '../support/files.js';
 
 const limitsOf = (membership, files) =>
@@ -36,6 +36,19 @@ test('no limit, and no cgroups', () => {
   const files = { 'cpu/cpu.cfs_quota_us': -1, 'cpu/cpu.cfs_period_us': 100_000, 'memory.max': 'max' };
   assert.deepEqual(limitsOf('1:cpu:/\n0::/\n', files), none);
   assert.deepEqual(cgroupLimits(tempFolder()), none);
+});
+
+test('a fractional quota stays one, and counts only as far as there are CPUs to run on', () => {
+  const coresWith = (quota, allowed) =>
+    allowedCores(
+      tempFolder({
+        'proc/self/cgroup': '0::/\n',
+        'proc/self/status': `Cpus_allowed:\tff\nCpus_allowed_list:\t${allowed}\nMems_allowed_list:\t0\n`,
+        'sys/devices/system/cpu/online': '0-7\n',
+        'sys/fs/cgroup/cpu.max': `${quota} 100000\n`,
+      }),
+    );
+  assert.deepEqual([coresWith(150_000, '0-7'), coresWith(150_000, '3'), coresWith('max', '0-1,4,6-127')], [1.5, 1, 5]);
 });
 
 test.run();
