@@ -10,6 +10,7 @@ import { applyNotification, notificationProblem } from '../nrf/notifications.ts'
 import { advertisedApiRoot, isFqdn, ownProfile, type OwnPorts } from '../nrf/own-profile.ts';
 import { Routine } from '../nrf/pacing.ts';
 import { SavedState } from '../nrf/saved-state.ts';
+import type { NrfStatus } from '../nrf/status.ts';
 import { Tokens } from '../nrf/tokens.ts';
 import { EgressPolicy } from '../routing/egress.ts';
 import { OwnAddresses } from '../routing/own-addresses.ts';
@@ -32,16 +33,7 @@ const FAREWELL_MS = 2000;
 const NO_SUCH_CALLBACK: Problem = { status: 404, detail: 'This SCP has no such callback URI' };
 const ONLY_POST: Problem = { status: 405, detail: 'Notifications are sent with POST' };
 
-export interface NrfStatus {
-  /** In order of preference. */
-  readonly apiRoots: readonly string[];
-  /** The one in use, or ''. */
-  readonly current: string;
-  readonly registered: boolean;
-  readonly subscriptions: number;
-  /** Why no NRF is in use, or why it refuses our profile; else ''. */
-  readonly lastError: string;
-}
+export type { NrfStatus };
 
 const within = <T>(ms: number, work: Promise<T>): Promise<T | undefined> =>
   Promise.race([work, sleep(ms, undefined, { ref: false })]);
@@ -119,6 +111,11 @@ export class NrfService {
       registered: registration?.isRegistered ?? false,
       subscriptions: watch?.subscriptionUris.length ?? 0,
       lastError,
+      dialect: this.context.configuration.dialect,
+      learning: 'subscriptions',
+      refusals: [],
+      skippedProfiles: [],
+      partialTypes: [],
     };
   }
 
