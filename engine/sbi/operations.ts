@@ -1,5 +1,5 @@
 import { RESOURCES, type Resources } from './resources.ts';
-import { canonicalServiceName } from './services.ts';
+import { standardServiceName } from './services.ts';
 import { hasIdentityPrefix } from './subscriber.ts';
 import { pathEnd, segmentEnd } from './segments.ts';
 
@@ -119,4 +119,4 @@ export class Api {
 const GENERIC = new Api([]);
 const APIS = new Map(Object.entries(RESOURCES).map(([name, resources]) => [name, new Api(resources)]));
 
-export const apiOf = (serviceName: string): Api => APIS.get(canonicalServiceName(serviceName)) ?? GENERIC;
+export const apiOf = (serviceName: string): Api => APIS.get(standardServiceName(serviceName)) ?? GENERIC;

@@ -42,6 +42,43 @@ const ALIASES = new Map([
 
 export const canonicalServiceName = (name: string): string => ALIASES.get(name) ?? name;
 
+/** What the specifications call the services in their text, where that is more than another spelling of the name. */
+const TITLES: Record<string, string> = {
+  Nnrf_NFManagement: 'nnrf-nfm',
+  Nnrf_NFDiscovery: 'nnrf-disc',
+  Nnrf_AccessToken: 'nnrf-oauth2',
+  Nudm_SubscriberDataManagement: 'nudm-sdm',
+  Nudm_UEContextManagement: 'nudm-uecm',
+  Nudm_UEAuthentication: 'nudm-ueau',
+  Nudm_EventExposure: 'nudm-ee',
+  Nudm_ParameterProvision: 'nudm-pp',
+  Nudm_NIDDAuthorization: 'nudm-niddau',
+  Namf_Communication: 'namf-comm',
+  Namf_EventExposure: 'namf-evts',
+  Nsmsf_SMService: 'nsmsf-sms',
+  Nudr_DataRepository: 'nudr-dr',
+  Nlmf_Location: 'nlmf-loc',
+  Ngmlc_Location: 'ngmlc-loc',
+  Nudsf_DataRepository: 'nudsf-dr',
+  Nupf_EventExposure: 'nupf-ee',
+  'N5g-eir_EquipmentIdentityCheck': 'n5g-eir-eic',
+};
+
+const bare = (name: string): string => name.toLowerCase().replace(/[-_]/g, '');
+
+const BY_SPELLING = new Map(
+  [...SERVICE_NAMES.map((name) => [name, name]), ...ALIASES, ...Object.entries(TITLES)].flatMap(([spelling, name]) =>
+    [spelling, bare(spelling)].map((key) => [key, name]),
+  ),
+);
+
+/**
+ * The standard name that a peer means, in whatever letter case and with whatever separators; any other name as it is.
+ * Settings keep to `canonicalServiceName`, as their spelling is part of the keys that they are stored under.
+ */
+export const standardServiceName = (name: string): string =>
+  BY_SPELLING.get(name) ?? BY_SPELLING.get(bare(name)) ?? name;
+
 const PREFIXES = Object.entries(FAMILIES).map(([nfType, [prefix]]) => ({ nfType, prefix }));
 
 /** Goes by the prefix, so it also knows services that are newer than SERVICE_NAMES. */

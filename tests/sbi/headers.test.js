@@ -189,6 +189,55 @@ test('Oci', () => {
   assert.equal(parseOci(`${STAMP}; Overload-Reduction-Metric: 5%; NF-Set: s`), null);
 });
 
+test("a report's date may have any form that RFC 5322 allows", () => {
+  const lci = (date) => `Timestamp: "${date}"; Load-Metric: 5%; NF-Set: s`;
+  const dates = [
+    'Tue, 01 Jan 2030 10:00:00 GMT (Greenwich)',
+    'Tue, 01 Jan 2030 11:00:00 +0100 (CET; "winter", \\) (nested))',
+    'Tue, 01 Jan 2030 05:00:00 EST',
+    'Tue, 01 Jan 2030 03:00 pdt',
+    '1 Jan 30 10:00 Z',
+    '01 Jan 130 10:00:00 A',
+    ' Tue ,  1\tJan (new year) 2030 10 : 00 : 00  UT ',
+    '1Jan2030 10:00:00GMT',
+  ];
+  for (const date of dates) {
+    const both = parseLci(`${lci(date)}, ${lci(date)}`);
+    assert.deepEqual(
+      both?.map(({ timestamp }) => timestamp),
+      [AT, AT],
+      date,
+    );
+  }
+  const wrong = ['1 Jan 2030 10:00 CET', '1 Jan 2030 10:00 J', '1 Jan 2030 10:00 +0160', '1 Jan 2030 10:00 GMT (open'];
+  refuses(parseLci, null, wrong.map(lci));
+  assert.equal(parseSenderTimestamp('Tue, 01 Jan 2030 10:00.250 GMT'), AT + 250);
+  const long = `${STAMP}; Period-of-Validity: 000000000030s; Overload-Reduction-Metric: 5%; NF-Set: s`;
+  assert.equal(parseOci(long)[0].validityMs, 30_000);
+});
+
+test('headers that came on several lines are read as one list', () => {
+  assert.equal(retry.forbidsRetries('no-retries, no-retries'), true);
+  assert.equal(retry.responseInfoSays('nfinst=a, no-retry=true', 'no-retry'), true);
+  assert.deepEqual(parseNrfUri('nnrf-disc: "http://a/d", nnrf-nfm: "http://a/m"'), {
+    discovery: 'http://a/d',
+    management: 'http://a/m',
+    oauth2: '',
+  });
+  assert.equal(parseSelectionInfo('reselection=true, , not-select-nfinst=a').excluded.length, 1);
+});
+
+test('a User-Agent gives a type only if it names one', () => {
+  const libraries = ['OpenAPI-Generator/1.0.0/go', 'Go-http-client/2.0', 'curl/7.81.0', 'HTTP-Client/2', 'AHC/2.1'];
+  refuses(nfTypeInUserAgent, '', [...libraries, 'node', 'smf.example.org', '']);
+  const named = ['amf', 'AMF/2.1', 'Amf-1', 'OAI-AMF', 'AMF (lab)', 'AMF-udm/1'];
+  gives(
+    nfTypeInUserAgent,
+    named.map((agent) => [agent, 'AMF']),
+  );
+  assert.equal(nfTypeInUserAgent('CUSTOM_PROBE-1'), 'CUSTOM_PROBE');
+});
+
 test('NF-Peer-Info', () => {
   const received = 'srcinst=c; srcscp=SCP-a; dstinst=P; dstservinst=x; dstscp=SCP-b';
   const nowhere = { nfInstance: '', serviceInstance: '', scp: '', sepp: '' };

@@ -1,5 +1,5 @@
 import { parsePrefix } from '../api-root.ts';
-import { canonicalServiceName } from '../services.ts';
+import { standardServiceName } from '../services.ts';
 import { decodeToken, idOf, parseParameters, valueOf } from './parameters.ts';
 
 export type BindingLevel = 'nf-instance' | 'nf-set' | 'service-instance' | 'service-set';
@@ -51,7 +51,7 @@ export function parseRoutingBinding(value: string): RoutingBinding | null {
     nfSet: idOf(valueOf(parameters, 'nfset')),
     serviceInstance: decodeToken(valueOf(parameters, 'nfservinst')),
     serviceSet: idOf(valueOf(parameters, 'nfserviceset')),
-    serviceName: canonicalServiceName(decodeToken(valueOf(parameters, 'servname'))),
+    serviceName: standardServiceName(decodeToken(valueOf(parameters, 'servname'))),
     backupNf: idOf(valueOf(parameters, 'backupnf')),
     backupAmf: idOf(valueOf(parameters, 'backupamfinst')),
     callbackPrefix,

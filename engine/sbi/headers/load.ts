@@ -1,6 +1,6 @@
 // 3gpp-Sbi-Lci and 3gpp-Sbi-Oci (TS 29.500 sections 6.3 and 6.4).
 import { parseDate } from './http-date.ts';
-import { decodeToken, idOf, type Parameter, parseDigits, parseParameters } from './parameters.ts';
+import { decodeToken, idOf, type Parameter, parseParameters } from './parameters.ts';
 import { splitOutsideQuotes, valueOf } from './parameters.ts';
 
 export type LoadScope = 'nf-instance' | 'nf-set' | 'service-instance' | 'service-set' | 'scp' | 'sepp' | 'consumer';
@@ -37,9 +37,13 @@ const SCOPES = new Map<string, LoadScope>([
   ['callback-uri', 'consumer'],
 ]);
 
+const QUANTITY = /^(\d+) ?([%s])$/i;
+/** The grammar gives a period of validity no bound. */
+const MAX_QUANTITY = 9_999_999_999;
+
 function quantity(parameters: readonly Parameter[], name: string, unit: string): number {
-  const value = valueOf(parameters, name);
-  return value.endsWith(unit) ? parseDigits(value.slice(0, -1), 10) : -1;
+  const [, digits, written] = QUANTITY.exec(valueOf(parameters, name)) ?? [];
+  return written?.toLowerCase() === unit ? Math.min(Number(digits), MAX_QUANTITY) : -1;
 }
 
 function parseReport(text: string, metric: string, lapses: boolean): LoadReport | null {

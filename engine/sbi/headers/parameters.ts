@@ -9,13 +9,37 @@ export interface Parameter {
   readonly text: string;
 }
 
+/** Where the RFC 5322 comment that opens at `start` closes, or -1. Comments nest, and a backslash quotes a character. */
+export function commentEnd(text: string, start: number): number {
+  for (let at = start, depth = 0; at < text.length; at++) {
+    if (text[at] === '\\') at++;
+    else if (text[at] === '(') depth++;
+    else if (text[at] === ')' && --depth === 0) return at;
+  }
+  return -1;
+}
+
+const DATE_PARAMETER = /(?:timestamp ?:|recoverytime ?=)[ \t]*$/i;
+
+/** Where the quote that opens at `start` closes, or -1. Only a date has comments, and those may hold quotes. */
+function quoteEnd(text: string, start: number): number {
+  const end = text.indexOf('"', start + 1);
+  if (end < 0 || !text.slice(start, end).includes('(')) return end;
+  if (!DATE_PARAMETER.test(text.slice(Math.max(0, start - 32), start))) return end;
+  for (let at = start + 1; at < text.length; at++) {
+    if (text[at] === '"') return at;
+    if (text[at] === '(' && (at = commentEnd(text, at)) < 0) break;
+  }
+  return -1;
+}
+
 /** The trimmed, non-empty parts of `text` between separators that are not in quotes. Null if a quote is left open. */
 export function splitOutsideQuotes(text: string, separators: string): string[] | null {
   const parts: string[] = [];
   let start = 0;
   for (let at = 0; at <= text.length; at++) {
     if (text[at] === '"') {
-      at = text.indexOf('"', at + 1);
+      at = quoteEnd(text, at);
       if (at < 0) return null;
     } else if (at === text.length || separators.includes(text[at])) {
       const part = text.slice(start, at).trim();

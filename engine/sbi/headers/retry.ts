@@ -10,7 +10,8 @@ import {
   valueOf,
 } from './parameters.ts';
 
-export const forbidsRetries = (retryInfo: string): boolean => retryInfo.trim().toLowerCase() === 'no-retries';
+export const forbidsRetries = (retryInfo: string): boolean =>
+  retryInfo !== '' && retryInfo.split(',').some((item) => item.trim().toLowerCase() === 'no-retries');
 
 export const responseInfoSays = (responseInfo: string, flag: 'no-retry' | 'context-transferred'): boolean =>
   valueOf(parseParameters(responseInfo) ?? [], flag).toLowerCase() === 'true';
