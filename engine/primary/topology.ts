@@ -4,7 +4,7 @@ import { hopProducers } from '../routing/next-hops.ts';
 import { statusOfProducers, type ProducerStatus } from '../routing/status.ts';
 import type { CompiledTable } from '../routing/table/layout.ts';
 import { Tables } from '../routing/tables.ts';
-import { readProfile } from '../sbi/nf-profile.ts';
+import { readPeerProfile } from '../sbi/nf-profile.ts';
 import type { Producer } from '../sbi/producer.ts';
 import { ROUTING } from '../worker/messages/routing.ts';
 import type { PrimaryContext } from './context.ts';
@@ -22,7 +22,6 @@ export class Topology {
   private readonly context: Context;
   private readonly tables: Tables;
   private readonly hops: readonly Producer[];
-  private readonly read = new WeakMap<object, Producer>();
   private readonly listeners: (() => void)[] = [];
   private readonly registrations = new Set<string>();
   /** What the generation in use was made from. */
@@ -47,7 +46,7 @@ export class Topology {
 
   /** Throws a ProfileError. `fresh`: the NF has just registered, so its ejections end. */
   learn(profile: object, fresh: boolean): void {
-    const { nfInstanceId } = this.producerOf(profile);
+    const { nfInstanceId } = readPeerProfile(profile).producer;
     this.learned.set(nfInstanceId, profile);
     if (fresh) this.registrations.add(nfInstanceId);
     this.schedule();
@@ -92,11 +91,6 @@ export class Topology {
     this.tables.clearWorker(index);
   }
 
-  private producerOf(profile: object): Producer {
-    if (!this.read.has(profile)) this.read.set(profile, readProfile(profile));
-    return this.read.get(profile)!;
-  }
-
   private schedule(): void {
     const pauseMs = this.pauseUntil - clock.update();
     this.hasLearned = true;
@@ -131,7 +125,7 @@ export class Topology {
 
   private allProducers(): Producer[] {
     const ownId = this.context.configuration.nfInstanceId.toLowerCase();
-    const producers = Array.from(this.profiles().values(), (profile) => this.producerOf(profile));
+    const producers = Array.from(this.profiles().values(), (profile) => readPeerProfile(profile).producer);
     return [...producers.filter(({ nfInstanceId }) => nfInstanceId !== ownId), ...this.hops];
   }
 }

@@ -2,21 +2,43 @@ import { readCoverage } from './coverage.ts';
 import { readInherited, readService } from './nf-service.ts';
 import { checkedPattern, patternBudget } from './patterns.ts';
 import type { ChfPartner, Producer, ProducerService, Reach } from './producer.ts';
-import { type Fields, list, mapValues, object, optional, required, text, token } from './profile-fields.ts';
-import { ipv4, lowerToken, plmnId } from './profile-values.ts';
+import { dispensable, EACH_ALONE, type Fields, isFields, isTolerant, LIMITING, list } from './profile-fields.ts';
+import {
+  mapValues,
+  mended,
+  object,
+  optional,
+  type Remark,
+  required,
+  text,
+  token,
+  tolerantly,
+} from './profile-fields.ts';
+import { ipv4, lowerToken, nfType as typeName, plmnId } from './profile-values.ts';
 import { readCallbackServices, readHopServices } from './pseudo-services.ts';
 
-export { ProfileError } from './profile-fields.ts';
+export { ProfileError, type Remark } from './profile-fields.ts';
+
+/** The NFService object that each service was read from. */
+const sources = new WeakMap<ProducerService, Fields>();
+
+/** Empty for a service of pseudo-services.ts. */
+export const sourceOf = (service: ProducerService): Fields => sources.get(service) ?? {};
+
+const SERVICES = { cost: 'the service' };
 
 function readServices(profile: Fields, nfType: string): ProducerService[] {
   const nf = readInherited(profile);
   const withCallbacks = (value: unknown, mapKey?: string): ProducerService[] => {
     const service = readService(object(value), nf, mapKey);
+    sources.set(service, object(value));
     return [service, ...readCallbackServices(object(value), nf, service)];
   };
+  const isMap = isTolerant() && isFields(profile.nfServices) && profile.nfServices.serviceName === undefined;
+  if (isMap) mended(null, 'is a map, and not a list', 'nfServices');
   const services = [
-    ...mapValues(profile, 'nfServiceList', withCallbacks),
-    ...list(profile, 'nfServices', (value) => withCallbacks(value)),
+    ...mapValues(profile, 'nfServiceList', withCallbacks, SERVICES),
+    ...(isMap ? mapValues : list)(profile, 'nfServices', withCallbacks, SERVICES),
     readHopServices(profile, nfType, nf),
     readCallbackServices(profile, nf),
   ].flat();
@@ -30,9 +52,9 @@ function readServices(profile: Fields, nfType: string): ProducerService[] {
 }
 
 function chfPartner(value: unknown): ChfPartner | undefined {
-  const secondary = optional(object(value), 'secondaryChfInstance', lowerToken);
+  const secondary = dispensable(object(value), 'secondaryChfInstance', lowerToken);
   if (secondary !== undefined) return { nfInstanceId: secondary, role: 'secondary' };
-  const primary = optional(object(value), 'primaryChfInstance', lowerToken);
+  const primary = dispensable(object(value), 'primaryChfInstance', lowerToken);
   return primary === undefined ? undefined : { nfInstanceId: primary, role: 'primary' };
 }
 
@@ -42,17 +64,17 @@ const readChfPartner = (profile: Fields): ChfPartner | null =>
 function scpReach(value: unknown): Reach {
   const info = object(value);
   const budget = patternBudget();
-  const domains = list(info, 'addressDomains', (source) => checkedPattern(text(source), budget));
-  const addresses = list(info, 'ipv4Addresses', (address) => ipv4(address).replaceAll('.', '\\.'));
+  const domains = list(info, 'addressDomains', (source) => checkedPattern(text(source), budget), EACH_ALONE);
+  const addresses = list(info, 'ipv4Addresses', (address) => ipv4(address).replaceAll('.', '\\.'), EACH_ALONE);
   return {
     addressPatterns: domains.concat(addresses),
-    nfSetIds: list(info, 'servedNfSetIdList', lowerToken),
-    plmns: list(info, 'remotePlmnList', plmnId),
+    nfSetIds: list(info, 'servedNfSetIdList', lowerToken, EACH_ALONE),
+    plmns: list(info, 'remotePlmnList', plmnId, EACH_ALONE),
   };
 }
 
 function seppReach(value: unknown): Reach {
-  const plmns = list(object(value), 'remotePlmnList', plmnId);
+  const plmns = list(object(value), 'remotePlmnList', plmnId, LIMITING);
   return { addressPatterns: [], nfSetIds: [], plmns: plmns.length > 0 ? plmns : null };
 }
 
@@ -61,25 +83,50 @@ function readReach(profile: Fields, nfType: string): Reach | null {
   return nfType === 'SEPP' ? (optional(profile, 'seppInfo', seppReach) ?? seppReach({})) : null;
 }
 
-/** Reduces an NFProfile (TS 29.510) to what routing needs, and checks only that. Throws a ProfileError. */
+/**
+ * Reduces an NFProfile (TS 29.510) to what routing needs, and checks only that. Throws a ProfileError for any field
+ * that it cannot use, which suits one who can put it right.
+ */
 export function readProfile(profile: unknown): Producer {
   const fields = object(profile);
   const nfInstanceId = required(fields, 'nfInstanceId', lowerToken);
-  const nfType = required(fields, 'nfType', token);
+  const nfType = required(fields, 'nfType', (value) => token(typeName(value)));
   const { groupId, supi, gpsi, routingIndicator } = readCoverage(fields, nfType);
   return {
     nfInstanceId,
     nfType,
-    locality: optional(fields, 'locality', text) || undefined,
+    locality: dispensable(fields, 'locality', text),
     groupId,
-    nfSetIds: list(fields, 'nfSetIdList', lowerToken),
+    nfSetIds: list(fields, 'nfSetIdList', lowerToken, EACH_ALONE),
     services: readServices(fields, nfType),
     supi,
     gpsi,
     routingIndicator,
-    scpDomains: list(fields, 'scpDomains', text),
-    plmns: list(fields, 'plmnList', plmnId),
+    scpDomains: list(fields, 'scpDomains', text, EACH_ALONE),
+    plmns: list(fields, 'plmnList', plmnId, EACH_ALONE),
     chfPartner: readChfPartner(fields),
     reach: readReach(fields, nfType),
   };
+}
+
+export interface Reading {
+  readonly producer: Producer;
+  readonly remarks: readonly Remark[];
+}
+
+const readings = new WeakMap<object, Reading>();
+
+/**
+ * As `readProfile`, but a bad field costs only itself, or the endpoint or service that cannot do without it. Throws a
+ * ProfileError only if the NF has no id or type, or would serve more than it means to. A profile is read once.
+ */
+export function readPeerProfile(profile: object): Reading {
+  let reading = readings.get(profile);
+  if (reading === undefined) {
+    const { value: producer, remarks } = tolerantly(() => readProfile(profile));
+    // Some fields are read for two purposes.
+    const distinct = new Map(remarks.map((remark) => [`${remark.pointer} ${remark.reason}`, remark]));
+    readings.set(profile, (reading = { producer, remarks: [...distinct.values()] }));
+  }
+  return reading;
 }

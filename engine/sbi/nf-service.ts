@@ -1,35 +1,55 @@
-import type { Scheme } from './api-root.ts';
-import type { NfStatus, ProducerEndpoint, ProducerService } from './producer.ts';
-import { fail, type Fields, integer, list, matching, object, optional } from './profile-fields.ts';
-import { required, text, token } from './profile-fields.ts';
-import { fqdn, ipv4, ipv6, lowerToken, portNumber, prefix } from './profile-values.ts';
-import { canonicalServiceName } from './services.ts';
+import type { NfStatus, ProducerService } from './producer.ts';
+import { dispensable, EACH_ALONE, fail, type Fields, flag, integer, isBlank, isFilled } from './profile-fields.ts';
+import { isTolerant, LIMITING, list, mended, object, optional, required } from './profile-fields.ts';
+import { text, token, trimmed } from './profile-fields.ts';
+import { fqdn, freeId, ipv4, ipv6, lowerToken, nfType, prefix } from './profile-values.ts';
+import { type NfAddress, readServiceAddress } from './service-address.ts';
+import { standardServiceName } from './services.ts';
 
-const schemeName = matching(/^https?$/i, 'http or https');
-const versionInUri = matching(/^v\d{1,4}$/i, 'v and a number, such as v1');
 const weight = integer(0, 65535);
 const percent = integer(0, 100);
 
-/** Bounds the product of a profile's addresses and a service's ports. */
-const MAX_ENDPOINTS = 1024;
 const MAX_CONDITIONS_LENGTH = 65_536;
 const OTHER_ACCESS_LIMITS = ['allowedPlmns', 'allowedSnpns', 'allowedNfDomains', 'allowedNssais', 'allowedRuleSet'];
+export const NF_STATUSES: readonly NfStatus[] = ['REGISTERED', 'UNDISCOVERABLE', 'CANARY_RELEASE', 'SUSPENDED'];
+const UNKNOWN_STATUS = 'is no known status; read as SUSPENDED';
 
 /** A status that we do not know is not one to send traffic to. */
 function status(value: unknown): NfStatus {
-  const name = text(value);
-  return name === 'REGISTERED' || name === 'UNDISCOVERABLE' || name === 'CANARY_RELEASE' ? name : 'SUSPENDED';
+  const name = text(value).trim().toUpperCase();
+  const known = NF_STATUSES.find((one) => one === name);
+  if (known === undefined) return mended('SUSPENDED', UNKNOWN_STATUS);
+  return known === value ? known : mended(known, `is read as ${known}`);
 }
 
 function statusOf(fields: Fields, key: string): NfStatus {
   const stated = optional(fields, key, status) ?? 'REGISTERED';
-  return stated === 'REGISTERED' && fields.canaryRelease === true ? 'CANARY_RELEASE' : stated;
+  const isCanary = dispensable(fields, 'canaryRelease', flag) === true;
+  return stated === 'REGISTERED' && isCanary ? 'CANARY_RELEASE' : stated;
 }
+
+function majorVersion(value: unknown): number {
+  const written = typeof value === 'number' ? `${value}` : text(value);
+  const [, digits] =
+    /^ *\/?v?(\d{1,4})(?:\.\d+){0,2}\/? *$/i.exec(written) ?? fail('must be v and a number, such as v1');
+  return value === `v${digits}` ? Number(digits) : mended(Number(digits), `is read as v${Number(digits)}`);
+}
+
+const fullVersion = (value: unknown): string =>
+  text(value).includes('://') ? mended('', 'is a URL, and not a version; read as absent') : text(value);
 
 function version(value: unknown): ProducerService['versions'][number] {
   const fields = object(value);
-  const major = Number(required(fields, 'apiVersionInUri', versionInUri).slice(1));
-  return { major, full: optional(fields, 'apiFullVersion', text) ?? '' };
+  const full = dispensable(fields, 'apiFullVersion', fullVersion) ?? '';
+  const implied = isBlank(fields.apiVersionInUri) ? /^(\d{1,4})\./.exec(full)?.[1] : undefined;
+  if (implied === undefined) return { major: required(fields, 'apiVersionInUri', majorVersion), full };
+  return { major: mended(Number(implied), 'is missing; taken from apiFullVersion', 'apiVersionInUri'), full };
+}
+
+function serviceName(value: unknown): string {
+  const given = token(trimmed(value));
+  const standard = standardServiceName(given);
+  return standard === given ? given : mended(standard, `is read as ${standard}`);
 }
 
 function conditions(value: unknown): string {
@@ -42,95 +62,71 @@ function conditions(value: unknown): string {
   }
 }
 
-const isFilled = (value: unknown): boolean => typeof value === 'object' && Object.keys(value ?? {}).length > 0;
+/** Whatever its shape: a limit that we cannot read is still a limit. */
+const isLimit = (value: unknown): boolean => (typeof value === 'object' ? isFilled(value) : !isBlank(value));
 
 /** The attributes that both an NF and its services may have. The service's win. */
 type Shared = Pick<
   ProducerService,
-  | 'fqdn'
-  | 'priority'
-  | 'capacity'
-  | 'load'
-  | 'loadAt'
-  | 'allowedNfTypes'
-  | 'restricted'
-  | 'canaryConditions'
-  | 'exclusiveCanary'
+  'priority' | 'capacity' | 'load' | 'loadAt' | 'allowedNfTypes' | 'restricted' | 'canaryConditions' | 'exclusiveCanary'
 >;
 
 function readShared(fields: Fields, nf?: Shared): Shared {
-  const load = optional(fields, 'load', percent);
-  const allowedNfTypes = list(fields, 'allowedNfTypes', text);
+  const load = dispensable(fields, 'load', percent);
+  const allowedNfTypes = list(fields, 'allowedNfTypes', nfType, LIMITING);
   return {
-    fqdn: optional(fields, 'fqdn', fqdn) ?? nf?.fqdn,
-    priority: optional(fields, 'priority', weight) ?? nf?.priority,
-    capacity: optional(fields, 'capacity', weight) ?? nf?.capacity,
+    priority: dispensable(fields, 'priority', weight) ?? nf?.priority,
+    capacity: dispensable(fields, 'capacity', weight) ?? nf?.capacity,
     load: load ?? nf?.load,
-    loadAt: (load === undefined ? nf?.loadAt : Date.parse(optional(fields, 'loadTimeStamp', text) ?? '')) || 0,
+    loadAt: (load === undefined ? nf?.loadAt : Date.parse(dispensable(fields, 'loadTimeStamp', text) ?? '')) || 0,
     allowedNfTypes: allowedNfTypes.length > 0 ? allowedNfTypes : (nf?.allowedNfTypes ?? null),
-    restricted: nf?.restricted || OTHER_ACCESS_LIMITS.some((key) => isFilled(fields[key])),
-    canaryConditions: optional(fields, 'selectionConditions', conditions) ?? nf?.canaryConditions ?? '',
-    exclusiveCanary: (fields.exclusiveCanaryReleaseSelection ?? nf?.exclusiveCanary) === true,
+    restricted: nf?.restricted || OTHER_ACCESS_LIMITS.some((key) => isLimit(fields[key])),
+    canaryConditions: dispensable(fields, 'selectionConditions', conditions) ?? nf?.canaryConditions ?? '',
+    exclusiveCanary: dispensable(fields, 'exclusiveCanaryReleaseSelection', flag) ?? nf?.exclusiveCanary ?? false,
   };
 }
 
 /** What a service takes from its NF. */
-export interface Inherited extends Shared, Pick<ProducerService, 'status'> {
-  readonly addresses: readonly string[];
-}
+export interface Inherited extends Shared, NfAddress, Pick<ProducerService, 'status'> {}
 
 export const readInherited = (profile: Fields): Inherited => ({
+  fqdn: dispensable(profile, 'fqdn', fqdn),
   ...readShared(profile),
-  status: statusOf(profile, 'nfStatus'),
-  addresses: list(profile, 'ipv4Addresses', ipv4).concat(list(profile, 'ipv6Addresses', ipv6)),
+  status: profile.nfStatus === '' ? mended('SUSPENDED', UNKNOWN_STATUS, 'nfStatus') : statusOf(profile, 'nfStatus'),
+  addresses: [...list(profile, 'ipv4Addresses', ipv4, EACH_ALONE), ...list(profile, 'ipv6Addresses', ipv6, EACH_ALONE)],
 });
-
-/** The hosts to dial where `ipEndPoints` gives no address. */
-function defaultHosts(ownFqdn: string | undefined, scheme: Scheme, nf: Inherited): readonly string[] {
-  if (ownFqdn !== undefined) return [ownFqdn];
-  return nf.fqdn === undefined || (scheme === 'http' && nf.addresses.length > 0) ? nf.addresses : [nf.fqdn];
-}
-
-function readEndpoints(service: Fields, hosts: readonly string[]): ProducerEndpoint[] {
-  const endpoints: ProducerEndpoint[] = [];
-  const add = (host: string | undefined, port: number | undefined): void => {
-    if (host === undefined || endpoints.some((known) => known.host === host && known.port === port)) return;
-    if (endpoints.push({ host, port }) > MAX_ENDPOINTS) fail(`must not give a service over ${MAX_ENDPOINTS} endpoints`);
-  };
-  const entries = list(service, 'ipEndPoints', (value) => {
-    const entry = object(value);
-    const port = optional(entry, 'port', portNumber);
-    const v4 = optional(entry, 'ipv4Address', ipv4);
-    const v6 = optional(entry, 'ipv6Address', ipv6);
-    for (const host of v4 === undefined && v6 === undefined ? hosts : [v4, v6]) add(host, port);
-  });
-  if (entries.length === 0) for (const host of hosts) add(host, undefined);
-  return endpoints;
-}
 
 /** The prefix that is not tied to notification types, else the first. */
 function readCallbackPrefix(service: Fields): string {
-  const items = list(service, 'callbackUriPrefixList', (value) => ({
-    path: required(object(value), 'callbackUriPrefix', prefix),
+  const read = (value: unknown) => ({
+    path: object(value).callbackUriPrefix === '' ? '' : required(object(value), 'callbackUriPrefix', prefix),
     general: !isFilled(object(value).notificationTypes),
-  }));
+  });
+  const items = list(service, 'callbackUriPrefixList', read, EACH_ALONE);
   return (items.find(({ general }) => general) ?? items[0])?.path ?? '';
+}
+
+function readInstanceId(service: Fields, mapKey: string | undefined, name: string): string {
+  const serviceInstanceId = isBlank(service.serviceInstanceId) ? mapKey : service.serviceInstanceId;
+  if (serviceInstanceId !== undefined || !isTolerant()) {
+    return required({ serviceInstanceId }, 'serviceInstanceId', freeId);
+  }
+  return mended(name, "is missing; the service's name stands in", 'serviceInstanceId');
 }
 
 /** Reads an NFService. `mapKey` is its key in `nfServiceList`. */
 export function readService(service: Fields, nf: Inherited, mapKey?: string): ProducerService {
-  const scheme = (optional(service, 'scheme', schemeName)?.toLowerCase() ?? 'http') as Scheme;
+  const name = required(service, 'serviceName', serviceName);
   const ownStatus = statusOf(service, 'nfServiceStatus');
   return {
-    serviceInstanceId: required({ serviceInstanceId: service.serviceInstanceId ?? mapKey }, 'serviceInstanceId', token),
-    serviceName: canonicalServiceName(required(service, 'serviceName', token)),
-    scheme,
-    apiPrefix: optional(service, 'apiPrefix', prefix) ?? '',
-    versions: list(service, 'versions', version),
+    serviceInstanceId: readInstanceId(service, mapKey, name),
+    serviceName: name,
+    ...readServiceAddress(service, nf),
+    // A service that lists no version is taken to offer any.
+    versions: list(service, 'versions', version, { limits: true, cost: 'the version' }),
     // A service that is out of action stays so, whatever its NF says.
     status: nf.status === 'REGISTERED' || ownStatus === 'SUSPENDED' ? ownStatus : nf.status,
-    serviceSetIds: list(service, 'nfServiceSetIdList', lowerToken),
-    endpoints: readEndpoints(service, defaultHosts(optional(service, 'fqdn', fqdn), scheme, nf)),
+    serviceSetIds: list(service, 'nfServiceSetIdList', lowerToken, EACH_ALONE),
     callbackPrefix: readCallbackPrefix(service),
     ...readShared(service, nf),
   };

@@ -25,7 +25,7 @@ export const patternBudget = () => ({ instructions: 100_000 });
 export function checkedPattern(source: string, budget = patternBudget()): string {
   if (source.length > MAX_PATTERN_LENGTH) fail(`must be at most ${MAX_PATTERN_LENGTH} characters long`);
   try {
-    budget.instructions -= compile(source).programSize();
+    if (budget.instructions >= 0) budget.instructions -= compile(source).programSize();
   } catch (error) {
     fail(`must be a regular expression without look-around or back-references (${(error as Error).message})`);
   }

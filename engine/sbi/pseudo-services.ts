@@ -4,7 +4,8 @@ import { isIP } from 'node:net';
 import { parseApiRoot } from './api-root.ts';
 import { type Inherited, readService } from './nf-service.ts';
 import type { ProducerService } from './producer.ts';
-import { fail, type Fields, list, mapValues, object, optional, required, text, token } from './profile-fields.ts';
+import { dispensable, fail, type Fields, list, mapValues, object, optional, required } from './profile-fields.ts';
+import { text, token } from './profile-fields.ts';
 import { fqdn, portNumber, prefix } from './profile-values.ts';
 
 export const SCP_SERVICE = ':scp';
@@ -18,21 +19,24 @@ export const isCallbackService = (serviceName: string): boolean => serviceName.s
 
 function ports(value: unknown): { http?: number; https?: number } {
   const fields = object(value);
-  return { http: optional(fields, 'http', portNumber), https: optional(fields, 'https', portNumber) };
+  const [http, https] = ['http', 'https'].map((scheme) => dispensable(fields, scheme, portNumber));
+  // With no usable port, the scheme's default is not what it meant.
+  if (http === undefined && https === undefined) for (const key of ['http', 'https']) optional(fields, key, portNumber);
+  return { http, https };
 }
 
 function readHop(info: Fields, kind: 'scp' | 'sepp', nf: Inherited): ProducerService {
   const { http, https } = optional(info, `${kind}Ports`, ports) ?? {};
-  const ownFqdn = optional(info, `${kind}Fqdn`, fqdn);
+  const ownFqdn = dispensable(info, `${kind}Fqdn`, fqdn);
   // TLS wherever it is offered and there is a name to check the certificate against.
   const secure = https !== undefined && (http === undefined || (ownFqdn ?? nf.fqdn) !== undefined);
   const port = secure ? https : http;
-  const listed = list(info, `${kind}IpEndPoints`, (entry) => ({ port, ...object(entry) }));
+  const listed = list(info, `${kind}IpEndPoints`, (entry) => ({ port, ...object(entry) }), { cost: 'the endpoint' });
   const service = {
     serviceName: kind === 'scp' ? SCP_SERVICE : SEPP_SERVICE,
     scheme: secure ? 'https' : 'http',
     fqdn: ownFqdn,
-    apiPrefix: optional(info, `${kind}Prefix`, prefix),
+    apiPrefix: dispensable(info, `${kind}Prefix`, prefix) || undefined,
     ipEndPoints: listed.length > 0 ? listed : [{ port }],
   };
   return readService(service, nf, kind);
@@ -67,7 +71,7 @@ function callbackAddress(value: unknown): Pick<ProducerService, 'scheme' | 'fqdn
  * that service. Its `apiPrefix` is the callback URI's whole path.
  */
 export function readCallbackServices(owner: Fields, nf: Inherited, service?: ProducerService): ProducerService[] {
-  const subscriptions = list(owner, 'defaultNotificationSubscriptions', (value) => {
+  const read = (value: unknown): ProducerService | never[] => {
     const subscription = object(value);
     if (!subscription.callbackUri) return [];
     const serviceName = callbackServiceName(
@@ -79,8 +83,8 @@ export function readCallbackServices(owner: Fields, nf: Inherited, service?: Pro
       ...required(subscription, 'callbackUri', callbackAddress),
       serviceName,
       versions: [],
-      callbackPrefix: optional(subscription, 'callbackUriPrefix', prefix) ?? '',
+      callbackPrefix: dispensable(subscription, 'callbackUriPrefix', prefix) ?? '',
     };
-  });
-  return subscriptions.flat();
+  };
+  return list(owner, 'defaultNotificationSubscriptions', read, { cost: 'the subscription' }).flat();
 }
