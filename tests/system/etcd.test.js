@@ -12,6 +12,8 @@ import { freePort, startEtcd } from '../support/etcd.js';
 import { tempFolder } from '../support/files.js';
 import { until } from '../support/wait.js';
 
+const NEWLINE = 10;
+
 let etcd;
 let prefix;
 let cases = 0;
@@ -42,7 +44,7 @@ const keysUnder = async (folder) =>
 
 /** Stands between a replica and etcd. `relay.drops(url)` says which calls to lose: 'request', 'answer' or neither. */
 async function startRelay() {
-  const relay = { drops: () => undefined };
+  const relay = { drops: () => undefined, longestMessage: 0 };
   const server = createServer(async (request, response) => {
     const fate = relay.drops(request.url);
     const gone = new AbortController();
@@ -56,7 +58,12 @@ async function startRelay() {
       });
       if (fate === 'answer') return;
       response.writeHead(answer.status);
-      for await (const chunk of answer.body) response.write(chunk);
+      let messageBytes = 0;
+      for await (const chunk of answer.body) {
+        response.write(chunk);
+        messageBytes = chunk.includes(NEWLINE) ? 0 : messageBytes + chunk.length;
+        relay.longestMessage = Math.max(relay.longestMessage, messageBytes);
+      }
       response.end();
     } catch {
       // Either side hung up.
@@ -113,6 +120,26 @@ test('a replica that was cut off during a compaction catches up, and hears the o
   writer.peers.broadcast('meanwhile');
   relay.drops = () => undefined;
   await until(() => distant.profiles.size === 3 && heard.includes('meanwhile'));
+});
+
+test('a log of more than 4 MiB is read in pages, and missed messages come in fragments', async () => {
+  const relay = await startRelay();
+  const [writer, distant] = [await replica(), await replica({ endpoints: [relay.url] })];
+  const heard = [];
+  distant.peers.onBroadcast((message) => heard.push(message.trim()));
+  await until(() => (writer.peers.broadcast('before'), heard.length > 0));
+  relay.drops = () => 'request';
+  relay.cut();
+  // Each is just small enough to be stored in one key, and has three bytes to a character.
+  for (let n = 0; n < 35; n++) await putProfiles(writer, [profile(`udm-${n}`, { note: '€'.repeat(65_000) })]);
+  for (const name of 'abcdef') writer.peers.broadcast(name.padEnd(1e6));
+  await until(async () => (await etcd.ctl('get', `${prefix}/broadcast`)).includes('["f '));
+  relay.drops = () => undefined;
+  await until(() => distant.profiles.size === 35 && heard.includes('f'));
+  assert.deepEqual(heard.slice(-6), [...'abcdef']);
+  assert.deepEqual((await replica({ endpoints: [relay.url] })).profiles, writer.profiles);
+  // The gateway of etcd 3.4.16 passes 4 MiB, which is a third more in base64.
+  assert.ok(relay.longestMessage < 2 ** 22 * (4 / 3), `a message had ${relay.longestMessage} bytes`);
 });
 
 test('a write whose answer was lost is stored once, and acknowledged', async () => {
@@ -218,6 +245,23 @@ test('a user with a password works over TLS, also once etcd has forgotten its to
   await secured.start();
   await until(() => succeeds(putProfiles(writer, [profile('a')])));
   await until(() => (writer.peers.broadcast('hello'), heard.length > 0 && reader.profiles.has('a')));
+});
+
+test('a user is of no harm while etcd has no authentication, and is used as soon as it has', async () => {
+  const plain = await startEtcd({ flags: ['--bcrypt-cost=4'] });
+  cleanups.push(() => plain.kill());
+  const settings = { endpoints: [plain.url], prefix, username: 'root', password: 'root-secret' };
+  const logged = [];
+  const [writer, reader] = [await openConfiguration({ etcd: settings }, logged), await replica(settings)];
+  cleanups.push(() => writer.close());
+  await putProfiles(writer, [profile('open')]);
+  assert.equal(logged.filter((message) => /no authentication/.test(message)).length, 1);
+
+  for (const command of ['user add root:root-secret', 'auth enable']) await plain.ctl(...command.split(' '));
+  await putProfiles(writer, [profile('secured')]);
+  await plain.ctl('--user=root:root-secret', 'auth', 'disable');
+  await putProfiles(writer, [profile('open-again')]);
+  await until(() => reader.profiles.size === 3);
 });
 
 test('a client certificate is presented to an etcd that demands one', async () => {

@@ -18,7 +18,7 @@ export interface Peers {
 
 export interface Store extends Omit<Peers, 'secret'> {
   readonly state: State;
-  /** False while writes cannot be stored for want of a connection. */
+  /** False while etcd cannot be reached, or refuses writes. */
   readonly reachable: boolean;
   /** Called whenever `state` has changed, by whichever replica, with the keys that may differ. */
   onChange: (keys: readonly string[]) => void;

@@ -14,9 +14,16 @@ const TIMEOUT_MS = 3000;
 /** Members of a cluster answer these alike, so there is no use in asking the next. */
 const FINAL_STATUSES = new Set([400, 401, 403, 404, 412, 429]);
 const STALE_TOKEN = /invalid auth token|revision (of|in) auth store is old|user name is empty/;
+const NO_AUTH = /authentication is not enabled/;
+const PASSING = /database space exceeded|too many requests|has been compacted/;
 
 /** etcd answered, and said no. */
-export class EtcdRefusal extends Error {}
+export class EtcdRefusal extends Error {
+  /** The cause is etcd's own state, and not our settings. */
+  get mayPass(): boolean {
+    return PASSING.test(this.message);
+  }
+}
 
 function createTlsAgent(config: EtcdConfig): https.Agent {
   const read = (key: 'caFile' | 'certFile' | 'keyFile'): Buffer | undefined => {
@@ -45,6 +52,8 @@ function reasonIn(body: string): string {
 }
 
 export class EtcdClient {
+  /** Called when we have a user, and etcd turns out to ask for none. */
+  onNoAuth: () => void = () => {};
   private readonly config: EtcdConfig;
   private readonly plainAgent = new http.Agent({ keepAlive: true });
   private readonly tlsAgent: https.Agent;
@@ -52,6 +61,7 @@ export class EtcdClient {
   private closed = false;
   /** The endpoint that answered last. */
   private preferred = 0;
+  /** Empty while etcd has no authentication. Once it has, it says that the user name is empty, and we log in. */
   private token: string | undefined;
 
   constructor(config: EtcdConfig, onMemberFailure: () => void) {
@@ -111,8 +121,7 @@ export class EtcdClient {
   }
 
   private async openAsUser(endpoint: string, method: string, request: object, signal?: AbortSignal) {
-    const { username: name, password } = this.config;
-    if (name === undefined) return this.open(endpoint, method, request, { signal });
+    if (this.config.username === undefined) return this.open(endpoint, method, request, { signal });
     if (this.token !== undefined) {
       try {
         return await this.open(endpoint, method, request, { signal, token: this.token });
@@ -120,9 +129,20 @@ export class EtcdClient {
         if (!STALE_TOKEN.test((error as Error).message)) throw error;
       }
     }
-    const answer = await text(await this.open(endpoint, 'auth/authenticate', { name, password }, { signal }));
-    this.token = (JSON.parse(answer) as { token: string }).token;
+    this.token = await this.logIn(endpoint, signal);
     return this.open(endpoint, method, request, { signal, token: this.token });
+  }
+
+  private async logIn(endpoint: string, signal?: AbortSignal): Promise<string> {
+    const { username: name, password } = this.config;
+    try {
+      const answer = await text(await this.open(endpoint, 'auth/authenticate', { name, password }, { signal }));
+      return (JSON.parse(answer) as { token: string }).token;
+    } catch (error) {
+      if (!NO_AUTH.test((error as Error).message)) throw error;
+      if (this.token !== '') this.onNoAuth();
+      return '';
+    }
   }
 
   private async open(

@@ -20,7 +20,6 @@ const RETRY_MS = 250;
  */
 export class EtcdStore implements Store {
   state: State;
-  reachable = true;
   onChange: Store['onChange'] = () => {};
   private readonly keys: Keyspace;
   private readonly shared: SharedLog;
@@ -34,10 +33,14 @@ export class EtcdStore implements Store {
   private head: Head | undefined;
   private nextCatchUp: Promise<void> | undefined;
   private lastFailure: { error: Error; until: number } | undefined;
+  private answers = true;
+  /** False while etcd serves reads and refuses writes, as it does when it is full. */
+  private takesWrites = true;
   private closed = false;
 
   private constructor(config: EtcdConfig, state: State, copy: LocalCopy, log: Log) {
     const keys = new Keyspace(new EtcdClient(config, () => this.watch.reconnect()), config.prefix);
+    keys.client.onNoAuth = () => log.warn({}, 'etcd has no authentication, so etcd.username is not used');
     this.keys = keys;
     this.state = state;
     this.copy = copy;
@@ -68,6 +71,10 @@ export class EtcdStore implements Store {
     return store;
   }
 
+  get reachable(): boolean {
+    return this.answers && this.takesWrites;
+  }
+
   async refresh(): Promise<void> {
     await this.catchUp().catch((error: Error) => {
       throw new Refusal(503, `Nothing was changed: ${this.explain(error)}`);
@@ -84,7 +91,10 @@ export class EtcdStore implements Store {
       })
       .catch((error: Error) => void (failure = error));
     if (won) return true;
-    if (failure instanceof EtcdRefusal) throw new Refusal(503, `Nothing was changed: ${this.explain(failure)}`);
+    if (failure instanceof EtcdRefusal) {
+      await this.showPresence().catch(() => {});
+      throw new Refusal(503, `Nothing was changed: ${this.explain(failure)}`);
+    }
 
     // A member may have stored it and then failed to say so.
     await this.catchUp().catch((error: Error) => (failure ??= error));
@@ -112,7 +122,7 @@ export class EtcdStore implements Store {
   async close(): Promise<void> {
     this.closed = true;
     this.watch.close();
-    if (this.reachable) await this.leave();
+    if (this.answers) await this.leave();
     this.keys.client.close();
     await this.turns.add(() => this.copy.close());
   }
@@ -122,11 +132,14 @@ export class EtcdStore implements Store {
     for (const giveUpAt = performance.now() + FIRST_CONTACT_MS; ; await sleep(RETRY_MS)) {
       try {
         await this.catchUp();
-        await this.replicas.renew();
+        await this.showPresence().catch((error: Error) => {
+          if (!(error instanceof EtcdRefusal && error.mayPass)) throw error;
+        });
         return await this.turns.add(() => this.copy.save(this.state));
       } catch (caught) {
         const error = caught as Error;
-        if (error instanceof EtcdRefusal || error instanceof UnusableData) throw new SetupError(this.explain(error));
+        const isLasting = error instanceof UnusableData || (error instanceof EtcdRefusal && !error.mayPass);
+        if (isLasting) throw new SetupError(this.explain(error));
         if (hasCopy) return;
         if (performance.now() > giveUpAt || /certificate/.test(error.message)) {
           throw new SetupError(`${this.explain(error)}\nstateDir holds no copy of the configuration to start from`);
@@ -138,11 +151,23 @@ export class EtcdStore implements Store {
   private async beat(): Promise<void> {
     await sleep(HEARTBEAT_MS, undefined, { ref: false });
     while (!this.closed) {
-      // catchUp logs an outage, and a renewal that fails is tried again well within the lease.
+      // Both log what is wrong, and a renewal that fails is tried again well within the lease.
       await this.catchUp()
-        .then(() => this.replicas.renew())
+        .then(() => this.showPresence())
         .catch(() => {});
       await sleep(HEARTBEAT_MS, undefined, { ref: false });
+    }
+  }
+
+  /** A full etcd goes on renewing leases, so only a write shows whether it takes any. */
+  private async showPresence(): Promise<void> {
+    try {
+      await this.replicas.renew();
+      await this.keys.tryWriting(HEAD);
+      this.noteWrites(undefined);
+    } catch (error) {
+      if (error instanceof EtcdRefusal) this.noteWrites(error);
+      throw error;
     }
   }
 
@@ -207,11 +232,18 @@ export class EtcdStore implements Store {
   }
 
   private noteContact(error: Error | undefined): void {
-    if (this.closed || this.reachable === !error) return;
-    this.reachable = !error;
+    if (this.closed || this.answers === !error) return;
+    this.answers = !error;
     if (error)
       this.log.error({ reason: this.explain(error) }, 'etcd is unavailable; routing goes on, and writes are refused');
     else this.log.info({}, 'etcd is available again');
+  }
+
+  private noteWrites(refusal: EtcdRefusal | undefined): void {
+    if (this.closed || this.takesWrites === !refusal) return;
+    this.takesWrites = !refusal;
+    if (refusal) this.log.error({ reason: this.explain(refusal) }, 'etcd takes no writes; routing goes on');
+    else this.log.info({}, 'etcd takes writes again');
   }
 
   private explain(error: Error): string {

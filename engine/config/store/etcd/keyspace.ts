@@ -10,6 +10,17 @@ export interface Header {
   revision: string;
 }
 
+interface Page {
+  header: Header;
+  kvs?: KeyValue[];
+  more?: boolean;
+}
+
+/** The gateway of etcd 3.4.16 passes no answer over 4 MiB, and a commit of 64 Ki characters may take 192 KiB. */
+const KEYS_PER_PAGE = 16;
+
+const keyAfter = (key: string): string => toBase64(Buffer.concat([fromBase64(key), Buffer.of(0)]));
+
 export const toBase64 = (content: string | Buffer): string => Buffer.from(content).toString('base64');
 export const fromBase64 = (text = ''): Buffer => Buffer.from(text, 'base64');
 
@@ -48,9 +59,21 @@ export class Keyspace {
 
   /** The values in order of key, as of etcd's revision `at`, or else as of the one returned. */
   async read(range: Range, at?: string): Promise<{ values: Buffer[]; at: string }> {
-    const request = { ...range, revision: at };
-    const { header, kvs = [] } = await this.client.call<{ header: Header; kvs?: KeyValue[] }>('kv/range', request);
-    return { values: kvs.map(({ value }) => fromBase64(value)), at: at ?? header.revision };
+    const values: Buffer[] = [];
+    for (let { key } = range; ;) {
+      const request = { ...range, key, revision: at, limit: KEYS_PER_PAGE };
+      const { header, kvs = [], more } = await this.client.call<Page>('kv/range', request);
+      values.push(...kvs.map(({ value }) => fromBase64(value)));
+      at ??= header.revision;
+      if (!more) return { values, at };
+      key = keyAfter(kvs.at(-1)!.key);
+    }
+  }
+
+  /** Rejects as a write of `name` would. It changes nothing, and adds nothing to etcd's history. */
+  async tryWriting(name: string): Promise<void> {
+    const never = { ...this.one(name), result: 'LESS', target: 'CREATE', create_revision: 0 };
+    await this.client.call('kv/txn', { compare: [never], success: [{ request_put: this.entry(name, '') }] });
   }
 
   /** Does all of `operations` if `name` holds `expected` (undefined: does not exist), and else nothing. */

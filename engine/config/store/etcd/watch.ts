@@ -54,7 +54,8 @@ export class Watch {
   private async follow(): Promise<void> {
     const { client } = this.keys;
     this.connection = new AbortController();
-    const request = { create_request: { ...this.range, start_revision: this.seen && this.seen + 1 } };
+    // Without `fragment`, all the events that we missed come as one message, which may be too large for the gateway.
+    const request = { create_request: { ...this.range, start_revision: this.seen && this.seen + 1, fragment: true } };
     for await (const progress of client.stream<Progress>('watch', request, this.connection.signal)) {
       const { header, created, canceled, compact_revision: compacted, events = [] } = progress;
       if (canceled) {
