@@ -93,6 +93,8 @@ export function parseCommandLine(): Invocation {
     .version(VERSION, '-v, --version', 'Print the version')
     .helpOption('-h, --help', 'Print this help')
     .showHelpAfterError('Run scp5g --help for the options.')
+    // The value of a misspelt flag may be a secret.
+    .configureOutput({ outputError: (text, write) => write(text.replace(/(?<=unknown option '[^=]*)=.*(?=')/s, '')) })
     .addHelpText('after', EPILOGUE)
     // Without an action of its own, it would insist on a subcommand.
     .action(() => {});

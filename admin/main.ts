@@ -1,9 +1,13 @@
 import { SetupError } from '../engine/config/errors.ts';
 import { loadConfig } from '../engine/config/load.ts';
 import { misspeltVariables } from '../engine/config/settings.ts';
+import { escapeControls } from '../engine/telemetry/escape.ts';
+import { maskUsers } from '../engine/telemetry/redaction.ts';
 import { parseCommandLine } from './command-line.ts';
 
-const complain = (message: string): void => console.error(message.replace(/^/gm, 'scp5g: '));
+function complain(message: string): void {
+  for (const line of maskUsers(message).split('\n')) console.error(`scp5g: ${escapeControls(line)}`);
+}
 
 try {
   const { file, check, overrides, query } = parseCommandLine();

@@ -17,6 +17,9 @@ const USER_INFO = /(?<=:\/\/|:\\\/\\\/)[^/?#"\s]*@|(?<=%3a%2f%2f)(?:(?!%2f)[^/?&
 /** The cut of a long text may fall inside the password. What follows a host's colon is a port, and all digits. */
 const CUT_USER_INFO = /(?<=:\/\/|:\\\/\\\/)[^/?#"\s:@[]*:(?!\d*…?$)[^/?#"\s@]*$/;
 
+/** For a message about a URL that is at fault for having a user. */
+export const maskUsers = (text: string): string => text.replace(USER_INFO, `${MASK}@`);
+
 export function redactSecrets(text: string, isCut = text.endsWith('…')): string {
   const withoutUsers = text.replace(USER_INFO, '');
   return (isCut ? withoutUsers.replace(CUT_USER_INFO, MASK) : withoutUsers)

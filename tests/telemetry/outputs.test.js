@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
 import { nfProfile, serviceAt, startNrf } from '../support/nrf.js';
+import { runCommand } from '../support/proxy.js';
 import { until } from '../support/wait.js';
 import { startCollector } from './collector.js';
 import { startSmallCore, SUPI } from './small-core.js';
@@ -57,6 +58,13 @@ test("no output has the callback's secret, or the credentials in a URL", async (
   assert.deepEqual(leaks, []);
   assert.ok(core.proxy.logs.some(({ msg }) => msg === 'POST /scp5g-nrf-callback/*** 204'));
   assert.match(outputs.traces, /nfStatusNotificationUri.*scp5g-nrf-callback\\\/\*\*\*/);
+});
+
+test('a refusal at start-up repeats no secret', async () => {
+  const commands = [['--nrf-api-roots', 'http://scp:hunter2@nrf.example'], ['--admin-tokn=hunter2']];
+  const [url, flag] = await Promise.all(commands.map((args) => runCommand(['--check', ...args])));
+  assert.match(url.stderr, /nrf\.apiRoots.*not "http:\/\/\*\*\*@nrf\.example"/);
+  assert.match(flag.stderr, /unknown option '--admin-tokn'/);
 });
 
 test("a peer's control characters are escaped in the log, the access log and the traces", async () => {
