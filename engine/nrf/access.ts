@@ -1,4 +1,5 @@
 // The allowedXxx fields of a profile and its services: who may discover them (TS 29.510 section 6.1.6.2.2).
+import { standardNfType } from '../sbi/nf-types.ts';
 import { allOf, anyOf, fitsPattern, plmnOf, servesSlice, type Verdict } from './comparisons.ts';
 import { fieldsOf, isObject, itemsOf, objectsOf, textOf, type Json } from './json.ts';
 import type { Query } from './query.ts';
@@ -55,7 +56,7 @@ export function admits(profile: Json, service: Json, query: Query): Verdict {
   };
   return allOf([
     check('allowedNfTypes', 'requester-nf-type', (types) =>
-      types.map(textOf).includes(query.text('requester-nf-type')),
+      types.some((type) => (standardNfType(textOf(type)) ?? type) === query.text('requester-nf-type')),
     ),
     // A requester that names no PLMN is in the producer's own, which is always allowed.
     check('allowedPlmns', 'requester-plmn-list', fitsPlmn) ?? true,

@@ -1,6 +1,6 @@
 import type { Problem } from '../sbi/problem.ts';
 import type { Failure } from './cache.ts';
-import { BadReply, describe, isTrouble, type Content, type NrfClient, type Reply } from './client.ts';
+import { BadReply, describe, isTrouble, type Content, type Reply, type Sender } from './client.ts';
 import { EgressRefusal } from './dialer.ts';
 
 export const nrfError = (detail: string): Failure => ({
@@ -16,7 +16,7 @@ function problemOf(uri: string, error: Error): Problem {
 
 /** For a consumer's request: the answer of the first NRF that is neither out of reach nor in trouble. */
 export async function askInTurn(
-  client: NrfClient,
+  client: Sender,
   method: string,
   uris: readonly string[],
   content?: Content,

@@ -1,7 +1,7 @@
-import { lookup, Resolver } from 'node:dns/promises';
 import { once } from 'node:events';
 import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { Resolver } from '../config/resolver.ts';
 import type { ApiRoot } from '../sbi/api-root.ts';
 
 /** The egress policy forbids the address. */
@@ -13,17 +13,6 @@ export interface DialRules {
   refusal(host: string, address: string, port: number): Promise<string>;
   /** Asked at each dial, so that new certificates apply. */
   tls(): ConnectionOptions;
-}
-
-async function resolve(host: string, servers: readonly string[]): Promise<string[]> {
-  if (isIP(host) !== 0) return [host];
-  if (servers.length === 0) return (await lookup(host, { all: true, order: 'ipv4first' })).map((one) => one.address);
-  const resolver = new Resolver({ timeout: 1000, tries: 2 });
-  resolver.setServers(servers);
-  const answers = await Promise.allSettled([resolver.resolve4(host), resolver.resolve6(host)]);
-  const addresses = answers.flatMap((answer) => (answer.status === 'fulfilled' ? answer.value : []));
-  if (addresses.length === 0) throw new Error(`${host} has no address`);
-  return addresses;
 }
 
 async function open({ scheme, host, port }: ApiRoot, address: string, rules: DialRules, ms: number): Promise<Socket> {
@@ -42,8 +31,13 @@ async function open({ scheme, host, port }: ApiRoot, address: string, rules: Dia
 }
 
 /** Connects to the first address of the host that the policy allows and that answers. */
-export async function dial(origin: ApiRoot, rules: DialRules, timeoutMs: number): Promise<Socket> {
-  const addresses = await resolve(origin.host, rules.dnsServers);
+export async function dial(
+  origin: ApiRoot,
+  rules: DialRules,
+  timeoutMs: number,
+  resolver = new Resolver({ servers: [...rules.dnsServers], ttlMs: timeoutMs }),
+): Promise<Socket> {
+  const addresses = await resolver.resolve(origin.host);
   const refusals = await Promise.all(addresses.map((address) => rules.refusal(origin.host, address, origin.port)));
   const allowed = addresses.filter((_, at) => refusals[at] === '');
   let failure: unknown = new EgressRefusal(refusals[0]);
@@ -54,5 +48,6 @@ export async function dial(origin: ApiRoot, rules: DialRules, timeoutMs: number)
       failure = error;
     }
   }
+  resolver.doubt(origin.host);
   throw failure;
 }

@@ -1,6 +1,6 @@
 // The discovery factors that a profile can settle (TS 29.510 table 6.2.3.2.3.1-1), each as a test of one service.
 import type { Coverage, Producer, ProducerService } from '../sbi/producer.ts';
-import { canonicalServiceName } from '../sbi/services.ts';
+import { standardServiceName } from '../sbi/services.ts';
 import { parseSubscriber, routingKeyOf } from '../sbi/subscriber.ts';
 import { allOf, anyOf, fitsPattern, plmnOf, servesDnn, servesSlice, servesTai, type Verdict } from './comparisons.ts';
 import { itemsOf, lowerOf, objectsOf, type Json } from './json.ts';
@@ -93,7 +93,7 @@ export const FACTORS: ReadonlyMap<string, Test> = new Map<string, Test>(
       serviceName.startsWith(CALLBACK)
         ? query.has('notification-type')
         : query.has('notification-type') ||
-          query.list('service-names').map(canonicalServiceName).includes(serviceName.toLowerCase()),
+          query.list('service-names').map(standardServiceName).includes(serviceName.toLowerCase()),
     'notification-type': ({ service: { serviceName } }, query) =>
       `${serviceName}:`.startsWith(`${CALLBACK}${query.text('notification-type')}:`),
 

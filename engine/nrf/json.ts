@@ -1,4 +1,5 @@
 // Lenient readers: nothing that an NRF sends is taken to have the shape that it should.
+import { standardNfType } from '../sbi/nf-types.ts';
 
 export type Json = Readonly<Record<string, unknown>>;
 
@@ -10,6 +11,12 @@ export const itemsOf = (value: unknown): readonly unknown[] => (Array.isArray(va
 export const objectsOf = (value: unknown): Json[] => itemsOf(value).filter(isObject);
 export const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
 export const lowerOf = (value: unknown): string => textOf(value).toLowerCase();
+
+/** A profile's NF type, as routing spells it. */
+export const nfTypeOf = (profile: unknown): string => {
+  const type = textOf(fieldsOf(profile).nfType);
+  return standardNfType(type) ?? type;
+};
 
 /** A peer's words, cut to a length that is fit for a log line or an error. */
 export const excerptOf = (value: unknown): string => textOf(value).slice(0, 200);

@@ -1,5 +1,5 @@
 import type { Producer, ProducerService } from '../sbi/producer.ts';
-import { textOf, type Json } from './json.ts';
+import { nfTypeOf, type Json } from './json.ts';
 import { candidateOf } from './matching.ts';
 
 const addressOf = ({ serviceName, scheme, apiPrefix, endpoints }: ProducerService): string =>
@@ -32,6 +32,6 @@ export class KnownProfiles {
   private indexed(): NonNullable<KnownProfiles['index']> {
     if (this.index) return this.index;
     const byId = this.read() as ReadonlyMap<string, Json>;
-    return (this.index = { byId, byType: Map.groupBy(byId.values(), ({ nfType }) => textOf(nfType)) });
+    return (this.index = { byId, byType: Map.groupBy(byId.values(), nfTypeOf) });
   }
 }

@@ -1,10 +1,9 @@
-import { readProfile } from '../sbi/nf-profile.ts';
+import { readPeerProfile, sourceOf } from '../sbi/nf-profile.ts';
 import type { Producer, ProducerService } from '../sbi/producer.ts';
-import { canonicalServiceName } from '../sbi/services.ts';
-import { admits, servicesIn } from './access.ts';
+import { admits } from './access.ts';
 import { allOf, anyOf } from './comparisons.ts';
 import { FACTORS, NEUTRAL_FACTORS, type Offer } from './factors.ts';
-import { fieldsOf, objectsOf, textOf, type Json } from './json.ts';
+import { fieldsOf, objectsOf, type Json } from './json.ts';
 import type { Query } from './query.ts';
 
 /** What a profile holds for matching: each service that can be chosen, once for each info block. */
@@ -19,17 +18,11 @@ const canBeChosen = ({ status, endpoints }: ProducerService): boolean =>
   endpoints.length > 0 && (status === 'REGISTERED' || status === 'CANARY_RELEASE');
 
 function readCandidate(rawProfile: Json): Candidate {
-  const producer = readProfile(rawProfile);
+  const { producer } = readPeerProfile(rawProfile);
   const kind = producer.nfType.toLowerCase();
   const infos = objectsOf([rawProfile[`${kind}Info`], ...Object.values(fieldsOf(rawProfile[`${kind}InfoList`]))]);
-  const rawServices = new Map(
-    servicesIn(rawProfile).map((raw) => [
-      `${canonicalServiceName(textOf(raw.serviceName))} ${raw.serviceInstanceId}`,
-      raw,
-    ]),
-  );
   const offers = producer.services.filter(canBeChosen).map((service) => {
-    const rawService = rawServices.get(`${service.serviceName} ${service.serviceInstanceId}`) ?? {};
+    const rawService = sourceOf(service);
     return (infos.length > 0 ? infos : [{}]).map((info) => ({ producer, service, rawProfile, rawService, info }));
   });
   return { producer, offers };

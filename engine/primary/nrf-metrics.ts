@@ -59,8 +59,8 @@ export class NrfMetrics {
     this.notifications.inc({ event: EVENTS.includes(event) ? String(event) : 'other' });
   }
 
-  countRefusedNotification(): void {
-    this.notifications.inc({ event: 'refused' });
+  countRefusedNotification(count = 1): void {
+    this.notifications.inc({ event: 'refused' }, count);
   }
 
   countDiscovery(source: Source): void {

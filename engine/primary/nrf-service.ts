@@ -20,7 +20,14 @@ import type { Producer } from '../sbi/producer.ts';
 import { scpName } from '../sbi/via.ts';
 import { Gauge } from '../telemetry/vitals.ts';
 import type { Listener } from '../worker/messages/link.ts';
-import { ACCESS_TOKEN, CALLBACK_PREFIX, DISCOVER, NRF_CALLBACK, NRF_STATE } from '../worker/messages/nrf.ts';
+import {
+  ACCESS_TOKEN,
+  CALLBACK_PREFIX,
+  DISCOVER,
+  NRF_CALLBACK,
+  NRF_STATE,
+  STRAY_CALLBACKS,
+} from '../worker/messages/nrf.ts';
 import type { PrimaryContext } from './context.ts';
 import { NrfMetrics } from './nrf-metrics.ts';
 import { isSecret } from './secrets.ts';
@@ -97,6 +104,7 @@ export class NrfService {
       tokens.grant(factors, scope, nrfUri, refused),
     );
     workers.answer(NRF_CALLBACK, ({ method, path, body }) => this.callback(method, path, body));
+    workers.answer(STRAY_CALLBACKS, (count) => this.metrics.countRefusedNotification(count));
     configuration.peers.onBroadcast((message) => this.hearPeer(fieldsOf(message)));
     configuration.onChange(() => this.known.invalidate());
     topology.onChange(() => this.known.invalidate());
@@ -166,6 +174,7 @@ export class NrfService {
       userAgent: scpName(config.scp.fqdn),
       timeoutMs: config.nrf.timeoutMs,
       dnsServers: config.dns.servers,
+      dnsTtlMs: config.dns.ttlMs,
       tls: () => credentials.upstream,
       refusal: async (host, address, port) => {
         const isConfigured = this.nrfs.some((nrf) => nrf.host === host && nrf.port === port);

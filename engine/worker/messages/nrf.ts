@@ -40,6 +40,9 @@ export const NRF_CALLBACK = question<
   Problem | null
 >('nrf-callback');
 
+/** How many requests for the callback a worker has refused by itself, for a wrong secret. */
+export const STRAY_CALLBACKS = question<number, void>('stray-callbacks');
+
 export interface TokenQuery {
   readonly factors: Record<string, string>;
   /** 3gpp-Sbi-Access-Scope, else the service's name. */
