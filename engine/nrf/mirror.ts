@@ -94,6 +94,9 @@ export class Mirror {
   private store(id: string, profile: unknown, fresh: boolean): void {
     if (!isObject(profile)) throw new Error('it is not an object');
     if (isDeeperThan(MAX_DEPTH, profile)) throw new Error(`it is nested over ${MAX_DEPTH} levels deep`);
+    // Without its services the NF is of no use, so the last good profile is the better guess.
+    const garbled = ['nfServices', 'nfServiceList'].find((name) => profile[name] && typeof profile[name] !== 'object');
+    if (garbled) throw new Error(`/${garbled} holds no services`);
     const before = this.entries.get(id);
     if (!fresh && this.holds(id, profile)) return;
     const bytes = JSON.stringify(profile).length;

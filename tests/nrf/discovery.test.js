@@ -162,7 +162,7 @@ test('each failure of the NRF has its cause, and is not kept', async () => {
   nrf.answers.discover = ({ stream }) => void stream.destroy(new Error('reset'));
   assert.deepEqual(causeOf(await ask()), [504, 'NRF_NOT_REACHABLE']);
   const good = udm();
-  nrf.answers.discover = () => [200, { nfInstances: [null, 5, udm({ priority: -1 }), good] }];
+  nrf.answers.discover = () => [200, { nfInstances: [null, 5, udm({ nfInstanceId: 7 }), good] }];
   assert.deepEqual(idsOf(await ask()), idsOf([good]));
 });
 
