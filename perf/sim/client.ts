@@ -1,3 +1,4 @@
+import { Agent, request } from 'node:http';
 import { connect, type ClientHttp2Session, type IncomingHttpHeaders } from 'node:http2';
 
 const TIMEOUT_MS = 10_000;
@@ -42,5 +43,35 @@ export class SimClient {
 
   close(): void {
     this.#session?.destroy();
+  }
+}
+
+/** The same over HTTP/1.1. A path may be a whole URL, as in a request to a proxy. */
+export class Http1Client {
+  readonly #origin: string;
+  readonly #agent = new Agent({ keepAlive: true });
+
+  constructor(origin: string) {
+    this.#origin = origin;
+  }
+
+  /** Never rejects. */
+  send({ method, path, headers, body }: Call): Promise<Answer> {
+    const text = body === undefined ? undefined : JSON.stringify(body);
+    const host = URL.parse(path)?.host;
+    const head = { ...(host && { host }), ...(text && { 'content-type': 'application/json' }), ...headers };
+    const options = { method, path, headers: head, agent: this.#agent, timeout: TIMEOUT_MS };
+    const answer: Answer = { status: 0, headers: {} };
+    const sent = request(this.#origin, options, (response) => {
+      Object.assign(answer, { status: response.statusCode, headers: response.headers });
+      response.on('error', () => {}).resume();
+    });
+    sent.on('timeout', () => sent.destroy()).on('error', () => {});
+    sent.end(text);
+    return new Promise((resolve) => sent.on('close', () => resolve(answer)));
+  }
+
+  close(): void {
+    this.#agent.destroy();
   }
 }

@@ -1,8 +1,10 @@
 import { SimulatedNf, type NfOptions } from './nf.ts';
-import { SimulatedNrf } from './nrf.ts';
-import { SERVICES, type NfType } from './profile.ts';
+import { SimulatedNrf, type NrfOptions } from './nrf.ts';
+import { SERVICES, type ProducerType } from './profile.ts';
 
-export interface CoreOptions extends Pick<NfOptions, 'host' | 'delayMs'> {
+export interface CoreOptions extends Pick<NfOptions, 'host' | 'delayMs'>, NrfOptions {
+  /** Default: those that a subscriber's session calls. */
+  types?: readonly ProducerType[];
   sites?: readonly string[];
   /** Producers of each type in each site. */
   perSite?: number;
@@ -21,14 +23,17 @@ export async function startCore({
   perSite = 1,
   host,
   delayMs,
+  types = Object.keys(SERVICES) as ProducerType[],
+  ...options
 }: CoreOptions = {}): Promise<Core> {
-  const nrf = new SimulatedNrf(host);
+  const nrf = new SimulatedNrf(host, options);
+  const shared = { host, delayMs, dialect: options.dialect, older: options.older, tokens: nrf.tokens };
   await nrf.start();
   const nfs: SimulatedNf[] = [];
-  for (const nfType of Object.keys(SERVICES) as NfType[]) {
+  for (const nfType of types) {
     for (const site of sites) {
       for (let number = 1; number <= perSite; number++) {
-        const nf = new SimulatedNf({ name: `${nfType.toLowerCase()}-${site}-${number}`, nfType, site, host, delayMs });
+        const nf = new SimulatedNf({ name: `${nfType.toLowerCase()}-${site}-${number}`, nfType, site, ...shared });
         await nf.become('healthy');
         await nrf.register(nf.profile);
         nfs.push(nf);

@@ -1,42 +1,73 @@
-import { randomUUID } from 'node:crypto';
-import { SimClient } from './client.ts';
+import { serverOptionsOf, type Dialect } from './dialect.ts';
+import { Free5gcNrf } from './nrfs/free5gc.ts';
+import { OaiNrf } from './nrfs/oai.ts';
+import { Open5gsNrf } from './nrfs/open5gs.ts';
+import { SdcoreNrf } from './nrfs/sdcore.ts';
+import { INSTANCES, StandardNrf, SUBSCRIPTIONS, type NrfOptions } from './nrfs/standard.ts';
 import type { NfProfile } from './profile.ts';
-import { problem, SimServer, type Json, type SimReply, type SimRequest } from './server.ts';
+import { SimServer, type Json, type SimReply, type SimRequest } from './server.ts';
+import type { TokenIssuer } from './tokens.ts';
 
-const INSTANCES = '/nnrf-nfm/v1/nf-instances';
-const SUBSCRIPTIONS = '/nnrf-nfm/v1/subscriptions';
-const HEARTBEAT_S = 10;
-const VALIDITY_S = 3600;
+export type { NrfOptions };
 
-interface Subscription {
-  uri: URL;
-  nfType: unknown;
-  client: SimClient;
-}
-
-/** The discovery factors that it understands. It ignores the rest, as an NRF may. */
-const FACTORS: Record<string, (profile: NfProfile, value: string) => boolean | undefined> = {
-  'target-nf-type': ({ nfType }, value) => nfType === value,
-  'target-nf-instance-id': ({ nfInstanceId }, value) => nfInstanceId === value,
-  'target-nf-set-id': ({ nfSetIdList }, value) => nfSetIdList?.includes(value),
-  'service-names': ({ nfServices }, value) =>
-    nfServices?.some(({ serviceName }) => value.split(',').includes(serviceName)),
+const NRFS: Record<Dialect, typeof StandardNrf> = {
+  standard: StandardNrf,
+  open5gs: Open5gsNrf,
+  free5gc: Free5gcNrf,
+  sdcore: SdcoreNrf,
+  oai: OaiNrf,
 };
 
-/** An NRF with registration, status subscriptions and discovery. Registrations and subscriptions do not lapse. */
+/** By method and path, in which `*` is an id. */
+const OPERATIONS = {
+  [`PUT ${INSTANCES}/*`]: 'register',
+  [`PATCH ${INSTANCES}/*`]: 'heartbeat',
+  [`GET ${INSTANCES}/*`]: 'read',
+  [`DELETE ${INSTANCES}/*`]: 'deregister',
+  [`GET ${INSTANCES}`]: 'list',
+  [`POST ${SUBSCRIPTIONS}`]: 'subscribe',
+  [`PATCH ${SUBSCRIPTIONS}/*`]: 'renew',
+  [`DELETE ${SUBSCRIPTIONS}/*`]: 'unsubscribe',
+  'GET /nnrf-disc/v1/nf-instances': 'discover',
+  'POST /oauth2/token': 'token',
+} as const;
+export type Operation = (typeof OPERATIONS)[keyof typeof OPERATIONS];
+const ROUTES = new Map<string, Operation>(Object.entries(OPERATIONS));
+
+/**
+ * An NRF with registration, status subscriptions, discovery and tokens, which speaks as its dialect's does. What is
+ * registered by a call of `register` never lapses by itself, nor does anything at the standard one.
+ */
 export class SimulatedNrf {
-  readonly profiles = new Map<string, NfProfile>();
+  readonly dialect: Dialect;
+  /** As the NRF keeps them. */
+  readonly profiles: Map<string, NfProfile>;
+  readonly subscriptions: ReadonlyMap<string, Json>;
+  /** Undefined if it wants no tokens. */
+  readonly tokens: TokenIssuer | undefined;
+  /** How often it has given each answer, by keys such as `heartbeat 204`. */
+  readonly answers = new Map<string, number>();
   /** Discovery queries received so far. */
   discoveries = 0;
-  readonly #subscriptions = new Map<string, Subscription>();
   readonly #server: SimServer;
+  readonly #nrf: StandardNrf;
 
-  constructor(host?: string) {
-    this.#server = new SimServer((request) => this.#answer(request), host);
+  constructor(host?: string, options: NrfOptions = {}) {
+    this.dialect = options.dialect ?? 'standard';
+    this.#server = new SimServer((request) => this.#answer(request), host, serverOptionsOf(options));
+    this.#nrf = new NRFS[this.dialect](this.#server, options);
+    this.profiles = this.#nrf.profiles;
+    this.subscriptions = this.#nrf.subscriptions;
+    this.tokens = this.#nrf.tokens;
   }
 
   get apiRoot(): string {
     return this.#server.apiRoot;
+  }
+
+  /** Accepted so far. */
+  get connections(): number {
+    return this.#server.connections;
   }
 
   start(): Promise<void> {
@@ -46,91 +77,58 @@ export class SimulatedNrf {
   /** It keeps what it knows, and notifies nobody until it starts again. */
   stop(): void {
     this.#server.stop();
-    for (const { client } of this.#subscriptions.values()) client.close();
+    this.#nrf.hangUp();
   }
 
-  /** Adds or replaces a profile. Resolves when the subscribers have answered the notification. */
-  async register(profile: NfProfile): Promise<void> {
-    const event = this.profiles.has(profile.nfInstanceId) ? 'NF_PROFILE_CHANGED' : 'NF_REGISTERED';
-    this.profiles.set(profile.nfInstanceId, profile);
-    await this.#notify(profile, { event, nfProfile: profile });
+  /** It keeps what its core keeps in a database. */
+  restart(): Promise<void> {
+    this.stop();
+    this.#nrf.restart();
+    return this.start();
   }
 
-  async deregister(nfInstanceId: string): Promise<void> {
-    const profile = this.profiles.get(nfInstanceId);
-    this.profiles.delete(nfInstanceId);
-    if (profile) await this.#notify(profile, { event: 'NF_DEREGISTERED' });
+  /** Loses all its state, and tells nobody. */
+  forget(): void {
+    this.#nrf.forget();
   }
 
-  #uriOf(nfInstanceId: string): string {
-    return `${this.apiRoot}${INSTANCES}/${nfInstanceId}`;
+  /**
+   * Adds or replaces a profile. Resolves when the subscribers have answered the notification: with false if one of
+   * them made the registration fail, as it can in free5GC and SD-Core.
+   */
+  register(profile: NfProfile): Promise<boolean> {
+    return this.#nrf.admit(profile);
   }
 
-  async #notify({ nfType, nfInstanceId }: NfProfile, notification: Json): Promise<void> {
-    if (!this.#server.listening) return;
-    const body = { ...notification, nfInstanceUri: this.#uriOf(nfInstanceId) };
-    const interested = [...this.#subscriptions.values()].filter((each) => (each.nfType ?? nfType) === nfType);
-    await Promise.all(interested.map(({ client, uri }) => client.send({ method: 'POST', path: uri.pathname, body })));
+  deregister(nfInstanceId: string): Promise<void> {
+    return this.#nrf.remove(nfInstanceId);
   }
 
-  #answer(request: SimRequest): SimReply {
-    const { method, path, query, body } = request;
-    const id = path.slice(path.lastIndexOf('/') + 1);
-    if (method === 'GET' && path === '/nnrf-disc/v1/nf-instances') return this.#discover(query);
-    if (method === 'GET' && path === INSTANCES) return this.#list(query.get('nf-type'));
-    if (method === 'POST' && path === SUBSCRIPTIONS) return this.#subscribe(body);
-    if (path === `${INSTANCES}/${id}`) return this.#manage(id, request);
-    if (path !== `${SUBSCRIPTIONS}/${id}` || !this.#subscriptions.has(id)) return problem(404, 'RESOURCE_NOT_FOUND');
-    if (method === 'DELETE') this.#unsubscribe(id);
-    return { status: 204 };
+  /** Does what its core does when an NF's heartbeats have stopped. */
+  lapse(nfInstanceId: string): Promise<void> {
+    return this.#nrf.lapse(nfInstanceId);
   }
 
-  #manage(id: string, { method, body }: SimRequest): SimReply {
-    const known = this.profiles.get(id);
-    if (method === 'PUT') {
-      const profile = { ...(body as NfProfile), nfInstanceId: id, heartBeatTimer: HEARTBEAT_S };
-      void this.register(profile);
-      return { status: known ? 200 : 201, headers: { location: this.#uriOf(id) }, body: profile };
-    }
-    if (!known) return problem(404, 'RESOURCE_NOT_FOUND');
-    if (method === 'GET') return { status: 200, body: known };
-    if (method === 'DELETE') void this.deregister(id);
-    return { status: 204 };
+  /** How many requests it has answered: all, those of an operation, or those that also got a status. */
+  count(operation?: Operation, status?: number): number {
+    const prefix = operation === undefined ? '' : `${operation} ${status ?? ''}`;
+    return [...this.answers].reduce((sum, [key, times]) => sum + (key.startsWith(prefix) ? times : 0), 0);
   }
 
-  #list(nfType: string | null): SimReply {
-    const item = [...this.profiles.values()]
-      .filter((profile) => nfType === null || profile.nfType === nfType)
-      .map(({ nfInstanceId }) => ({ href: this.#uriOf(nfInstanceId) }));
-    const body = { _links: { item, self: { href: this.apiRoot + INSTANCES } }, totalItemCount: item.length };
-    return { status: 200, headers: { 'content-type': 'application/3gppHal+json' }, body };
+  async #answer(request: SimRequest): Promise<SimReply> {
+    const { method, path } = request;
+    const slash = path.lastIndexOf('/');
+    const operation = ROUTES.get(`${method} ${path}`) ?? ROUTES.get(`${method} ${path.slice(0, slash)}/*`);
+    if (operation === 'discover') this.discoveries++;
+    const reply = operation ? await this.#perform(operation, request, path.slice(slash + 1)) : this.#nrf.unknownPath();
+    const key = `${operation ?? 'unknown'} ${reply.status}`;
+    this.answers.set(key, (this.answers.get(key) ?? 0) + 1);
+    return reply;
   }
 
-  #discover(query: URLSearchParams): SimReply {
-    this.discoveries++;
-    if (!query.has('target-nf-type')) return problem(400, 'MANDATORY_QUERY_PARAM_MISSING', 'target-nf-type');
-    const factors = Object.entries(FACTORS).filter(([name]) => query.has(name));
-    const nfInstances = [...this.profiles.values()].filter(
-      (profile) =>
-        profile.nfStatus === 'REGISTERED' && factors.every(([name, holds]) => holds(profile, query.get(name)!)),
-    );
-    return { status: 200, body: { validityPeriod: VALIDITY_S, nfInstances } };
-  }
-
-  #subscribe(body: Json): SimReply {
-    const uri = new URL(String(body.nfStatusNotificationUri));
-    const subscriptionId = randomUUID().replaceAll('-', '');
-    const nfType = (body.subscrCond as Json | undefined)?.nfType;
-    this.#subscriptions.set(subscriptionId, { uri, nfType, client: new SimClient(uri.origin) });
-    return {
-      status: 201,
-      headers: { location: `${this.apiRoot}${SUBSCRIPTIONS}/${subscriptionId}` },
-      body: { ...body, subscriptionId, validityTime: new Date(Date.now() + VALIDITY_S * 1000).toISOString() },
-    };
-  }
-
-  #unsubscribe(id: string): void {
-    this.#subscriptions.get(id)?.client.close();
-    this.#subscriptions.delete(id);
+  #perform(operation: Operation, request: SimRequest, id: string): SimReply | Promise<SimReply> {
+    const isOpen = operation === 'register' || operation === 'token';
+    const refusal = isOpen ? undefined : this.#nrf.refusalOf(request, request.path.split('/')[1]);
+    return refusal ?? this.#nrf[operation](request, id);
   }
 }

@@ -6,6 +6,8 @@ import type { AddressInfo } from 'node:net';
 import { LOOPBACK } from '../rig/processes.ts';
 
 const MAX_BODY_BYTES = 4 << 20;
+/** How long Go's server leaves the socket open after its GOAWAY. */
+const LINGER_MS = 1000;
 
 export type Json = Record<string, unknown>;
 
@@ -14,7 +16,7 @@ export interface SimRequest {
   path: string;
   query: URLSearchParams;
   headers: IncomingHttpHeaders;
-  /** Parsed; an empty object if there is none. */
+  /** Parsed from JSON or a form; an empty object if there is none. */
   body: Json;
 }
 
@@ -22,6 +24,15 @@ export interface SimReply {
   status: number;
   headers?: OutgoingHttpHeaders;
   body?: unknown;
+  /** A body that is not JSON. */
+  text?: string;
+}
+
+export interface ServerOptions {
+  /** A connection that has had no stream for this long gets GOAWAY. */
+  idleMs?: number;
+  /** Sent with every answer. */
+  headers?: OutgoingHttpHeaders;
 }
 
 /** Undefined leaves the request unanswered. */
@@ -31,35 +42,80 @@ export function problem(status: number, cause: string, detail?: string): SimRepl
   return { status, headers: { 'content-type': 'application/problem+json' }, body: { status, cause, detail } };
 }
 
-function reply(stream: ServerHttp2Stream, answer: SimReply | undefined): void {
+function reply(stream: ServerHttp2Stream, answer: SimReply | undefined, always?: OutgoingHttpHeaders): void {
   if (answer === undefined || stream.destroyed || stream.closed) return;
-  const { status, headers, body } = answer;
-  if (body === undefined) return stream.respond({ ':status': status, ...headers }, { endStream: true });
-  stream.respond({ ':status': status, 'content-type': 'application/json', ...headers });
-  stream.end(JSON.stringify(body));
+  const { status, headers, body, text } = answer;
+  const head = { ':status': status, ...always, ...headers };
+  if (body === undefined && text === undefined) return stream.respond(head, { endStream: true });
+  stream.respond({
+    ':status': status,
+    'content-type': text === undefined ? 'application/json' : 'text/plain',
+    ...always,
+    ...headers,
+  });
+  stream.end(text ?? JSON.stringify(body));
 }
 
-function handle(handler: Handler, headers: IncomingHttpHeaders, text: string): ReturnType<Handler> {
+function parse(type: string | undefined, text: string): Json {
+  if (type?.startsWith('application/x-www-form-urlencoded')) return Object.fromEntries(new URLSearchParams(text));
+  return text === '' ? {} : (JSON.parse(text) as Json);
+}
+
+async function handle(handler: Handler, headers: IncomingHttpHeaders, text: string): Promise<SimReply | undefined> {
   const [path, query] = String(headers[':path']).split('?');
   try {
-    const body = text === '' ? {} : (JSON.parse(text) as Json);
-    return handler({ method: String(headers[':method']), path, query: new URLSearchParams(query), headers, body });
+    const body = parse(headers['content-type'], text);
+    return await handler({
+      method: String(headers[':method']),
+      path,
+      query: new URLSearchParams(query),
+      headers,
+      body,
+    });
   } catch (error) {
     return problem(400, 'INVALID_MSG_FORMAT', (error as Error).message);
   }
 }
 
+/** The time runs from the client's preface too, so a client that dials ahead of its request loses the connection. */
+function closeWhenIdle(session: ServerHttp2Session, idleMs: number): void {
+  let streams = 0;
+  let timer: NodeJS.Timeout | undefined;
+  const leave = (): void => {
+    if (session.destroyed) return;
+    session.goaway();
+    setTimeout(() => session.destroy(), LINGER_MS).unref();
+  };
+  const watch = (): void => {
+    clearTimeout(timer);
+    if (streams === 0) timer = setTimeout(leave, idleMs).unref();
+  };
+  const count = (change: number): void => {
+    streams += change;
+    watch();
+  };
+  session.once('remoteSettings', watch).once('close', () => clearTimeout(timer));
+  session.on('stream', (stream) => {
+    count(1);
+    stream.once('close', () => count(-1));
+  });
+}
+
 export class SimServer {
   /** 0 until the first start has picked one. A restart keeps it. */
   port = 0;
+  /** Accepted so far. */
+  connections = 0;
   /** An IPv4 address. */
   readonly host: string;
   readonly #server = createServer({ maxSessionMemory: 256 });
   readonly #sessions = new Set<ServerHttp2Session>();
 
-  constructor(handler: Handler, host = LOOPBACK) {
+  constructor(handler: Handler, host = LOOPBACK, { idleMs, headers: always }: ServerOptions = {}) {
     this.host = host;
     this.#server.on('session', (session) => {
+      this.connections++;
+      if (idleMs !== undefined) closeWhenIdle(session, idleMs);
       this.#sessions.add(session);
       session.on('close', () => this.#sessions.delete(session));
     });
@@ -69,8 +125,8 @@ export class SimServer {
       stream.on('error', () => {});
       stream.on('data', (chunk: Buffer) => (size += chunk.length) <= MAX_BODY_BYTES && chunks.push(chunk));
       stream.on('end', async () => {
-        if (size > MAX_BODY_BYTES) reply(stream, problem(413, 'UNSPECIFIED_MSG_FAILURE'));
-        else reply(stream, await handle(handler, headers, Buffer.concat(chunks).toString()));
+        if (size > MAX_BODY_BYTES) reply(stream, problem(413, 'UNSPECIFIED_MSG_FAILURE'), always);
+        else reply(stream, await handle(handler, headers, Buffer.concat(chunks).toString()), always);
       });
     });
   }

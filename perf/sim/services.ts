@@ -59,6 +59,10 @@ const OPERATIONS: Record<string, Operation> = {
   'POST /npcf-smpolicycontrol/v1/sm-policies/*/update': () => ok(SM_POLICY),
   'POST /npcf-smpolicycontrol/v1/sm-policies/*/delete': done,
 
+  'POST /namf-comm/v1/ue-contexts/*/n1-n2-messages': () => ok({ cause: 'N1_N2_TRANSFER_INITIATED' }),
+  'POST /nsmf-pdusession/v1/sm-contexts': (_, uri) => created(uri, { upCnxState: 'ACTIVATING' }),
+  'GET /nudr-dr/v2/subscription-data/*/*/provisioned-data/am-data': () => ok({ subscribedUeAmbr: AMBR, nssai: SLICES }),
+
   'POST /nchf-convergedcharging/v3/chargingdata': (body, uri) => created(uri, quota(body)),
   'POST /nchf-convergedcharging/v3/chargingdata/*/update': (body) => ok(quota(body)),
   'POST /nchf-convergedcharging/v3/chargingdata/*/release': done,
@@ -69,8 +73,8 @@ const ROUTES = Object.entries(OPERATIONS).map(([template, operation]) => ({
   operation,
 }));
 
-export function answerTo({ method, path, body }: SimRequest, apiRoot: string): SimReply {
-  const line = `${method} ${path}`;
+export function answerTo({ method, path, body }: SimRequest, apiRoot: string, standardPath = path): SimReply {
+  const line = `${method} ${standardPath}`;
   const route = ROUTES.find(({ pattern }) => pattern.test(line));
   return route?.operation(body ?? {}, apiRoot + path) ?? problem(404, 'RESOURCE_URI_STRUCTURE_NOT_FOUND', line);
 }

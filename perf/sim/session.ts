@@ -1,10 +1,9 @@
 // The signalling of one subscriber, from authentication to leaving the network, as its AMF, AUSF and SMF would send it.
 import type { Answer, Call } from './client.ts';
-import { instanceIdOf, type NfType } from './profile.ts';
+import { instanceIdOf, PLMN, type NfType } from './profile.ts';
 
 export type Send = (call: Call) => Promise<Answer>;
 
-const PLMN = { mcc: '001', mnc: '01' };
 const NETWORK = '5G:mnc001.mcc001.3gppnetwork.org';
 const AMF_ID = instanceIdOf('amf');
 const CALLBACK = 'http://consumer.invalid/notify';
