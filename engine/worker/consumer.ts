@@ -61,7 +61,12 @@ export class Consumer implements ServerEvents, Http1Events, Peer {
   }
 
   get protocol(): string {
-    return this.http1 === null ? 'HTTP/2' : 'HTTP/1.1';
+    return this.http1 === null ? 'HTTP/2' : `HTTP/${this.http1.version}`;
+  }
+
+  get via(): Field {
+    const { via } = this.consumers;
+    return this.http1 === null ? via.http2 : via[this.http1.version];
   }
 
   get gateway(): Gateway {

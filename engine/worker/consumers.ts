@@ -1,10 +1,11 @@
 import type { Socket } from 'node:net';
 import type { Gateway } from '../config/policy.ts';
-import type { Field } from '../http2/field.ts';
+import { constantField, type Field } from '../http2/field.ts';
 import type { ServerOptions } from '../http2/server-connection.ts';
 import { Consumer } from './consumer.ts';
 import type { Forwarder } from './forwarder.ts';
 import { Handshakes } from './handshakes.ts';
+import { NAMES } from './header-names.ts';
 import { Http1Parser } from './http1/parser.ts';
 import { GATEWAY } from './messages/edge.ts';
 
@@ -13,12 +14,15 @@ export interface Peer {
   readonly forwardedFor: Field;
   readonly forwardedProto: Field;
   readonly protocol: string;
+  /** Our entry in Via, which names the protocol that the request came by. */
+  readonly via: Field;
 }
 
 /** The consumer connections that this worker owns. */
 export class Consumers {
   readonly handshakes: Handshakes;
   readonly http1Parser: Http1Parser;
+  readonly via: Record<'1.0' | '1.1' | 'http2', Field>;
   // The primary publishes what these two come from before it hands over a socket.
   gateway!: Gateway;
   http2Options!: ServerOptions;
@@ -29,6 +33,8 @@ export class Consumers {
 
   constructor(forwarder: Forwarder, onClosed: () => void) {
     const { signalling } = forwarder.config;
+    const via = (version: string): Field => constantField(NAMES.via, `${version} ${forwarder.name}`);
+    this.via = { '1.0': via('1.0'), '1.1': via('1.1'), http2: via('2.0') };
     this.forwarder = forwarder;
     this.onClosed = onClosed;
     this.handshakes = new Handshakes(forwarder);

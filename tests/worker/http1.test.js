@@ -119,6 +119,32 @@ test('model D finds the subscriber in a body that is larger than the window', as
   await proxy.api.delete(`nfprofiles/${nfInstanceId}`);
 });
 
+test('a client with HTTP_PROXY is served, whatever its Host, and its credentials stay behind', async () => {
+  producer.handler = echo;
+  const query = '?target-nf-type=UDM&snssais={"sst":1},{"sst":2}&snssais[sst]=1';
+  const fields = ['Host: elsewhere', 'Proxy-Authorization: Basic YTpi', 'Content-Length: 2'];
+  const put = [`PUT ${producer.url}/nnrf-nfm/v1/x${query} HTTP/1.1`, ...fields, '', '{}'].join('\r\n');
+  assert.match(await answerTo(put), /^HTTP\/1.1 200[^]*\{\}/);
+  assert.match(await answerTo(head(`OPTIONS ${producer.url} HTTP/1.1`)), /^HTTP\/1.1 200/);
+  assert.deepEqual(
+    producer.requests.map(({ headers }) => [headers[':authority'], headers[':path'], headers['proxy-authorization']]),
+    [`/nnrf-nfm/v1/x${query}`, '*'].map((path) => [producer.authority, path, undefined]),
+  );
+});
+
+test('interim responses reach HTTP/1.1, and not HTTP/1.0', async () => {
+  producer.handler = (received) => {
+    for (const status of [100, 103]) received.stream.additionalHeaders({ ':status': status, link: '</a>' });
+    answerOk(received);
+  };
+  const outgoing = httpRequest(proxy.url, { agent: false, headers: producer.target }).end();
+  const interim = [];
+  outgoing.on('information', ({ statusCode, headers }) => interim.push([statusCode, headers.link, headers.via]));
+  const [response] = await once(outgoing, 'response');
+  assert.deepEqual([interim, `${await buffer(response)}`], [[[103, '</a>', '2.0 SCP-scp.test']], '{"ok":true}']);
+  assert.match(await answerTo(head('GET / HTTP/1.0')), /^HTTP\/1.1 200/);
+});
+
 test('trailers pass both ways', async () => {
   producer.handler = ({ stream }) => {
     stream.respond({ ':status': 200, trailer: 'x-sum' }, { waitForTrailers: true });

@@ -29,6 +29,8 @@ export interface Http1Events {
 /** One HTTP/1.1 consumer. It serves pipelined requests in turn, and keeps the time-outs of an HTTP/2 connection. */
 export class Http1Connection {
   readonly socket: Socket;
+  /** That of the latest request to be served. */
+  version: '1.0' | '1.1' = '1.1';
   private readonly options: Http1Options;
   private readonly events: Http1Events;
   /** The first is being served. */
@@ -97,6 +99,7 @@ export class Http1Connection {
     const { socket, options, events } = this;
     clock.update();
     if (this.draining && this.exchanges.length === 1) response.shouldKeepAlive = false;
+    this.version = request.httpVersion === '1.0' ? '1.0' : '1.1';
     exchange.open(options);
     const scheme = 'encrypted' in socket ? 'https' : 'http';
     const head = requestHead(request, { limits: options, scheme, gateway: events.gateway });

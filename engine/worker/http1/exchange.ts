@@ -8,6 +8,7 @@ import { DEFAULT_WINDOW } from '../../http2/protocol.ts';
 import { DEAF, type AbortKind, type Exchange } from '../../http2/stream.ts';
 import { problemBody, type Problem } from '../../sbi/problem.ts';
 import { headerLines, trailersHead } from './heads.ts';
+import { STATUS_CODES } from './node-http.ts';
 
 /** How long an answered request may go on uploading. Closing at once could lose the answer to a TCP reset. */
 const UPLOAD_GRACE_MS = 1000;
@@ -54,10 +55,10 @@ export class Http1Exchange implements Exchange {
 
   sendHeaders({ fields, count, spelt }: FieldList, last: boolean): void {
     const status = Number(fields[0].value);
-    // An interim response is advice that a consumer must be able to do without, and we send 100 Continue ourselves.
-    if (status < 200) return;
+    const lines = headerLines(fields.slice(1, count).concat(spelt ?? []));
+    if (status < 200) return this.sendInterim(status, lines);
     this.activeAt = clock.now;
-    this.response.writeHead(status, headerLines(fields.slice(1, count).concat(spelt ?? [])).flat());
+    this.response.writeHead(status, lines.flat());
     if (last) return void this.response.end();
     // Corked, so that a body that comes in this same tick shares the head's write.
     const { socket } = this.request;
@@ -116,6 +117,14 @@ export class Http1Exchange implements Exchange {
     } else if ((this.isBackedUp || response.writableEnded) && stillMs > stallTimeoutMs) {
       this.fail('stalled', 'the peer stopped taking the body');
     }
+  }
+
+  /** RFC 9110 section 15.2. HTTP/1.0 knows none, we send 100 ourselves, and a consumer that lags can do without. */
+  private sendInterim(status: number, lines: [string, string][]): void {
+    const { socket, httpVersion } = this.request;
+    if (status <= 101 || httpVersion === '1.0' || !socket.writable || socket.writableNeedDrain) return;
+    const fields = lines.flatMap(([name, value]) => (name === 'content-length' ? [] : `${name}: ${value}\r\n`));
+    socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\n${fields.join('')}\r\n`, 'latin1');
   }
 
   private onChunk(chunk: Buffer): void {

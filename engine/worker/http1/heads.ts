@@ -6,13 +6,14 @@ import { Head, type HeadLimits } from '../../http2/head.ts';
 import { flawsIn, internField } from '../../http2/hpack/intern.ts';
 import type { Problem } from '../../sbi/problem.ts';
 
-/** These describe one connection. Host becomes :authority, and we answer Expect ourselves. */
+/** These describe one connection, or are meant for us. Host becomes :authority, and we answer Expect ourselves. */
 const HOP_BY_HOP = new Set([
   'connection',
   'expect',
   'host',
   'http2-settings',
   'keep-alive',
+  'proxy-authorization',
   'proxy-connection',
   'te',
   'transfer-encoding',
@@ -75,6 +76,7 @@ export function requestHead(request: IncomingMessage, translation: Translation):
     scheme = parts[1].toLowerCase();
     authority = parts[2];
     path = parts[3].startsWith('/') ? parts[3] : `/${parts[3]}`;
+    if (method === 'OPTIONS' && parts[3] === '') path = '*';
   }
 
   const head = new Head(translation.limits);
