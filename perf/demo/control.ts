@@ -15,11 +15,11 @@ const listing = (nfs: readonly SimulatedNf[]): string =>
   nfs.map((nf) => `${nf.name.padEnd(13)}${nf.apiRoot.padEnd(24)}${nf.condition}`).join('\n');
 
 async function change({ nrf }: Core, nf: SimulatedNf, condition: Condition): Promise<void> {
-  const recovers = condition === 'healthy' && nf.condition !== 'healthy';
-  await nf.become(condition);
-  if (!recovers) return;
+  if (condition !== 'healthy' || nf.condition === 'healthy') return nf.become(condition);
   // As an NF does when it restarts. The SCP then ends its ejection at once.
-  await nrf.deregister(nf.profile.nfInstanceId);
+  const { nfInstanceId } = nf.profile;
+  await (nf.dialect === 'standard' ? nf.become(condition) : nf.restart());
+  await nrf.deregister(nfInstanceId);
   await nrf.register(nf.profile);
 }
 

@@ -16,7 +16,11 @@ interface Ports {
   adminPort: number;
 }
 
-function configFor({ nrf }: Core, { signallingPort, adminPort }: Ports): object {
+/** What the NFs serve and do not register. */
+const staticProfilesOf = (nfs: Core['nfs']) => nfs.flatMap(({ staticProfile }) => staticProfile ?? []);
+
+/** It names no dialect: the proxy detects that. */
+function configFor({ nrf, nfs }: Core, { signallingPort, adminPort }: Ports): object {
   return {
     scp: { fqdn: 'scp.demo.example', locality: 'east' },
     signalling: { port: signallingPort },
@@ -24,6 +28,7 @@ function configFor({ nrf }: Core, { signallingPort, adminPort }: Ports): object 
     workers: 2,
     nrf: { apiRoots: [nrf.apiRoot], maxRetryDelayMs: 2000 },
     log: { level: 'error' },
+    nfProfiles: staticProfilesOf(nfs),
     initial: {
       // The simulated producers share their state, so any of them can take over a session.
       routingOptions: [{ srv: { name: 'default', scope: 'Network', dbSyncStatus: 'Network_Wide' } }],
@@ -62,6 +67,9 @@ export async function startProxy(core: Core, ports: Ports) {
   }
   if (!urls.admin) throw new Error('the proxy did not start');
   child.stdout!.resume();
-  await untilProducersAreKnown(urls.admin, core.nfs.length);
+  const registered = [...core.nrf.profiles.values()].filter(
+    ({ nfType, nfServices }) => nfType !== 'SCP' && nfServices?.length,
+  );
+  await untilProducersAreKnown(urls.admin, registered.length + staticProfilesOf(core.nfs).length);
   return { signalling: urls.signalling, admin: urls.admin, exited, stop: () => void child.kill('SIGTERM') };
 }

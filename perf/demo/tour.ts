@@ -1,4 +1,5 @@
 import type { Core } from '../sim/core.ts';
+import { pathIn } from '../sim/dialect.ts';
 import { supiOf } from '../sim/profile.ts';
 
 /** What is running, and what to try. */
@@ -8,10 +9,12 @@ export function tour(
   rate: number,
 ): string {
   const { signalling, admin, control } = urls;
-  const path = `/nudm-sdm/v2/${supiOf(1)}/am-data`;
+  const path = pathIn(nrf.dialect, `/nudm-sdm/v2/${supiOf(1)}/am-data`);
   const headers = `-H '3gpp-Sbi-Discovery-target-nf-type: UDM' -H 'User-Agent: AMF'`;
+  const token = nrf.tokens ? ` \\\n     -H 'Authorization: Bearer ${nrf.tokens.issue('demo', 'nudm-sdm')}'` : '';
   return `The demo is running: the SCP, an NRF, and ${nfs.length} AUSF, UDM, PCF and CHF producers in
 two sites, with about ${rate} requests a second. Ctrl-C ends it.
+  dialect     ${nrf.dialect}
   signalling  ${signalling}
   admin       ${admin}
   control     ${control}
@@ -21,7 +24,7 @@ two sites, with about ${rate} requests a second. Ctrl-C ends it.
 
 2. Send a request, and let the SCP choose the UDM:
    curl -i --http2-prior-knowledge ${signalling}${path} \\
-     ${headers}
+     ${headers}${token}
 
 3. Fail a producer. Its requests are rerouted, it is ejected, and consumers see no error:
    curl -X PUT ${control}/nfs/udm-east-1/down

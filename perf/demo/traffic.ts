@@ -1,4 +1,5 @@
-import { SimClient, type Call } from '../sim/client.ts';
+import type { Call } from '../sim/client.ts';
+import { SimulatedConsumer } from '../sim/consumer.ts';
 import type { Core } from '../sim/core.ts';
 import { supiOf } from '../sim/profile.ts';
 import { runSession } from '../sim/session.ts';
@@ -30,7 +31,10 @@ function reportLoads({ nrf, nfs }: Core, rate: number): NodeJS.Timeout {
 
 /** Subscribers come and go at `rate` requests a second, until the function returned is called. */
 export function startTraffic(core: Core, signalling: string, rate: number): () => void {
-  const clients = { east: new SimClient(signalling), west: new SimClient(signalling) };
+  const clients = {
+    east: new SimulatedConsumer(signalling, core.nrf),
+    west: new SimulatedConsumer(signalling, core.nrf),
+  };
   let due = 0;
   let started = 0;
   let running = 0;
@@ -55,6 +59,7 @@ export function startTraffic(core: Core, signalling: string, rate: number): () =
     lastTick = now;
     for (; due >= 1; due--) if (running < MAX_SESSIONS) void session(1 + (started++ % SUBSCRIBERS));
   }, TICK_MS);
-  const reporter = reportLoads(core, rate);
+  // No real core's NRF passes a load on.
+  const reporter = core.nrf.dialect === 'standard' ? reportLoads(core, rate) : undefined;
   return () => [ticker, reporter].forEach(clearInterval);
 }

@@ -64,6 +64,10 @@ test('a bad option or a port in use is explained', () => {
   const run = (option) =>
     spawnSync(process.execPath, [DEMO, '--signalling-port=0', '--admin-port=0', option], { encoding: 'utf8' });
   assert.match(run('--rate=fast').stderr, /--rate must be a whole number/);
+  assert.match(
+    run('--dialect=open5g').stderr,
+    /--dialect must be one of standard, open5gs, free5gc, sdcore, oai, not "open5g"/,
+  );
   const { status: code, stderr } = run(`--control-port=${new URL(demo.controlUrl).port}`);
   assert.equal(code, 1);
   assert.match(stderr, /already in use.*--control-port/);

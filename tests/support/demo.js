@@ -10,11 +10,15 @@ const TETHER = new URL('./tether.js', import.meta.url).href;
 const PATIENCE = { SCP_HUNG_WORKER_MS: '60000', SCP_OVERLOAD_CPU_ONSET_PERCENT: '100' };
 
 /** Starts the demo on free ports. `tell('nfs/udm-east-1/down')` uses its control port. */
-export async function startDemo({ rate = 100, env = {} } = {}) {
+export async function startDemo({ rate = 100, dialect = 'standard', env = {} } = {}) {
   const ports = ['signalling', 'admin', 'control'].map((name) => `--${name}-port=0`);
-  const child = spawn(process.execPath, [`--import=${TETHER}`, DEMO, ...ports, `--rate=${rate}`], {
-    env: { ...process.env, ...PATIENCE, ...env },
-  });
+  const child = spawn(
+    process.execPath,
+    [`--import=${TETHER}`, DEMO, ...ports, `--rate=${rate}`, `--dialect=${dialect}`],
+    {
+      env: { ...process.env, ...PATIENCE, ...env },
+    },
+  );
   const exited = once(child, 'close');
   let output = '';
   for (const pipe of [child.stdout, child.stderr]) pipe.on('data', (text) => (output += text));
