@@ -29,9 +29,11 @@ function faultIn({ nfInstanceId, nfType, nfStatus, heartBeatTimer = 1 }: Json): 
 }
 
 export class Free5gcNrf extends MongoNrf {
-  override remove(id: string): Promise<void> {
-    this.listed.delete(id);
-    return super.remove(id);
+  /** If a subscriber fails, the instance stays in the listing. */
+  override async remove(id: string): Promise<void> {
+    const profile = this.profiles.get(id);
+    this.profiles.delete(id);
+    if (profile && (await this.notify('NF_DEREGISTERED', profile))) this.listed.delete(id);
   }
 
   /** It expects no heartbeats, so an NF that crashed stays registered. */
@@ -79,7 +81,7 @@ export class Free5gcNrf extends MongoNrf {
     await sleep(DEREGISTRATION_MS);
     if (!this.profiles.has(id)) return problem(404, 'RESOURCE_URI_STRUCTURE_NOT_FOUND');
     await this.remove(id);
-    return { status: 204 };
+    return this.listed.has(id) ? problem(500, 'NOTIFICATION_ERROR') : { status: 204 };
   }
 
   override list({ query }: SimRequest): Reply {

@@ -75,7 +75,7 @@ export class OaiNrf extends StandardNrf {
     if (!body.nfType || !body.nfStatus) return UNPARSED;
     if (!UUID.test(String(body.nfInstanceId))) return refusal(400, 'MANDATORY_QUERY_PARAM_INCORRECT');
     const status = this.profiles.has(id) ? 200 : 201;
-    this.setDeadline(id, 2 * this.#heartbeatSeconds * 1000, () => this.lapse(id));
+    this.lapseAfter(id, 2 * this.#heartbeatSeconds);
     await this.admit(body as NfProfile);
     return { status, headers: { location: `${this.server.host}${INSTANCES}/${id}` }, body: this.profiles.get(id) };
   }
@@ -90,7 +90,7 @@ export class OaiNrf extends StandardNrf {
     if (nfStatus === undefined) return { status: 200, body: known };
     // It tells nobody that a suspended NF is back.
     this.profiles.set(id, { ...known, nfStatus: String(nfStatus) });
-    this.setDeadline(id, (this.#heartbeatSeconds + GRACE_S) * 1000, () => this.lapse(id));
+    this.lapseAfter(id, this.#heartbeatSeconds + GRACE_S);
     return { status: 204 };
   }
 

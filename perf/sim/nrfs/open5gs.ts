@@ -1,14 +1,15 @@
 // The NRF of Open5GS 2.8.
 import { randomUUID } from 'node:crypto';
 import { listIn, omit, pick } from '../json.ts';
-import { PLMN, type NfProfile, type NfService } from '../profile.ts';
+import { instanceIdOf, PLMN, type NfProfile, type NfService } from '../profile.ts';
 import type { Json, SimReply, SimRequest } from '../server.ts';
-import { allows, conditionOf, FACTORS, INSTANCES, offers, StandardNrf, SUBSCRIPTIONS } from './standard.ts';
+import { allows, conditionOf, FACTORS, INSTANCES, StandardNrf, SUBSCRIPTIONS } from './standard.ts';
 import type { Event, Reply } from './standard.ts';
 
 const HEARTBEAT_S = 10;
 const GRACE_S = 1;
 const SUBSCRIPTION_S = 86_400;
+const OWN_ID = instanceIdOf('nrf');
 const WEIGHTS = { priority: 0, capacity: 100, load: 0 };
 const KEPT =
   `nfInstanceId nfType nfStatus heartBeatTimer plmnList fqdn ipv4Addresses ipv6Addresses allowedNfTypes sNssais
@@ -17,10 +18,10 @@ const KEPT =
 const SERVICE_MAP = 0x20;
 
 /** Its problems have no cause. */
-const refusal = (status: number, title: string): SimReply => ({
+const refusal = (status: number, title: string, type = '/nnrf-nfm/v1'): SimReply => ({
   status,
   headers: { 'content-type': 'application/problem+json' },
-  body: { type: '/nnrf-nfm/v1', title, status },
+  body: { type, title, status },
 });
 
 function withServiceMap(profile: NfProfile): NfProfile {
@@ -73,7 +74,7 @@ export class Open5gsNrf extends StandardNrf {
   }
 
   override read(_: SimRequest, id: string): Reply {
-    const profile = this.profiles.get(id);
+    const profile = id === OWN_ID ? this.#ownProfile : this.profiles.get(id);
     return profile ? { status: 200, body: withServiceMap(profile) } : this.notFound();
   }
 
@@ -86,7 +87,7 @@ export class Open5gsNrf extends StandardNrf {
 
   override discover({ query }: SimRequest): Reply {
     const missing = ['target-nf-type', 'requester-nf-type'].find((name) => !query.has(name));
-    if (missing) return refusal(400, `No ${missing}`);
+    if (missing) return refusal(400, `No ${missing}`, '/nnrf-disc/v1');
     const requester = query.get('requester-nf-type');
     const names = query.get('service-names')?.split(',');
     const isWanted = ({ serviceName }: NfService): boolean => names?.includes(serviceName) ?? true;
@@ -126,12 +127,19 @@ export class Open5gsNrf extends StandardNrf {
     return refusal(404, 'Not found');
   }
 
+  /** It lists itself too. */
+  protected override linksOf(nfType: string | null): { href: string }[] {
+    return [...((nfType ?? 'NRF') === 'NRF' ? [{ href: this.uriOf(OWN_ID) }] : []), ...super.linksOf(nfType)];
+  }
+
   protected override concerns(subscription: Json, event: Event, profile: NfProfile): boolean {
     const { reqNfInstanceId, reqNfType } = subscription;
     const { nfType, serviceName, nfInstanceId } = conditionOf(subscription);
     if (event === 'NF_PROFILE_CHANGED' || reqNfInstanceId === profile.nfInstanceId) return false;
     if (reqNfType && !allows(profile, reqNfType)) return false;
-    return nfType === profile.nfType || offers(profile, serviceName) || nfInstanceId === profile.nfInstanceId;
+    const service = profile.nfServices?.find((each) => each.serviceName === serviceName);
+    if (service) return !reqNfType || allows(service, reqNfType);
+    return nfType === profile.nfType || nfInstanceId === profile.nfInstanceId;
   }
 
   protected override notificationOf(event: Event, profile: NfProfile, subscription: Json): Json {
@@ -150,7 +158,27 @@ export class Open5gsNrf extends StandardNrf {
     return super.post(url, body, { ...headers, '3gpp-sbi-target-apiroot': callback.origin });
   }
 
+  get #ownProfile(): NfProfile {
+    const { host, port } = this.server;
+    const nfServices = ['nnrf-nfm', 'nnrf-disc'].map((serviceName) => ({
+      serviceInstanceId: instanceIdOf(serviceName),
+      serviceName,
+      versions: [{ apiVersionInUri: 'v1', apiFullVersion: '1.0.0' }],
+      scheme: 'http',
+      nfServiceStatus: 'REGISTERED',
+      ipEndPoints: [{ ipv4Address: host, port }],
+    }));
+    return {
+      nfInstanceId: OWN_ID,
+      nfType: 'NRF',
+      nfStatus: 'REGISTERED',
+      plmnList: [PLMN],
+      ipv4Addresses: [host],
+      nfServices,
+    };
+  }
+
   #expectHeartbeat(id: string): void {
-    this.setDeadline(id, (Number(this.profiles.get(id)!.heartBeatTimer) + GRACE_S) * 1000, () => this.lapse(id));
+    this.lapseAfter(id, Number(this.profiles.get(id)!.heartBeatTimer) + GRACE_S);
   }
 }

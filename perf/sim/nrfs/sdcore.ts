@@ -119,6 +119,6 @@ export class SdcoreNrf extends MongoNrf {
   }
 
   #expectHeartbeat(id: string): void {
-    this.setDeadline(id, MISSED_HEARTBEATS * this.#heartbeatSeconds * 1000, () => this.lapse(id));
+    this.lapseAfter(id, MISSED_HEARTBEATS * this.#heartbeatSeconds);
   }
 }

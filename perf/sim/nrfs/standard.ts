@@ -22,6 +22,8 @@ export interface NrfOptions extends DialectOptions {
   tokenSeconds?: number;
   /** The heartbeat period that it grants, in place of what its core does. */
   heartbeatSeconds?: number;
+  /** Added to the time that its core waits for a heartbeat. */
+  graceSeconds?: number;
   /** The validity that it grants a subscription, where its core sets one. */
   subscriptionSeconds?: number;
   /** The standard NRF lists this many instances, unless it is asked for a page. Default: all. */
@@ -213,6 +215,10 @@ export class StandardNrf {
   protected setDeadline(id: string, ms: number, action: () => unknown): void {
     clearTimeout(this.#deadlines.get(id));
     this.#deadlines.set(id, setTimeout(() => this.#deadlines.delete(id) && action(), ms).unref());
+  }
+
+  protected lapseAfter(id: string, seconds: number): void {
+    this.setDeadline(id, (seconds + (this.options.graceSeconds ?? 0)) * 1000, () => this.lapse(id));
   }
 
   protected concerns(subscription: Json, _event: Event, { nfType }: NfProfile): boolean {
