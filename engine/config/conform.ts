@@ -137,6 +137,12 @@ export function faultsOf(root: Shape, value: unknown, shape = root, path: string
   const { items, properties, required = [] } = shape;
   const keyOf = (name: string): string => [...path, name].join('.');
   const inner = (name: string, member: unknown, part: Shape): Fault[] => faultsOf(root, member, part, [...path, name]);
+  const strayFault = (name: string, siblings: string[]): Fault => {
+    // YAML reads `{token:secret}` as one key, and what follows the colon must not be repeated.
+    const [word] = name.split(/[:=]/, 1);
+    if (word === name) return { key: keyOf(name), reason: unknownKey(root, name, siblings) };
+    return { key: keyOf(word), reason: 'must be written as "key: value", with a colon and a space' };
+  };
   if (items && Array.isArray(value)) {
     const faults = lengthFaults(shape, value, path.join('.'));
     return faults.length > 0 ? faults : value.flatMap((item, at) => inner(`${at}`, item, items));
@@ -152,7 +158,7 @@ export function faultsOf(root: Shape, value: unknown, shape = root, path: string
     ...Object.entries(value).flatMap(([name, member]) =>
       Object.hasOwn(properties, name)
         ? inner(name, member, properties[name])
-        : [{ key: keyOf(name), reason: unknownKey(root, name, Object.keys(properties)) }],
+        : [strayFault(name, Object.keys(properties))],
     ),
     ...required
       .filter((name) => value[name] === undefined)

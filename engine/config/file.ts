@@ -49,15 +49,29 @@ function parseJson(text: string): unknown {
   }
 }
 
+/** These end in the text at fault, which is a secret if it stands for a password that begins with one of YAML's signs. */
+const QUOTES_A_VALUE =
+  /^(Unresolved (?:alias|tag)|Could not resolve tag|Block scalar header|Not a YAML token|Unexpected [\w -]+ token)[^:]*: .*?( at line \d+, column \d+)?$/;
+
+/** The lines after the first quote the file. */
+const withoutValues = (message: string): string =>
+  message
+    .split('\n')[0]
+    .replace(/:$/, '')
+    .replace(QUOTES_A_VALUE, '$1$2; put a value that begins with a sign such as * ! > or | in quotes');
+
 function parseYaml(text: string): unknown {
   const { parseAllDocuments } = createRequire(import.meta.url)('yaml') as typeof Yaml;
   if (/^```/m.test(text)) throw new Error('holds a Markdown code fence; remove the lines that begin with ```');
   const values = parseAllDocuments(text, { merge: true, logLevel: 'silent' })
     .map((document) => {
       const [fault] = [...document.errors, ...document.warnings];
-      // The rest of the message quotes the file, which may hold a token.
-      if (fault) throw new Error(fault.message.split('\n')[0].replace(/:$/, ''));
-      return document.toJS() as unknown;
+      if (fault) throw new Error(withoutValues(fault.message));
+      try {
+        return document.toJS() as unknown;
+      } catch (error) {
+        throw new Error(withoutValues((error as Error).message));
+      }
     })
     .filter((value) => value !== null);
   if (values.length > 1) throw new Error(`holds ${values.length} YAML documents; keep one`);
