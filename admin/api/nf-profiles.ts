@@ -3,14 +3,18 @@ import { Refusal, refuseFaults } from '../../engine/config/errors.ts';
 import { idOf } from '../../engine/config/resources/kind.ts';
 import { NF_PROFILES as KIND, type RawProfile } from '../../engine/config/resources/nf-profiles.ts';
 import { name } from '../../engine/config/resources/parts.ts';
+import { inWords, profileFaults, profileWarnings } from '../../engine/config/resources/profile-review.ts';
 import { faultIf, MiB } from '../../engine/config/sections/parts.ts';
 import type { Topology } from '../../engine/primary/topology.ts';
+import { standardNfType } from '../../engine/sbi/nf-types.ts';
 import { mergePatch } from './merge-patch.ts';
 import { objectIn, type Call, type Plan, type Router } from './router.ts';
 
 const SOURCE = {
   source: Type.Enum(['static', 'nrf', 'all'], { default: 'static', description: 'nrf: those learned from the NRF' }),
 };
+
+const typeOf = (spelling: string): string => standardNfType(spelling.trim()) ?? spelling;
 
 export function addNfProfiles(router: Router, topology: Topology): void {
   const { documents } = router;
@@ -31,10 +35,13 @@ export function addNfProfiles(router: Router, topology: Topology): void {
 
   function replace(call: Call, given: unknown): Plan {
     const id = idIn(call);
-    const answer = router.parse(KIND, { nfInstanceId: call.params.nfInstanceId, ...objectIn(given) });
-    refuseFaults(faultIf(idOf(KIND, answer) !== id, 'nfInstanceId', `must be ${id}, as in the path`));
     const old = documents.byId(KIND).get(id);
-    return { changes: documents.toPut(KIND, answer), views: () => [old], answer, status: old ? 200 : 201 };
+    const profile = { nfInstanceId: call.params.nfInstanceId, ...objectIn(given) };
+    refuseFaults(profileFaults(profile, old));
+    const answer = router.parse(KIND, profile);
+    refuseFaults(faultIf(idOf(KIND, answer) !== id, 'nfInstanceId', `must be ${id}, as in the path`));
+    const warnings = profileWarnings(answer).map(inWords);
+    return { changes: documents.toPut(KIND, answer), views: () => [old], answer, status: old ? 200 : 201, warnings };
   }
 
   const one = `${KIND.name}/:nfInstanceId`;
@@ -50,7 +57,7 @@ export function addNfProfiles(router: Router, topology: Topology): void {
     ({ query: { source, nfType } }) => {
       const profiles = from(source) as ReadonlyMap<string, RawProfile>;
       const sorted = [...profiles.keys()].sort().map((id) => profiles.get(id)!);
-      return nfType ? sorted.filter((profile) => profile.nfType === nfType) : sorted;
+      return nfType ? sorted.filter((profile) => typeOf(profile.nfType) === typeOf(nfType)) : sorted;
     },
   );
   router.read(one, { summary: 'Read an NF profile', query: SOURCE, response }, (call) =>

@@ -5,10 +5,11 @@ import Type, { type Static, type TObject, type TProperties } from 'typebox';
 import type { Configuration } from '../../engine/config/configuration.ts';
 import { conform, isRecord } from '../../engine/config/conform.ts';
 import type { Documents } from '../../engine/config/documents.ts';
-import { Refusal, within } from '../../engine/config/errors.ts';
+import { Refusal, refuseFaults, within } from '../../engine/config/errors.ts';
 import type { Kind } from '../../engine/config/resources/kind.ts';
 import { strict } from '../../engine/config/resources/parts.ts';
 import type { Config } from '../../engine/config/schema.ts';
+import { isPlaceholder, PLACEHOLDER_REASON } from '../../engine/config/spelling.ts';
 import type { Change } from '../../engine/config/store/state.ts';
 import type { PrimaryContext } from '../../engine/primary/context.ts';
 import type { Operation } from '../server/openapi.ts';
@@ -16,6 +17,9 @@ import { checkPreconditions, etagOf, namesAny } from './preconditions.ts';
 
 const PREFIX = '/soothsayer/v1/';
 const MAX_TEXT_IN_HISTORY = 200;
+/** Together they stay within what clients take as a response's head. */
+const MAX_WARNINGS = 8;
+const MAX_WARNING_LENGTH = 300;
 
 export const TextSchema = Type.String();
 
@@ -37,6 +41,8 @@ export interface Plan {
   /** Text is sent as it is. With none, the status is 204. A function is given the new revision's number. */
   answer?: object | string | ((revision: number) => object);
   status?: number;
+  /** What was stored all the same. Each is sent as a header. */
+  warnings?: readonly string[];
 }
 
 export function objectIn(body: unknown): Record<string, unknown> {
@@ -49,6 +55,18 @@ function authorOf({ ip, headers, socket }: FastifyRequest): string {
   const certified = socket instanceof TLSSocket && socket.authorized && socket.getPeerCertificate().subject?.CN;
   const claimed = headers.from?.slice(0, MAX_TEXT_IN_HISTORY);
   return [ip, certified && `CN=${certified}`, claimed && `(${claimed})`].filter(Boolean).join(' ');
+}
+
+/** A JSON string in ASCII, which a header can hold. */
+const asQuoted = (text: string): string =>
+  JSON.stringify(text.slice(0, MAX_WARNING_LENGTH)).replace(
+    /[^ -~]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+
+function refusePlaceholders({ params }: Call): void {
+  const unset = Object.entries(params).filter(([, value]) => isPlaceholder(value));
+  refuseFaults(unset.map(([key, value]) => ({ key, reason: `"${value}" in the path ${PLACEHOLDER_REASON}` })));
 }
 
 function sendJson(reply: FastifyReply, value: unknown, knownTags?: string): FastifyReply {
@@ -88,6 +106,7 @@ export class Router {
     plan: (call: Call<Q>) => Plan,
   ): void {
     this.add(method, path, route, async (call, request, reply) => {
+      if (method === 'PUT') refusePlaceholders(call);
       const action = `${method} ${request.url}`.slice(0, MAX_TEXT_IN_HISTORY);
       let planned!: Plan;
       const revision = await this.configuration.write({ by: authorOf(request), action }, () => {
@@ -95,8 +114,9 @@ export class Router {
         checkPreconditions(request.headers, planned.views);
         return planned.changes;
       });
-      const { answer, status = answer === undefined ? 204 : 200 } = planned;
+      const { answer, status = answer === undefined ? 204 : 200, warnings = [] } = planned;
       reply.code(status).header('scp-revision', revision);
+      if (warnings.length > 0) reply.header('scp-warning', warnings.slice(0, MAX_WARNINGS).map(asQuoted));
       if (typeof answer === 'function') return reply.send(answer(revision));
       return typeof answer === 'object' ? sendJson(reply, answer) : reply.send(answer);
     });

@@ -3,10 +3,12 @@ import Type from 'typebox';
 import { readSection } from '../../engine/config/bundle.ts';
 import { conform } from '../../engine/config/conform.ts';
 import type { Documents } from '../../engine/config/documents.ts';
-import { within } from '../../engine/config/errors.ts';
+import { refuseFaults, within } from '../../engine/config/errors.ts';
 import type { Kind } from '../../engine/config/resources/kind.ts';
 import { KINDS } from '../../engine/config/resources/kinds.ts';
+import { NF_PROFILES } from '../../engine/config/resources/nf-profiles.ts';
 import { strict } from '../../engine/config/resources/parts.ts';
+import { faultsOfProfiles, profileFaults, warningsOfProfiles } from '../../engine/config/resources/profile-review.ts';
 import { MiB } from '../../engine/config/sections/parts.ts';
 import type { Change } from '../../engine/config/store/state.ts';
 import { objectIn, type Plan, type Router } from './router.ts';
@@ -17,9 +19,13 @@ const bySection = <T>(make: (kind: Kind) => T): Record<string, T> =>
   Object.fromEntries(KINDS.map((kind) => [kind.section, make(kind)]));
 
 const version = Type.Enum([VERSION], { 'x-wanted': `${VERSION}, the version of export that this release reads` });
-const EnvelopeSchema = strict({ version, ...bySection(() => Type.Optional(Type.Unknown())) });
+const profilesChecked = Type.Optional(
+  Type.Boolean({ description: 'No profile has a slip. A whole export without this is restored with its slips' }),
+);
+const EnvelopeSchema = strict({ version, profilesChecked, ...bySection(() => Type.Optional(Type.Unknown())) });
 const ExportSchema = strict({
   version,
+  profilesChecked,
   ...bySection((kind) => Type.Optional(kind.idOf ? Type.Array(kind.schema) : kind.schema)),
 });
 
@@ -30,8 +36,19 @@ export const OutcomeSchema = Type.Object({
 
 const exportOf = (documents: Documents): object => ({
   version: VERSION,
+  profilesChecked: documents.list(NF_PROFILES).every((profile) => profileFaults(profile).length === 0),
   ...bySection((kind) => (kind.idOf ? documents.list(kind) : documents.only(kind))),
 });
+
+/** The sections that every release has exported. */
+const ALWAYS_EXPORTED = (
+  'routingOptions canaryRelease messagePriority gateway portConfiguration serviceGroups systemOptions overload ' +
+  'rateLimits log tracing nfProfiles'
+).split(' ');
+
+/** A backup must come back whole, even if it holds slips that were once accepted. */
+const mayHoldSlips = (sections: Record<string, unknown>): boolean =>
+  sections.profilesChecked !== true && ALWAYS_EXPORTED.every((section) => section in sections);
 
 /** The plan of a write that may touch anything. Its If-Match is that of the export. */
 export const sweeping = (documents: Documents, changes: Change[]): Plan => ({
@@ -56,11 +73,13 @@ export function addTransfer(router: Router): void {
     },
     ({ body }) => {
       const sections: Record<string, unknown> = conform(EnvelopeSchema, objectIn(body));
+      const profiles: unknown[] = Array.isArray(sections.nfProfiles) ? sections.nfProfiles : [];
+      if (!mayHoldSlips(sections)) refuseFaults(faultsOfProfiles(profiles, documents.byId(NF_PROFILES)));
       const changes = KINDS.filter((kind) => kind.section in sections).flatMap((kind) => {
         const wanted = within(kind.section, () => readSection(kind, sections[kind.section], config));
         return documents.toReplaceAll(kind, wanted);
       });
-      return sweeping(documents, changes);
+      return { ...sweeping(documents, changes), warnings: warningsOfProfiles(profiles as object[]) };
     },
   );
 }

@@ -6,6 +6,7 @@ import { faultsOf, isRecord, withDefaults } from './conform.ts';
 import { displayKey, Refusal, SetupError, type Fault } from './errors.ts';
 import { readConfigFile } from './file.ts';
 import { lowerAbatements } from './resources/abatements.ts';
+import { faultsOfProfiles } from './resources/profile-review.ts';
 import { ruleFaults } from './rules.ts';
 import { ConfigSchema, type Config } from './schema.ts';
 import type { Override } from './settings.ts';
@@ -67,6 +68,7 @@ export function loadConfig(file?: string, overrides: readonly Override[] = []): 
   const config = filled as Config;
   normalise(config, given);
   refuse(ruleFaults(config));
+  refuse(faultsOfProfiles(config.nfProfiles));
   refuse(initialFaults(config));
   return config;
 }

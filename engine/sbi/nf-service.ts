@@ -1,6 +1,6 @@
 import type { NfStatus, ProducerService } from './producer.ts';
 import { dispensable, EACH_ALONE, fail, type Fields, flag, integer, isBlank, isFilled } from './profile-fields.ts';
-import { isTolerant, LIMITING, list, mended, object, optional, required } from './profile-fields.ts';
+import { isTolerant, LIMITING, list, lost, mended, object, optional, required } from './profile-fields.ts';
 import { text, token, trimmed } from './profile-fields.ts';
 import { fqdn, freeId, ipv4, ipv6, lowerToken, nfType, prefix } from './profile-values.ts';
 import { type NfAddress, readServiceAddress } from './service-address.ts';
@@ -18,13 +18,14 @@ const UNKNOWN_STATUS = 'is no known status; read as SUSPENDED';
 function status(value: unknown): NfStatus {
   const name = text(value).trim().toUpperCase();
   const known = NF_STATUSES.find((one) => one === name);
-  if (known === undefined) return mended('SUSPENDED', UNKNOWN_STATUS);
+  if (known === undefined) return lost('SUSPENDED', UNKNOWN_STATUS);
   return known === value ? known : mended(known, `is read as ${known}`);
 }
 
 function statusOf(fields: Fields, key: string): NfStatus {
   const stated = optional(fields, key, status) ?? 'REGISTERED';
-  const isCanary = dispensable(fields, 'canaryRelease', flag) === true;
+  // A canary gets less traffic, so a flag that cannot be read counts as set.
+  const isCanary = dispensable(fields, 'canaryRelease', flag) ?? !isBlank(fields.canaryRelease);
   return stated === 'REGISTERED' && isCanary ? 'CANARY_RELEASE' : stated;
 }
 
@@ -92,7 +93,7 @@ export interface Inherited extends Shared, NfAddress, Pick<ProducerService, 'sta
 export const readInherited = (profile: Fields): Inherited => ({
   fqdn: dispensable(profile, 'fqdn', fqdn),
   ...readShared(profile),
-  status: profile.nfStatus === '' ? mended('SUSPENDED', UNKNOWN_STATUS, 'nfStatus') : statusOf(profile, 'nfStatus'),
+  status: profile.nfStatus === '' ? lost('SUSPENDED', UNKNOWN_STATUS, 'nfStatus') : statusOf(profile, 'nfStatus'),
   addresses: [...list(profile, 'ipv4Addresses', ipv4, EACH_ALONE), ...list(profile, 'ipv6Addresses', ipv6, EACH_ALONE)],
 });
 

@@ -63,6 +63,12 @@ export function mended<T>(meaning: T, reason: string, key?: string): T {
   return meaning;
 }
 
+/** Gives `standIn` for a value that has no meaning. */
+export function lost<T>(standIn: T, reason: string, key?: string): T {
+  remark('dropped', key === undefined ? '' : stepTo(key), reason);
+  return standIn;
+}
+
 const stepTo = (key: string | number): string => `/${String(key).replaceAll('~', '~0').replaceAll('/', '~1')}`;
 
 function within<K extends string | number, T>(key: K, value: unknown, read: (value: unknown, key: K) => T): T {

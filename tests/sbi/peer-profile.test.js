@@ -149,6 +149,10 @@ for (const [fields, pointer] of [
   });
 }
 
+test('a canary flag that cannot be read does not release the producer to all', () => {
+  assert.equal(read({ canaryRelease: 'yes', ...withService({}) }).service.status, 'CANARY_RELEASE');
+});
+
 test('a service whose only port is bad is not dialled on port 80', () => {
   assert.deepEqual(read(withService({ ipEndPoints: [{ port: 70000 }] })).roots, []);
 });

@@ -2,7 +2,10 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { parse } from 'yaml';
+import { slipsIn } from '../../engine/config/resources/profile-keys.ts';
 import { readProfile } from '../../engine/sbi/nf-profile.ts';
+import { NF_TYPES } from '../../engine/sbi/nf-types.ts';
 import { apiOf } from '../../engine/sbi/operations.ts';
 
 const DATA = new URL('../../../shared/data/', import.meta.url);
@@ -25,6 +28,7 @@ dataTest('every captured profile is read, with an address for each service', () 
     const { nfInstanceId, services } = readProfile(profile);
     const sent = Object.values(profile.nfServiceList ?? profile.nfServices ?? []);
     assert.is(nfInstanceId, profile.nfInstanceId);
+    assert.equal(slipsIn(profile), []);
     assert.equal(
       services.map((one) => one.serviceName).filter((name) => !name.startsWith(':')),
       sent.map((one) => one.serviceName),
@@ -44,6 +48,33 @@ dataTest("every path of the APIs has a message type, apart from the UDR's rarer 
     paths.filter(([service, path]) => apiOf(service).find('GET', path, 0).messageType === ''),
     [],
   );
+});
+
+dataTest("no key or value in 3GPP's NFProfile is taken for a slip", () => {
+  const files = new Map(filesIn('3gpp-openapi/').filter(([name]) => /^TS29(510|571)/.test(name)));
+  const schemas = new Map([...files].map(([name, text]) => [name, parse(text).components.schemas]));
+  /** A value that has every member, to some depth. */
+  function fullest(schema, file, depth) {
+    if (schema.$ref) {
+      const [other, name] = schema.$ref.split('#/components/schemas/');
+      const target = schemas.get(other || file)?.[name];
+      return target && depth < 8 ? fullest(target, other || file, depth + 1) : null;
+    }
+    const inner = (part) => fullest(part, file, depth);
+    if (schema.items) return [inner(schema.items)];
+    if (schema.properties) {
+      return Object.fromEntries(Object.entries(schema.properties).map(([name, part]) => [name, inner(part)]));
+    }
+    if (typeof schema.additionalProperties === 'object') return { key: inner(schema.additionalProperties) };
+    if (schema.allOf) return Object.assign({}, ...schema.allOf.map(inner));
+    if (schema.anyOf) return inner(schema.anyOf[0]);
+    return { string: 'a', integer: 1, boolean: true }[schema.type] ?? null;
+  }
+  for (const file of ['TS29510_Nnrf_NFManagement.yaml', 'TS29510_Nnrf_NFDiscovery.yaml']) {
+    const profile = fullest(schemas.get(file).NFProfile, file, 0);
+    assert.is(profile.smfInfo.sNssaiSmfInfoList[0].sNssai.sd, 'a');
+    for (const nfType of NF_TYPES) assert.equal(slipsIn({ ...profile, nfType }), []);
+  }
 });
 
 test.run();

@@ -1,14 +1,18 @@
 import Type from 'typebox';
-import { ProfileError, readProfile } from '../../sbi/nf-profile.ts';
+import { ProfileError, readPeerProfile } from '../../sbi/nf-profile.ts';
 import { Refusal } from '../errors.ts';
 import type { Kind } from './kind.ts';
+import { faultAt } from './profile-review.ts';
 
 export interface RawProfile {
   nfInstanceId: string;
   nfType: string;
 }
 
-/** Kept as given, unknown fields too: discovery and exports give them back. */
+/**
+ * Kept as given, unknown fields too: discovery and exports give them back. `read` takes whatever routing can use, so
+ * that what was once stored stays readable. What an operator enters must pass `profileFaults` first.
+ */
 export const NF_PROFILES: Kind<RawProfile> = {
   name: 'nfprofiles',
   section: 'nfProfiles',
@@ -21,10 +25,10 @@ export const NF_PROFILES: Kind<RawProfile> = {
   idOf: (profile) => profile.nfInstanceId.toLowerCase(),
   read(given) {
     try {
-      readProfile(given);
+      readPeerProfile(given as object);
     } catch (error) {
       if (!(error instanceof ProfileError)) throw error;
-      throw new Refusal(400, [{ key: error.pointer.slice(1).replaceAll('/', '.'), reason: error.reason }]);
+      throw new Refusal(400, [faultAt(error)]);
     }
     return given as RawProfile;
   },
