@@ -11,6 +11,8 @@ export interface ProducerReport extends ProducerStatus {
   health: Health;
   /** Why it is not healthy, in words. */
   faults: string[];
+  /** The fields of its profile that were mended, dropped or are in doubt, in words. */
+  remarks: string[];
   /** The highest of its services'. */
   load: number;
 }
@@ -70,6 +72,7 @@ function reportOf(producer: ProducerStatus, profile: object | undefined): Produc
     name: nameIn(profile),
     health: faults.length === 0 ? 'healthy' : services.every(isOut) ? 'down' : 'degraded',
     faults,
+    remarks: [],
     load: services.reduce((highest, { load }) => Math.max(highest, load), 0),
     ...producer,
   };
@@ -103,6 +106,7 @@ export async function surveyProducers(
   producers: Iterable<ProducerStatus>,
   profiles: ReadonlyMap<string, object>,
   { search, limit }: SurveyFilter,
+  remarksOf: (producer: ProducerStatus) => string[] = () => [],
 ): Promise<Survey> {
   const words = search.toLowerCase().split(/\s+/).filter(Boolean);
   const groups = new Map<string, ProducerGroup>();
@@ -123,7 +127,8 @@ export async function surveyProducers(
   }
   const shown = Object.values(listed)
     .flatMap((reports) => reports.sort(byPlace))
-    .slice(0, limit);
+    .slice(0, limit)
+    .map((report) => ({ ...report, remarks: remarksOf(report) }));
   return {
     producerGroups: [...groups.values()].sort(byPlace),
     producers: shown,

@@ -1,10 +1,16 @@
 import type { FastifyInstance } from 'fastify';
 import Type from 'typebox';
 import { conform, withDefaults } from '../../engine/config/conform.ts';
-import { within } from '../../engine/config/errors.ts';
+import { Refusal, within } from '../../engine/config/errors.ts';
 import { strict } from '../../engine/config/resources/parts.ts';
 import { OVERLOAD_CHECKS } from '../../engine/config/admission-terms.ts';
+import type { NrfStatus } from '../../engine/nrf/status.ts';
+import type { NoticeReport } from '../../engine/primary/notices/notices.ts';
+import { findingsIn } from '../../engine/primary/notices/profile-findings.ts';
 import type { Primary } from '../../engine/primary/primary.ts';
+import type { ProducerStatus } from '../../engine/routing/status.ts';
+import { standardNfType } from '../../engine/sbi/nf-types.ts';
+import { redactSecrets } from '../../engine/telemetry/redaction.ts';
 import { Gauge } from '../../engine/telemetry/vitals.ts';
 import { VERSION } from '../version.ts';
 import { surveyProducers, type SurveyFilter } from './producer-survey.ts';
@@ -28,22 +34,41 @@ function workersOf({ supervisor, context: { vitals } }: Primary) {
   }));
 }
 
+/** An NRF's refusal may quote our callback URI or a token. */
+const redacted = (nrf: NrfStatus): NrfStatus => ({
+  ...nrf,
+  lastError: redactSecrets(nrf.lastError),
+  refusals: nrf.refusals.map((refusal) => ({ ...refusal, reason: redactSecrets(refusal.reason) })),
+});
+
+const healthOf = ({ error, warning }: NoticeReport['noticeCounts']) =>
+  error > 0 ? 'failing' : warning > 0 ? 'degraded' : 'healthy';
+
 async function statusOf(primary: Primary, filter: SurveyFilter) {
   const { monitor, nrf, readiness } = primary;
-  const { config, configuration, topology, metrics } = primary.context;
+  const { config, configuration, topology, metrics, notices } = primary.context;
+  const report = notices.report();
+  const profiles = topology.profiles();
+  const remarksOf = ({ nfInstanceId, source }: ProducerStatus): string[] => {
+    const profile = profiles.get(nfInstanceId);
+    return profile ? findingsIn(profile, source === 'static').flatMap(({ details = [] }) => details) : [];
+  };
   return {
     name: config.scp.fqdn,
     nfInstanceId: configuration.nfInstanceId,
     locality: config.scp.locality ?? '',
     version: VERSION,
     readiness,
+    health: healthOf(report.noticeCounts),
+    ...report,
     // Read just before the counters, as clients divide by it to get rates.
     uptimeSeconds: process.uptime(),
     traffic: await metrics.traffic(),
     revision: configuration.state.revision,
     storeReachable: configuration.storeReachable,
     generation: topology.generation,
-    nrf: nrf.status,
+    dialect: configuration.dialect,
+    nrf: redacted(nrf.status),
     overload: OVERLOAD_CHECKS.map((resource) => ({
       resource,
       overloaded: monitor.holds(resource),
@@ -51,7 +76,7 @@ async function statusOf(primary: Primary, filter: SurveyFilter) {
       onsetPercent: configuration.overload[resource].onsetPercent,
     })),
     workers: workersOf(primary),
-    ...(await surveyProducers(topology.producers(), topology.profiles(), filter)),
+    ...(await surveyProducers(topology.producers(), profiles, filter, remarksOf)),
   };
 }
 
@@ -59,7 +84,7 @@ export type Status = Awaited<ReturnType<typeof statusOf>>;
 
 export function statusRoutes(app: FastifyInstance, primary: Primary): void {
   const operation = {
-    summary: 'The state of this replica: traffic, workers, overload, the NRF and the producers',
+    summary: 'The state of this replica: what is wrong, traffic, workers, overload, the NRF and the producers',
     querystring: QuerySchema,
     response: { 200: Type.Object({}) },
   };
@@ -67,4 +92,14 @@ export function statusRoutes(app: FastifyInstance, primary: Primary): void {
     const filter = within('query', () => conform(QuerySchema, withDefaults(QuerySchema, query)));
     return reply.header('cache-control', 'no-store').send(await statusOf(primary, filter));
   });
+
+  const dismissal = { summary: 'Stop expecting the producers of a type that have left', response: { 204: null } };
+  app.delete<{ Params: { nfType: string } }>(
+    '/soothsayer/v1/notices/no-producer/:nfType',
+    { config: { operation: dismissal } },
+    ({ params: { nfType } }, reply) => {
+      if (primary.lostTypes.dismiss(standardNfType(nfType) ?? nfType)) return reply.code(204).send();
+      throw new Refusal(404, `No service of ${nfType} has lost its last profile; any other notice ends with its cause`);
+    },
+  );
 }

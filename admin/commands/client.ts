@@ -7,6 +7,7 @@ import { text } from 'node:stream/consumers';
 import { SetupError } from '../../engine/config/errors.ts';
 import type { Config } from '../../engine/config/schema.ts';
 import { urlOf } from '../banner.ts';
+import { printable } from '../console/page/format.ts';
 
 const TIMEOUT_MS = 15_000;
 
@@ -72,7 +73,7 @@ export async function callAdmin<T>(
     const { message, code } = error as NodeJS.ErrnoException;
     const why = settings.signal.aborted ? `no answer in ${TIMEOUT_MS / 1000} s` : message || code;
     throw new SetupError(
-      `cannot reach ${base.origin}: ${why}\nName the SCP's admin port with --url, --admin-port or --config.`,
+      `cannot reach ${base.origin}: ${printable(`${why}`)}\nName the SCP's admin port with --url, --admin-port or --config.`,
     );
   }
   if (response.statusCode === 200 && answer) return answer as T;
@@ -82,6 +83,6 @@ export async function callAdmin<T>(
     );
   }
   throw new SetupError(
-    answer?.detail ?? `${base.origin} answered ${response.statusCode}, and not as an admin port does`,
+    printable(`${answer?.detail ?? `${base.origin} answered ${response.statusCode}, and not as an admin port does`}`),
   );
 }

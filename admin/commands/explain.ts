@@ -6,7 +6,7 @@ import { factsOf, parseHeaders } from '../console/page/explanation.ts';
 import { flatten } from '../console/page/fields.ts';
 import { counted } from '../console/page/format.ts';
 import { callAdmin, readGiven, type ClientOptions } from './client.ts';
-import { columns, print, section } from './print.ts';
+import { columns, print, printJson, section } from './print.ts';
 
 const STDIN = 0;
 /** Those that decide most routes. --settings prints them all. */
@@ -54,6 +54,6 @@ function describe(explanation: NamedExplanation, allSettings = false): string[] 
 
 export async function showExplanation(config: Config, path: string, options: ExplainOptions): Promise<void> {
   const explanation = await callAdmin<NamedExplanation>(config, options, 'explain', requestOf(path, options));
-  if (options.json) console.log(JSON.stringify(explanation, null, 2));
+  if (options.json) printJson(explanation);
   else print(describe(explanation, options.settings));
 }

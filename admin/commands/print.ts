@@ -1,6 +1,5 @@
-/** Peers choose much of what is printed, so control characters are shown and not sent to the terminal. */
-const printable = (text: string): string =>
-  text.replace(/[\p{Cc}\p{Cf}]/gu, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+import { escapeJson } from '../../engine/telemetry/escape.ts';
+import { printable } from '../console/page/format.ts';
 
 /** Rows as aligned columns. */
 export function columns(rows: readonly (readonly (string | number)[])[]): string[] {
@@ -23,4 +22,8 @@ export const section = (title: string, lines: readonly string[]): string[] => [
 
 export function print(lines: readonly string[]): void {
   console.log(lines.map(printable).join('\n'));
+}
+
+export function printJson(value: unknown): void {
+  console.log(escapeJson(JSON.stringify(value, null, 2)));
 }

@@ -1,15 +1,18 @@
 import type { Config } from '../../engine/config/schema.ts';
 import type { Status } from '../api/status.ts';
-import { counted, figure, milliseconds, nrfState, RESOURCE_NAMES, timeSpan } from '../console/page/format.ts';
+import { counted, dialectInUse, figure, milliseconds, nrfState, problems } from '../console/page/format.ts';
+import { RESOURCE_NAMES, timeSpan } from '../console/page/format.ts';
 import { callAdmin, type ClientOptions } from './client.ts';
-import { columns, print, section } from './print.ts';
+import { columns, print, printJson, section } from './print.ts';
+
+const MAX_DETAILS = 5;
 
 function nrfLine(nrf: Status['nrf']): string {
   if (nrf.apiRoots.length === 0) return 'none configured';
   return [nrfState(nrf), nrf.current, nrf.lastError].filter(Boolean).join('; ');
 }
 
-function summary({ traffic, overload, nrf, revision, generation, storeReachable }: Status): string[] {
+function summary({ traffic, overload, nrf, dialect, revision, generation, storeReachable }: Status): string[] {
   const responses = Object.entries(traffic.responses).map(([statusClass, count]) => `${statusClass} ${figure(count)}`);
   const usage = overload.map(
     ({ resource, usagePercent, overloaded }) =>
@@ -19,11 +22,22 @@ function summary({ traffic, overload, nrf, revision, generation, storeReachable 
     ['Requests', `${figure(traffic.requests)} (${responses.join(', ')}); ${counted(traffic.reroutes, 'reroute')}`],
     ['In use', usage.join(', ')],
     ['NRF', nrfLine(nrf)],
+    ['Dialect', dialect ? dialectInUse(dialect) : 'standard'],
     [
       'Settings',
-      `revision ${revision}, routing table generation ${generation}${storeReachable ? '' : '; etcd does not answer'}`,
+      `revision ${revision}, routing table generation ${generation}${storeReachable ? '' : '; etcd does not answer, or takes no writes'}`,
     ],
   ]);
+}
+
+function noticeList({ notices, noticeCounts }: Status): string[] {
+  const omitted = Object.values(noticeCounts).reduce((sum, count) => sum + count) - notices.length;
+  const lines = notices.flatMap(({ severity, message, details }) => [
+    [severity.toUpperCase(), message],
+    ...details.slice(0, MAX_DETAILS).map((detail) => ['', `  ${detail}`]),
+    ...(details.length > MAX_DETAILS ? [['', `  and ${details.length - MAX_DETAILS} more; --json has them`]] : []),
+  ]);
+  return [...columns(lines), ...(omitted > 0 ? [`and ${figure(omitted)} more`] : [])];
 }
 
 function workerTable({ workers }: Status): string[] {
@@ -57,10 +71,14 @@ export async function showStatus(config: Config, words: string[], options: Clien
   const status = await callAdmin<Status>(config, options, `status?${new URLSearchParams({ search: words.join(' ') })}`);
   const { name, version, readiness, uptimeSeconds } = status;
   if (readiness !== 'ready') process.exitCode = 1;
-  if (options.json) return console.log(JSON.stringify(status, null, 2));
+  if (options.json) return printJson(status);
+  // An SCP of an earlier release has no notices, and no dialect.
+  const hasNotices = status.notices?.length > 0;
+  const trouble = hasNotices ? problems(status.noticeCounts) : '';
   print([
-    `${name}: ${readiness}, up ${timeSpan(uptimeSeconds)}, scp5g ${version}`,
+    `${name}: ${readiness}${trouble && ` with ${trouble}`}, up ${timeSpan(uptimeSeconds)}, scp5g ${version}`,
     ...summary(status).map((line) => `  ${line}`),
+    ...(hasNotices ? section('Notices', noticeList(status)) : []),
     ...section('Workers', workerTable(status)),
     ...section('Producers', producerTable(status)),
   ]);

@@ -5,6 +5,7 @@ import type { Metrics } from '../telemetry/metrics.ts';
 import type { Vitals } from '../telemetry/vitals.ts';
 import type { Listener } from '../worker/messages/link.ts';
 import type { Credentials } from './credentials.ts';
+import type { Notices } from './notices/notices.ts';
 import type { Topology } from './topology.ts';
 import type { WorkersLink } from './workers-link.ts';
 
@@ -19,6 +20,7 @@ export interface PrimaryContext {
   readonly vitals: Vitals;
   readonly workers: WorkersLink;
   readonly topology: Topology;
+  readonly notices: Notices;
   readonly credentials: Credentials;
   /** The signalling ports, once they are bound: the cleartext one first, if it is open. */
   readonly listeners: Listener[];

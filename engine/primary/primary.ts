@@ -8,6 +8,10 @@ import type { Listener } from '../worker/messages/link.ts';
 import { Acceptor } from './acceptor.ts';
 import type { PrimaryContext } from './context.ts';
 import { Credentials } from './credentials.ts';
+import { LostTypes } from './notices/lost-types.ts';
+import { Notices } from './notices/notices.ts';
+import { nrfFindings } from './notices/nrf-findings.ts';
+import { profileFindings } from './notices/profile-findings.ts';
 import { NrfService } from './nrf-service.ts';
 import { Observability } from './observability.ts';
 import { OverloadMonitor } from './overload-monitor.ts';
@@ -23,6 +27,7 @@ export type Readiness = 'starting' | 'ready' | 'no worker' | 'draining';
 export class Primary {
   readonly context: PrimaryContext;
   readonly nrf: NrfService;
+  readonly lostTypes: LostTypes;
   readonly observability: Observability;
   readonly supervisor: Supervisor;
   readonly monitor: OverloadMonitor;
@@ -33,11 +38,25 @@ export class Primary {
     const sheets = Array.from({ length: config.workers }, () => new CounterSheet());
     const vitals = Vitals.create(config.workers);
     const metrics = new Metrics(vitals, sheets, config.scp.locality);
-    const basics = { config, configuration, logger, vitals, metrics, workers: new WorkersLink(), listeners: [] };
+    const notices = new Notices(logger, metrics);
+    const basics = {
+      config,
+      configuration,
+      logger,
+      vitals,
+      metrics,
+      notices,
+      workers: new WorkersLink(),
+      listeners: [],
+    };
     this.context = { ...basics, topology: new Topology(basics), credentials: new Credentials(basics) };
     exposeStore(this.context);
     this.observability = new Observability(this.context);
     this.nrf = new NrfService(this.context);
+    this.lostTypes = new LostTypes(this.context.topology);
+    notices.add(() => this.lostTypes.findings());
+    notices.add(profileFindings(this.context));
+    notices.add(() => nrfFindings(this.nrf.status), { isLogged: true });
     this.supervisor = new Supervisor(vitals, sheets, metrics, logger);
     this.supervisor.onEnded = (index) => this.context.topology.onWorkerEnded(index);
     this.monitor = new OverloadMonitor(this.context);
@@ -60,6 +79,7 @@ export class Primary {
     await this.monitor.start(this.supervisor);
     this.phase = 'ready';
     this.nrf.start(admin);
+    this.context.notices.watch();
   }
 
   /** Stops accepting, and resolves when the requests in flight have ended. */

@@ -3,6 +3,7 @@ import { clock } from '../http2/clock.ts';
 import { hopProducers } from '../routing/next-hops.ts';
 import { statusOfProducers, type ProducerStatus } from '../routing/status.ts';
 import type { CompiledTable } from '../routing/table/layout.ts';
+import type { Table } from '../routing/table/table.ts';
 import { Tables } from '../routing/tables.ts';
 import { readPeerProfile } from '../sbi/nf-profile.ts';
 import type { Producer } from '../sbi/producer.ts';
@@ -75,6 +76,11 @@ export class Topology {
   /** The table for a discovery answer. Its producers share their health and limits with every other table's. */
   tableOf(producers: readonly Producer[]): CompiledTable {
     return this.tables.forAnswer(producers, clock.update());
+  }
+
+  /** A view of the table in use, to read and drop. */
+  view(): Table {
+    return this.tables.view();
   }
 
   /** Lazily, as there may be tens of thousands. */

@@ -21,6 +21,12 @@ const series = (name, values, { pod = 'a', namespace = 'scpsvc' } = {}) => ({
 const traffic = (rate) =>
   ['a', 'b'].map((pod) => series('ocscp_metric_total_http_rx_req', totals(phases(100, rate / 2)), { pod }));
 const memory = (gibibytes) => [series('process_resident_memory_bytes', phases(2 ** 28, gibibytes * 2 ** 30))];
+const notices = (kind, level) => [
+  {
+    series: `scp_notices{app="scp-worker", namespace="scpsvc", kind="${kind}", level="${level}"}`,
+    values: phases(0, 1).join(' '),
+  },
+];
 const MEMORY_ALERTS = ['SCPWorkerPodMemoryUsage', 'SCPPilotPodMemoryUsage', 'SCPSoothsayerPodMemoryUsage'];
 
 const STORIES = [
@@ -34,6 +40,10 @@ const STORIES = [
   ['overload', [series('scp_overload', phases(0, 1))], ['SCPOverloaded']],
   ['overload in another namespace', [series('scp_overload', phases(0, 1), { namespace: 'other' })], []],
   ['an ejection', [series('scp_ejected_endpoints', phases(0, 2))], ['SCPProducerEjected']],
+  ['a type with no producer', notices('no-producer', 'error'), ['SCPServiceFailing']],
+  ['a skipped profile', notices('profile-skipped', 'warning'), ['SCPTopologyInDoubt']],
+  ['a mended profile', notices('profile-mended', 'info'), []],
+  ['no NRF, which has an alert of its own', notices('no-nrf', 'error'), []],
   ['a lost NRF', [series('scp_nrf_up', phases(1, 0))], ['SCPNrfLost']],
   [
     'a certificate near its end',

@@ -51,7 +51,8 @@ export async function exchange<T>(path: string, options: Options = {}) {
       invalidParams?.map(({ param }) => param),
     );
   }
-  return { value: value as T, etag: response.headers.get('etag') };
+  const warnings = JSON.parse(`[${response.headers.get('scp-warning') ?? ''}]`) as string[];
+  return { value: value as T, etag: response.headers.get('etag'), warnings };
 }
 
 export const API = 'soothsayer/v1/';

@@ -1,12 +1,12 @@
 import type { Shape } from '../../../engine/config/conform.ts';
 import { API, call, exchange, type ApiError } from './api.ts';
-import { differences } from './fields.ts';
+import { differences, patchBetween } from './fields.ts';
 import { fill, h } from './dom.ts';
 import { counted } from './format.ts';
 import type { Resource } from './resources.ts';
 import { formFor, hasForm, jsonControl } from './schema-form.ts';
 import { schemaOf } from './schemas.ts';
-import { badge, field, form, muted, reporting } from './widgets.ts';
+import { badge, field, form, muted, notice, reporting } from './widgets.ts';
 
 /** The picker's value for an item that does not exist yet. */
 const NEW = '';
@@ -134,14 +134,21 @@ export class Editor {
 
   async #save(): Promise<void> {
     if (this.#path === undefined) return this.#load();
-    const { items } = this.#resource;
+    const { items, hasPresets } = this.#resource;
     const body = this.#draft ?? {};
     const isNew = this.#path === NEW;
     const path = items?.putTo ?? (isNew ? items!.path(body as never) : this.#path);
     const headers: HeadersInit = isNew ? { 'if-none-match': '*' } : { 'if-match': this.#etag! };
-    const stored = await call<never>(path, { method: 'PUT', body, headers }).catch((error) => this.#refused(error));
+    const write = hasPresets ? { method: 'PATCH', body: patchBetween(this.#saved, body) } : { method: 'PUT', body };
+    const { value: stored, warnings } = await exchange<never>(API + path, { ...write, headers }).catch((error) =>
+      this.#refused(error),
+    );
     await this.#load(items?.path(stored));
     fill(this.#state, badge('good', 'Saved, and in effect'));
+    fill(
+      this.#failure,
+      warnings.map((warning) => notice('warn', warning)),
+    );
   }
 
   async #delete(): Promise<void> {

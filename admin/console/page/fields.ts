@@ -21,3 +21,14 @@ export function differences(before: unknown, after: unknown): Difference[] {
     .map((key) => ({ key, before: old.get(key), after: now.get(key) }))
     .filter((field) => field.before !== field.after);
 }
+
+const isSection = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+/** The JSON merge patch that makes `after` of `before`. */
+export function patchBetween(before: unknown, after: unknown): unknown {
+  if (!isSection(before) || !isSection(after)) return after ?? null;
+  const keys = Object.keys({ ...before, ...after });
+  const changed = keys.filter((key) => JSON.stringify(before[key]) !== JSON.stringify(after[key]));
+  return Object.fromEntries(changed.map((key) => [key, patchBetween(before[key], after[key])]));
+}

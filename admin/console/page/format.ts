@@ -18,6 +18,28 @@ export const clockTime = (time: string | number): string => new Date(time).toLoc
 
 export const RESOURCE_NAMES = { cpu: 'CPU', memory: 'Memory', fileDescriptors: 'File descriptors' };
 
+interface NrfState {
+  current: string;
+  registered: boolean;
+  refusals?: readonly unknown[];
+}
+
 /** An SCP can use an NRF without registering there. */
-export const nrfState = ({ current, registered }: { current: string; registered: boolean }): string =>
-  registered ? 'registered' : current ? 'connected, not registered' : 'not connected';
+export function nrfState({ current, registered, refusals = [] }: NrfState): string {
+  const state = registered ? 'registered' : current ? 'connected, not registered' : 'not connected';
+  return refusals.length > 0 ? `${state}, with ${counted(refusals.length, 'refusal')}` : state;
+}
+
+export const dialectInUse = ({ name, source }: { name: string; source: string }): string =>
+  `${name} (${source === 'default' ? 'none detected' : source})`;
+
+/** '' if there are none. */
+export const problems = ({ error, warning }: { error: number; warning: number }): string =>
+  [error > 0 && counted(error, 'error'), warning > 0 && counted(warning, 'warning')].filter(Boolean).join(' and ');
+
+const UNSEEN = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
+const escaped = (character: string): string =>
+  character.replace(/[^]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+
+/** Peers choose much of what is shown, so what would drive a terminal or reorder text is spelt out, as JSON does. */
+export const printable = (text: string): string => text.replace(UNSEEN, escaped);

@@ -4,7 +4,8 @@ import { ApiError, call, token } from './api.ts';
 import { fill, h, patch, type Child } from './dom.ts';
 import { explain } from './explain.ts';
 import { follow } from './follow.ts';
-import { clockTime, RESOURCE_NAMES, timeSpan } from './format.ts';
+import { clockTime, problems, RESOURCE_NAMES, timeSpan } from './format.ts';
+import { headlines, notices } from './notices.ts';
 import { overview } from './overview.ts';
 import { producers } from './producers.ts';
 import { settings } from './settings.ts';
@@ -19,7 +20,7 @@ const PRODUCERS_PER_POLL = 2000;
 
 const part = (id: string): HTMLElement => document.getElementById(id)!;
 const views = new Map<string, View>(
-  Object.entries({ overview, producers, explain, follow, settings }).map(([name, create]) => [name, create()]),
+  Object.entries({ overview, notices, producers, explain, follow, settings }).map(([name, create]) => [name, create()]),
 );
 const signInForm = signIn(start);
 let current: View | undefined;
@@ -41,16 +42,18 @@ function route(): void {
   shown.refresh?.().catch(() => {});
 }
 
-function alertsOf({ overload, nrf, storeReachable }: Status): Child {
+function alertsOf(status: Status): Child {
+  const { overload, storeReachable } = status;
   const overloaded = overload.filter((each) => each.overloaded).map(({ resource }) => RESOURCE_NAMES[resource]);
-  const nrfFault = nrf.current
-    ? 'The NRF refuses our registration. '
-    : 'No NRF answers, so routing goes on from the last known topology. ';
   return [
     overloaded.length > 0 && notice('bad', h('b', {}, 'Overloaded: '), overloaded.join(', ')),
     !storeReachable &&
-      notice('warn', h('b', {}, 'etcd does not answer. '), 'Settings cannot be changed until it does.'),
-    nrf.lastError !== '' && notice('warn', h('b', {}, nrfFault), nrf.lastError),
+      notice(
+        'warn',
+        h('b', {}, 'etcd does not answer, or takes no writes. '),
+        'Settings cannot be changed until it does.',
+      ),
+    current !== views.get('notices') && headlines(status),
   ];
 }
 
@@ -67,7 +70,9 @@ function showStatus(status: Status): void {
     token.get() && h('button', { click: signOut }, 'Sign out'),
     [name, locality, `v${version}`, `up ${timeSpan(uptimeSeconds)}`].filter(Boolean).join(' · '),
   );
-  patch(part('connection'), badge(readiness === 'ready' ? 'good' : 'warn', readiness));
+  const trouble = problems(status.noticeCounts);
+  const tone = status.noticeCounts.error > 0 ? 'bad' : readiness === 'ready' && !trouble ? 'good' : 'warn';
+  patch(part('connection'), badge(tone, [readiness, trouble && ` with ${trouble}`]));
   patch(part('alerts'), alertsOf(status));
 }
 

@@ -2,7 +2,7 @@ import type { ProducerGroup } from '../../api/producer-survey.ts';
 import type { Status } from '../../api/status.ts';
 import { Chart, type Point } from './chart.ts';
 import { h, patch, type Child } from './dom.ts';
-import { counted, figure, milliseconds, nrfState, RESOURCE_NAMES } from './format.ts';
+import { counted, dialectInUse, figure, milliseconds, nrfState, RESOURCE_NAMES } from './format.ts';
 import { ratesBetween, type Rates, type Reading } from './rates.ts';
 import type { View } from './view.ts';
 import { badge, card, code, empty, facts, gauge, muted, table } from './widgets.ts';
@@ -96,12 +96,14 @@ function overloadTable({ overload }: Status): Child {
   return table(['Resource', 'In use', 'Onset#'], rows);
 }
 
-function nrfFacts({ nrf, generation }: Status): Child {
-  if (nrf.apiRoots.length === 0) return empty('No NRF is configured.');
+function nrfFacts({ nrf, dialect, generation }: Status): Child {
+  const dialectRow = ['Dialect', dialectInUse(dialect)] as const;
+  if (nrf.apiRoots.length === 0) return [empty('No NRF is configured.'), facts([dialectRow])];
   return facts([
     ['State', badge(nrf.current && !nrf.lastError ? 'good' : 'warn', nrfState(nrf))],
     ['Address', code(nrf.current || nrf.apiRoots.join(', '))],
-    ['Updates', counted(nrf.subscriptions, 'subscription')],
+    dialectRow,
+    ['Updates', nrf.learning === 'polling' ? 'by polling' : counted(nrf.subscriptions, 'subscription')],
     ['Routing table', `generation ${figure(generation)}`],
   ]);
 }

@@ -39,7 +39,7 @@ function serviceTable({ services }: ProducerReport): Child {
 }
 
 function producerCard(producer: ProducerReport): HTMLElement {
-  const { name, nfInstanceId, nfType, locality, source, health, faults } = producer;
+  const { name, nfInstanceId, nfType, locality, source, health, faults, remarks } = producer;
   const about = [nfType, locality, source === 'nrf' ? 'from the NRF' : 'static', name && nfInstanceId];
   return h(
     'section',
@@ -52,6 +52,17 @@ function producerCard(producer: ProducerReport): HTMLElement {
       muted(about.filter(Boolean).join(' · ')),
     ),
     serviceTable(producer),
+    remarks.length > 0 &&
+      h(
+        'details',
+        { class: 'entry' },
+        h('summary', {}, `${counted(remarks.length, 'remark')} on its profile`),
+        h(
+          'div',
+          { class: 'prose' },
+          remarks.map((remark) => h('div', {}, code(remark))),
+        ),
+      ),
   );
 }
 

@@ -21,6 +21,8 @@ export interface Resource {
   items?: Items;
   /** What DELETE does. Absent if it cannot be sent. */
   removal?: string;
+  /** The dialect gives some of its defaults. Only changes are sent, as a value that is sent would stop following it. */
+  hasPresets?: boolean;
 }
 
 const single = (title: string, path: string, about: string): Resource => ({
@@ -40,6 +42,7 @@ export const RESOURCES: Record<string, Resource> = {
     title: 'Routing options',
     about: 'Attempts, timeouts and balancing. A service follows "default" until you save options for it.',
     path: 'routingoptions',
+    hasPresets: true,
     items: {
       noun: 'Service',
       identity: ['srv.name'],

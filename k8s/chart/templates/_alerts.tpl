@@ -64,6 +64,20 @@ groups:
         annotations:
           summary: '{{ $pod }} reaches no NRF'
           description: It routes by the last topology that it learned.
+      - alert: SCPServiceFailing
+        expr: max_over_time(scp_notices{{ trimSuffix "}" $ours }}, level="error", kind!="no-nrf"}[1m]) > 0
+        for: 2m
+        labels: { severity: Major }
+        annotations:
+          summary: '{{ $pod }} reports {{ `{{ $labels.kind }}` }}'
+          description: A type of NF has no producer left, or the NRF refuses us. The command scp5g status says which.
+      - alert: SCPTopologyInDoubt
+        expr: scp_notices{{ trimSuffix "}" $ours }}, level="warning"} > 0
+        for: 5m
+        labels: { severity: Warning }
+        annotations:
+          summary: '{{ $pod }} reports {{ `{{ $labels.kind }}` }}'
+          description: A profile is not used in full, or some may be missing. The command scp5g status says which.
       - alert: SCPCertificateExpiring
         expr: >-
           scp_tls_certificate_expiry_timestamp_seconds{{ $ours }}

@@ -1,0 +1,53 @@
+import type { Fault } from '../../config/errors.ts';
+import { faultAt, inWords, profileWarnings, unreachable } from '../../config/resources/profile-review.ts';
+import { readPeerProfile, type Remark } from '../../sbi/nf-profile.ts';
+import type { Producer } from '../../sbi/producer.ts';
+import { nfTypeOfService, SERVICE_NAMES } from '../../sbi/services.ts';
+import type { PrimaryContext } from '../context.ts';
+import type { Finding, Source } from './notices.ts';
+
+const found = new WeakMap<object, readonly Finding[]>();
+
+/** A UPF, an AF and the like often offer none. */
+const TYPES_WITH_SERVICES = new Set(SERVICE_NAMES.map(nfTypeOfService).filter((nfType) => nfType !== 'UPF'));
+
+const gapsIn = (producer: Producer): Fault[] => (TYPES_WITH_SERVICES.has(producer.nfType) ? unreachable(producer) : []);
+
+function examine(profile: object, isStatic: boolean): Finding[] {
+  const { producer, remarks } = readPeerProfile(profile);
+  const { nfType, nfInstanceId: subject } = producer;
+  const whose = `The ${isStatic ? 'static ' : ''}profile of ${nfType} ${subject}`;
+  const remarksOf = (wanted: Remark['action']) => remarks.filter(({ action }) => action === wanted).map(faultAt);
+  const findings: (Finding & { details: string[] })[] = [
+    {
+      kind: 'profile-faulty',
+      severity: 'warning',
+      subject,
+      message: `${whose} ${isStatic ? 'may not do what was meant' : 'cannot be used in full'}`,
+      details: (isStatic ? profileWarnings(profile) : [...remarksOf('dropped'), ...gapsIn(producer)]).map(inWords),
+    },
+    {
+      kind: 'profile-mended',
+      severity: 'info',
+      subject,
+      message: `${whose} departs from the standard, and was mended`,
+      details: remarksOf('mended').map(inWords),
+    },
+  ];
+  return findings.filter(({ details }) => details.length > 0);
+}
+
+export function findingsIn(profile: object, isStatic: boolean): readonly Finding[] {
+  if (!found.has(profile)) found.set(profile, examine(profile, isStatic));
+  return found.get(profile)!;
+}
+
+/** The profiles in use that were not taken as they stood. */
+export function profileFindings({ topology, configuration }: PrimaryContext): Source {
+  let findings: Finding[] | null = null;
+  topology.onChange(() => (findings = null));
+  return () =>
+    (findings ??= [...topology.profiles()].flatMap(([id, profile]) =>
+      findingsIn(profile, configuration.profiles.has(id)),
+    ));
+}
