@@ -147,7 +147,10 @@ export class Documents {
   }
 
   private adopt(kind: Kind, documents: ReadonlyMap<string, unknown>): void {
-    const complete = ([id, document]: [string, unknown]) => [id, this.inForce(kind, document)] as const;
+    const complete = ([id, document]: [string, unknown]) => {
+      const [before, now] = [this.current.get(kind)?.get(id), this.inForce(kind, document)];
+      return [id, isDeepStrictEqual(before, now) ? before : now] as const;
+    };
     this.set.set(kind, documents);
     this.current.set(kind, kind.presets ? new Map(Array.from(documents, complete)) : documents);
   }

@@ -3,7 +3,7 @@ import { clock, FLOAT_ZERO } from './clock.ts';
 import { Connection, type ConnectionOptions } from './connection.ts';
 import type { FieldList } from './field-list.ts';
 import type { Head } from './head.ts';
-import { ConnectionError, ErrorCode, errorName, MAX_STREAM_ID, PREFACE, Setting } from './protocol.ts';
+import { ConnectionError, DEFAULT_WINDOW, ErrorCode, errorName, MAX_STREAM_ID, PREFACE, Setting } from './protocol.ts';
 import { Stream, type StreamHandler } from './stream.ts';
 
 export interface ClientOptions extends ConnectionOptions {
@@ -29,10 +29,13 @@ export interface ClientEvents {
 const RESET_BURST = 500;
 const MS_PER_RESET = 1000 / 30;
 
-/** The end that sends requests. It opens no stream before the server's SETTINGS, so a failed dial has sent nothing. */
+/** The end that sends requests. Before the server's SETTINGS it opens only the streams that `open` allows. */
 export class ClientConnection extends Connection {
   readonly widensWindows = true;
   retired = false;
+  /** The last stream id in the server's GOAWAY, or -1. */
+  lastAcceptedId = -1;
+  peerMaxHeaderBytes = Infinity;
   protected readonly lastPeerStreamId = 0;
   private readonly events: ClientEvents;
   private readonly maxStreams: number;
@@ -44,16 +47,28 @@ export class ClientConnection extends Connection {
   /** When the peer will have forgiven the resets that we have sent. */
   private resetsForgivenAt = clock.now;
   private pingSentAt = FLOAT_ZERO;
+  private askedAt = FLOAT_ZERO;
+  private holdsBodies = false;
 
-  constructor(socket: Duplex, options: ClientOptions, events: ClientEvents) {
+  /** With `opensLater`, nothing is sent until `open`. */
+  constructor(socket: Duplex, options: ClientOptions, events: ClientEvents, opensLater = false) {
     super(socket, options, false);
     this.events = events;
     this.maxStreams = options.maxStreams;
     this.pingIntervalMs = options.pingIntervalMs;
     this.nextStreamId = options.firstStreamId ?? 1;
     this.lastUsableId = Math.min(MAX_STREAM_ID, this.nextStreamId + 2 * (options.maxRequests - 1));
-    this.writer.raw(PREFACE);
-    this.greet([[Setting.enablePush, 0]]);
+    if (!opensLater) this.open(0);
+  }
+
+  /** How many streams it may have at once. */
+  get allowedStreams(): number {
+    return Math.min(this.maxStreams, this.peerStreamLimit);
+  }
+
+  /** When the first request went out after which nothing has come, or Infinity. */
+  get unansweredSince(): number {
+    return this.askedAt >= this.receivedAt ? this.askedAt : Infinity;
   }
 
   /** How many more requests it can take now. */
@@ -61,11 +76,32 @@ export class ClientConnection extends Connection {
     return this.streamLimit - this.streams.size;
   }
 
+  isSilentSince(time: number): boolean {
+    return this.receivedAt <= time;
+  }
+
+  /**
+   * Sends the preface, and offers `earlyStreams` for requests to go in the same write (RFC 9113 section 3.4): some
+   * servers close a connection that is idle for less than a round trip. Bodies wait for the server's windows.
+   */
+  open(earlyStreams: number): void {
+    if (this.closed) return;
+    this.writer.raw(PREFACE);
+    this.greet([[Setting.enablePush, 0]]);
+    if (earlyStreams === 0 || this.retired) return;
+    this.holdsBodies = true;
+    this.sendWindow = 0;
+    this.streamLimit = earlyStreams;
+    this.events.onCapacity(this);
+    this.streamLimit = 0;
+  }
+
   /** Needs a free stream. Calls no handler before it returns. */
   request(list: FieldList, last: boolean, handler: StreamHandler): Stream {
     const stream = new Stream(this, this.nextStreamId);
     stream.handler = handler;
     stream.awaitsResponse = true;
+    if (this.askedAt < this.receivedAt) this.askedAt = clock.now;
     this.streams.add(stream);
     stream.sendHeaders(list, last);
     this.nextStreamId += 2;
@@ -121,6 +157,7 @@ export class ClientConnection extends Connection {
 
   onGoaway(lastStreamId: number, code: number): void {
     const reason = `GOAWAY with ${errorName(code)}`;
+    this.lastAcceptedId = lastStreamId;
     this.retire(reason);
     for (const stream of this.streams.list()) {
       if (stream.id > lastStreamId) stream.abort(stream.awaitsResponse ? 'unprocessed' : 'reset', reason);
@@ -131,10 +168,13 @@ export class ClientConnection extends Connection {
   onPeerSetting(id: number, value: number): void {
     if (id === Setting.enablePush && value !== 0) throw new ConnectionError(ErrorCode.protocol, 'bad ENABLE_PUSH');
     if (id === Setting.maxConcurrentStreams) this.peerStreamLimit = value;
+    if (id === Setting.maxHeaderListSize) this.peerMaxHeaderBytes = value;
   }
 
   override onPeerSettings(): void {
-    if (!this.retired) this.streamLimit = Math.min(this.maxStreams, this.peerStreamLimit);
+    if (!this.retired) this.streamLimit = this.allowedStreams;
+    if (this.holdsBodies) this.sendWindow = DEFAULT_WINDOW;
+    this.holdsBodies = false;
     super.onPeerSettings();
     this.events.onCapacity(this);
   }

@@ -51,13 +51,14 @@ export abstract class Connection {
   enforcedWindow = DEFAULT_WINDOW;
   /** The streams whose queued DATA waits for the connection window or the socket, in turn order. */
   waiting: Set<Stream> | null = null;
+  /** The last sweep that found it in use. */
+  busyAt = clock.now;
   protected readonly socket: Duplex;
   protected receivedAt = clock.update();
   protected unacknowledgedSettings = 0;
-  private readonly dispatcher: FrameDispatcher;
+  protected readonly dispatcher: FrameDispatcher;
   private settingsSentAt = clock.now;
   private unreturnedBytes = 0;
-  private busyAt = clock.now;
   private requestsAtLastSweep = 0;
   private closedAt = FLOAT_ZERO;
 

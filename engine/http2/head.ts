@@ -61,6 +61,16 @@ export class Head {
     return null;
   }
 
+  /** The value of a list header, whose lines mean what they would as one (RFC 9110 section 5.3); '' without it. */
+  joined(name: FieldName): string {
+    const fields = this.fields;
+    let list = '';
+    for (let i = 0; i < fields.length; i++) {
+      if (fields[i].name === name) list = list === '' ? fields[i].value : `${list}, ${fields[i].value}`;
+    }
+    return list;
+  }
+
   /** Why this is not a well-formed request, or ''. */
   requestFlaw(): string {
     if (this.flaw !== '' || this.tooLarge) return this.flaw;

@@ -10,6 +10,8 @@ export interface Situation {
   readonly major: number;
   /** The request names a producer, be it one that no profile has. */
   readonly namesProducer: boolean;
+  /** The NF that it names by id, where that is no discovery factor. */
+  readonly namedId?: string;
   readonly named: Instance | null;
   readonly subsequent: boolean;
   readonly binding: RoutingBinding | null;
@@ -45,7 +47,7 @@ function regionsFor({ service: { group }, named, subsequent }: Situation): strin
   return crosses ? [home, ...regions.filter((region) => region !== home)] : [home];
 }
 
-function sharingFor({ service, named, wanted, binding }: Situation, site: string, rules: Rules): Sharing {
+function sharingFor({ service, named, namedId, wanted, binding }: Situation, site: string, rules: Rules): Sharing {
   const partner = chfRerouting(service) === true ? named?.details.chfPartner?.nfInstanceId : undefined;
   const localities = {
     No_Sync: chfRerouting(service) === true ? [site] : [],
@@ -56,7 +58,7 @@ function sharingFor({ service, named, wanted, binding }: Situation, site: string
   // A consumer that asks for a set says that any member will do. Beside a binding, nothing else holds it to that set.
   const asksForSet = wanted !== null && (wanted.nfSetId !== '' || wanted.serviceSetId !== '');
   return {
-    nfInstanceIds: [named?.nfInstanceId ?? [], partner ?? []].flat(),
+    nfInstanceIds: [named?.nfInstanceId ?? (namedId || []), partner ?? []].flat(),
     serviceSetIds: [named?.details.serviceSetIds ?? [], wanted?.serviceSetId || []].flat(),
     nfSetIds: [named?.details.nfSetIds ?? [], wanted?.nfSetId || []].flat(),
     localities: asksForSet && binding === null ? null : localities,

@@ -1,42 +1,17 @@
-// What attempts do to the live state: pending limits, circuits, ejection and latency.
+// What attempts do to the live state: ejection and latency.
 import type { Endpoint } from './instance.ts';
-import { Count, Time, UNTRACKED_SLOT, type LiveState } from './live-state.ts';
+import { Count, Time, type LiveState } from './live-state.ts';
 import type { Protection } from './rules.ts';
 import { Key } from './table/layout.ts';
+import { TRIAL_INTERVAL_MS } from './trials.ts';
+
+export { hold, holdRegardless, limitPassed, release, type Limit } from './pending.ts';
 
 /** No ejection is longer, unless baseEjectionTime itself is. */
 const MAX_EJECTION_MS = 300_000;
 /** Where latency steers nothing, one answer in this many is measured: the write is to memory that all workers read. */
 const LATENCY_SAMPLING = 16;
 const LATENCY_SMOOTHING = 0.2;
-
-export type Limit = 'circuit-open' | 'pending-limit';
-
-/** The limit that is passed if `extra` requests join those that are counted. */
-export function limitPassed(endpoint: Endpoint, extra: number): Limit | null {
-  const { live, rules, instanceSlot, slot, circuitSlot, protection } = endpoint;
-  if (protection !== null && live.pendingAt(circuitSlot) + extra > protection.maxRequests) return 'circuit-open';
-  if (slot === UNTRACKED_SLOT || instanceSlot === UNTRACKED_SLOT) return null;
-  const { pod, srv } = rules.options;
-  if (live.pendingAt(slot) + extra > pod.maxPendingResponses) return 'pending-limit';
-  return live.pendingAt(instanceSlot) + extra > srv.maxPendingResponses ? 'pending-limit' : null;
-}
-
-/** Counts a request as pending, unless that would pass a limit. */
-export function hold(endpoint: Endpoint): Limit | null {
-  holdRegardless(endpoint);
-  const limit = limitPassed(endpoint, 0);
-  if (limit !== null) release(endpoint);
-  return limit;
-}
-
-export function holdRegardless({ live, instanceSlot, slot, circuitSlot }: Endpoint): void {
-  live.hold(instanceSlot, slot, circuitSlot);
-}
-
-export function release({ live, instanceSlot, slot, circuitSlot }: Endpoint): void {
-  live.release(instanceSlot, slot, circuitSlot);
-}
 
 function blendLatency(live: LiveState, slot: number, ms: number): void {
   const average = live.time(slot, Time.latency);
@@ -48,22 +23,42 @@ function noteLatency({ live, instanceSlot, slot }: Endpoint, ms: number): void {
   blendLatency(live, instanceSlot, ms);
 }
 
-export function noteSuccess(endpoint: Endpoint, elapsedMs: number): void {
-  const { live, rules } = endpoint;
-  if (live.isTroubled(endpoint.slot) && live.count(endpoint.slot, Count.errors) !== 0)
-    live.setCount(endpoint.slot, Count.errors, 0);
-  if (endpoint.answers === 0 || rules.measuresLatency) noteLatency(endpoint, elapsedMs);
+/** A response's head that is no error. */
+export function noteAnswer(endpoint: Endpoint, elapsedMs: number): void {
+  if (endpoint.answers === 0 || endpoint.rules.measuresLatency) noteLatency(endpoint, elapsedMs);
   endpoint.answers = (endpoint.answers + 1) % LATENCY_SAMPLING;
 }
 
-/** A 5xx, a time-out or a failed connection. Returns whether it ejected the endpoint. */
-export function noteError(endpoint: Endpoint, now: number): boolean {
-  const { instance, slot, protection } = endpoint;
+/** The end of such a response. */
+export function noteRecovery(endpoint: Endpoint, wasTrial: boolean, now: number): void {
+  const { live, slot } = endpoint;
+  if (!live.isTroubled(slot)) return;
+  if (live.count(slot, Count.errors) !== 0) live.setCount(slot, Count.errors, 0);
+  if (live.count(slot, Count.doubts) !== 0) live.setCount(slot, Count.doubts, 0);
+  if (wasTrial && endpoint.ejectedForMs(now) > 0) live.setTime(slot, Time.ejectedUntil, now);
+}
+
+/** Both at once. */
+export function noteSuccess(endpoint: Endpoint, elapsedMs: number): void {
+  noteAnswer(endpoint, elapsedMs);
+  noteRecovery(endpoint, false, 0);
+}
+
+/** A failure that may be the request's fault. It ejects nobody. */
+export function noteDoubt({ live, slot }: Endpoint): void {
+  live.increment(slot, Count.doubts);
+}
+
+/** A 5xx, a time-out, a failed connection or a broken response. Returns whether it ejected the endpoint. */
+export function noteError(endpoint: Endpoint, now: number, sentAt = now, subscriberHash = 0): boolean {
+  const { instance, slot, protection, live } = endpoint;
   // A producer that fails quickly must not attract traffic by its speed.
   if (instance.rules.measuresLatency) noteLatency(endpoint, instance.rules.responseTimeoutMs);
-  // Requests that were on their way when it was ejected are part of the same failure.
-  if (endpoint.ejectedForMs(now) > 0) return false;
-  const errors = instance.live.increment(slot, Count.errors);
+  // What was sent before its last ejection ended is part of the failure that caused it.
+  if (endpoint.ejectedForMs(sentAt) > 0) return false;
+  const errors = live.increment(slot, Count.errors);
+  const isOfOneSubscriber = errors === 1 || live.count(slot, Count.suspect) === subscriberHash;
+  live.setCount(slot, Count.suspect, isOfOneSubscriber ? subscriberHash : 0);
   if (protection === null || errors < protection.consecutiveErrors) return false;
   return instance.live.exclusively(() => eject(endpoint, protection, now));
 }
@@ -81,6 +76,7 @@ function eject(endpoint: Endpoint, protection: Protection, now: number): boolean
   const earlier = Math.max(0, live.count(slot, Count.ejections) - forgiven);
   const ejections = Math.min(earlier + 1, Math.ceil(longestMs / baseEjectionMs));
   live.setCount(slot, Count.ejections, ejections);
+  live.setTime(slot, Time.trialAt, now + TRIAL_INTERVAL_MS);
   live.setTime(slot, Time.ejectedUntil, now + Math.min(baseEjectionMs * ejections, longestMs));
   return true;
 }
@@ -97,4 +93,5 @@ export function pardon({ live, slot }: Endpoint): void {
   live.setTime(slot, Time.ejectedUntil, 0);
   live.setCount(slot, Count.errors, 0);
   live.setCount(slot, Count.ejections, 0);
+  live.setCount(slot, Count.doubts, 0);
 }

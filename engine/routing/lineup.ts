@@ -41,6 +41,8 @@ export class Ranking {
   readonly criteria: Criteria;
   /** Some instance of the service takes only some subscribers. */
   readonly isSelective: boolean;
+  /** That, or the balancing goes by subscriber. */
+  readonly needsSubscriber: boolean;
   /** By kind of identity, then by cover. */
   private readonly byCover: (Lineup | null)[][] = KINDS.map(() => []);
   private forAnyone: Lineup | null = null;
@@ -48,7 +50,9 @@ export class Ranking {
   constructor(table: Table, criteria: Criteria) {
     this.table = table;
     this.criteria = criteria;
+    const rows = table.rows(Key.service(criteria.serviceName));
     this.isSelective = table.has(Key.selective(criteria.serviceName));
+    this.needsSubscriber = this.isSelective || (rows.length > 1 && table.instanceAt(rows[0]).rules.hashesSubscribers);
   }
 
   lineupFor(subscriber: Subscriber | null): Lineup {

@@ -14,9 +14,31 @@ export const UNTRACKED_SLOT = 1;
 export const FIRST_SLOT = 2;
 
 /** Int32 members of a record. */
-export const Count = { errors: 0, ejections: 1, load: 2, congestion: 3, reduction: 4, reductionScope: 5 } as const;
-/** Float64 members. Those named `...Until` are on the threads' monotonic clock, those named `...At` are epoch times. */
-export const Time = { ejectedUntil: 3, latency: 4, loadAt: 5, reductionAt: 6, reductionUntil: 7 } as const;
+export const Count = {
+  errors: 0,
+  ejections: 1,
+  load: 2,
+  congestion: 3,
+  reduction: 4,
+  reductionScope: 5,
+  // An endpoint has no congestion or Oci, and keeps these in their places.
+  /** Requests in a row that failed here as they did elsewhere. */
+  doubts: 3,
+  /** The hash of the subscriber whom all of its latest errors were about, or 0. */
+  suspect: 4,
+} as const;
+/** Float64 members. `loadAt` and `reductionAt` are epoch times; other moments are on the threads' monotonic clock. */
+export const Time = {
+  ejectedUntil: 3,
+  latency: 4,
+  loadAt: 5,
+  reductionAt: 6,
+  reductionUntil: 7,
+  /** An endpoint's, in the place of `loadAt`: from when it may have its next trial. */
+  trialAt: 5,
+  /** A circuit's: until when its reserve is kept. */
+  reservedUntil: 7,
+} as const;
 
 export const Congestion = { none: 0, rerouting: 1, throttling: 2 } as const;
 

@@ -18,13 +18,21 @@ export class OwnAddresses {
   private readonly interfaces: Set<string>;
 
   /** `interfaces` are the machine's addresses, all of which reach a wildcard listener. */
-  constructor(scp: Config['scp'], signalling: readonly Bound[], admin: Bound, interfaces: readonly string[]) {
+  constructor(
+    scp: Config['scp'],
+    signalling: readonly Bound[],
+    admin: Bound,
+    interfaces: readonly string[],
+    advertisedOrigin = '',
+  ) {
     this.signalling = signalling;
     this.admin = admin;
     this.interfaces = new Set(interfaces.map(canonicalHost));
     this.names = [scp.fqdn, ...scp.aliases].flatMap(
       (name) => parseApiRoot(`http://${isIP(name) === 6 ? `[${name}]` : name}`) ?? [],
     );
+    const advertised = parseApiRoot(advertisedOrigin);
+    if (advertised !== null) this.names.push({ ...advertised, hasPort: true });
   }
 
   /**

@@ -30,6 +30,7 @@ export class ServiceRules {
   readonly maxInstances: number;
   readonly maxEndpoints: number;
   readonly measuresLatency: boolean;
+  readonly hashesSubscribers: boolean;
   /** The full version of the canary, or ''. */
   readonly canaryVersion: string = '';
   readonly canaryPercent: number = 0;
@@ -58,6 +59,7 @@ export class ServiceRules {
     const reroutes = this.maxInstances > 1 || this.maxEndpoints > 1;
     this.lifetimeMs = Math.max(durationMs(options.totalTransactionLifetime), reroutes ? 0 : this.responseTimeoutMs);
     this.measuresLatency = [srv, pod].some((level) => level.loadBalancingAlgorithm === 'Transaction_Latency');
+    this.hashesSubscribers = srv.loadBalancingAlgorithm === 'Subscriber_Hash';
     this.reroutable = new Set(rerouteStatuses(options.reRouteOnResponseCodeList));
     this.errorCode = new Map(Object.entries(policy.systemOptions.errorCodes ?? {})).get(name);
 

@@ -1,16 +1,19 @@
 import type { Exclusion } from '../sbi/headers/selection-info.ts';
 import type { RequestFacts } from '../sbi/selection-conditions.ts';
-import { hold, type Limit } from './health.ts';
 import type { Endpoint, Instance } from './instance.ts';
 import type { Lineup } from './lineup.ts';
 import { Congestion, Count, Time } from './live-state.ts';
+import { hold, release, type Claimant, type Limit } from './pending.ts';
 import { Reduction } from './reduction.ts';
+import { subscriberHash } from './rendezvous.ts';
+import type { Tier } from './tier.ts';
+import { claimTrial, dueForTrial } from './trials.ts';
 
 /** Why the last producer that could have served was passed over. */
 export type Shortage = 'no-producer' | 'all-ejected' | 'load-throttled' | 'oci-throttled' | Limit;
 
 /** What selection needs to know of a request. */
-export interface Demand extends RequestFacts {
+export interface Demand extends RequestFacts, Claimant {
   readonly urgency: number;
   readonly exclusions: readonly Exclusion[] | null;
 }
@@ -19,6 +22,8 @@ export interface Demand extends RequestFacts {
 const DRAWS = 4;
 /** By latency, one request in this many goes by turn instead, to keep every endpoint measured. */
 const PROBE_EVERY = 16;
+/** From so many doubts on, an endpoint is a poor alternate. */
+const MIN_DOUBTS = 5;
 
 const isExcluded = ({ nfInstanceId, serviceInstanceId, details }: Instance, exclusion: Exclusion): boolean =>
   (exclusion.nfInstance === '' || exclusion.nfInstance === nfInstanceId) &&
@@ -52,6 +57,8 @@ export class Selection {
   endpoints = 0;
   /** The first instance that was passed over for its load alone. If nothing else can be used it is, then the like. */
   congested: Instance | null = null;
+  /** The endpoints that were passed over for being ejected, and nothing else. */
+  ejected: Endpoint[] | null = null;
   /** The named instance, if the consumer asks for another. */
   private readonly shunned: Instance | null;
   private readonly demand: Demand;
@@ -60,6 +67,10 @@ export class Selection {
   private spentPlaces: string[] | null = null;
   /** An Oci turned it away, so it may not go to another producer that has one in force. */
   private diverted = false;
+  /** The most doubts of any endpoint at which the request has failed. */
+  private doubtsMet = 0;
+  /** While it is not 0, endpoints with so many doubts are passed over. */
+  private tooDoubtful = 0;
 
   constructor(demand: Demand, shunned: Instance | null = null) {
     this.shunned = shunned;
@@ -71,6 +82,7 @@ export class Selection {
     const { last } = this;
     if (last === null) return null;
     this.last = null;
+    this.doubtsMet = Math.max(this.doubtsMet, last.live.count(last.slot, Count.doubts));
     this.spend(last.place);
     (this.spentInstances ??= []).push(last.instance);
     const { endpoints } = last.instance;
@@ -101,9 +113,24 @@ export class Selection {
 
   /** An endpoint of the best instance that can take the request now. */
   takeFrom(lineup: Lineup, now: number): Endpoint | null {
-    const endpoint = this.takeFavourite(lineup, now) ?? this.walk(lineup, false, now);
+    const endpoint =
+      (this.doubtsMet < MIN_DOUBTS ? this.takeFavourite(lineup, now) : this.takeUndoubted(lineup, now)) ??
+      this.walk(lineup, false, now);
     if (endpoint !== null || this.congested === null) return endpoint;
     return this.take(this.congested, null, true, now) ?? this.walk(lineup, true, now);
+  }
+
+  /** One of `ejected`, if its turn for a trial has come. */
+  takeTrial(now: number): Endpoint | null {
+    const { ejected, demand } = this;
+    if (ejected === null) return null;
+    const hash = subscriberHash(demand.subscriber);
+    for (const endpoint of dueForTrial(ejected, hash, now)) {
+      if (this.spentPlaces?.includes(endpoint.place) || hold(endpoint, demand, now) !== null) continue;
+      if (claimTrial(endpoint, hash, now)) return this.beginWith((this.last = endpoint));
+      release(endpoint);
+    }
+    return null;
   }
 
   wantsCanariesOnly({ exclusive }: Lineup): boolean {
@@ -136,6 +163,17 @@ export class Selection {
     return this.claim(favourite, now) && this.beginWith(favourite);
   }
 
+  /**
+   * Requests that fail alike wherever they go eject nobody. If the fault is the producers' after all, their attempts would
+   * run out before a sound one is reached, so they go on to one that has seen fewer such failures.
+   */
+  private takeUndoubted(lineup: Lineup, now: number): Endpoint | null {
+    this.tooDoubtful = this.doubtsMet >> 1;
+    const endpoint = this.walk(lineup, false, now);
+    this.tooDoubtful = 0;
+    return endpoint;
+  }
+
   private beginWith(firstOfItsInstance: Endpoint): Endpoint {
     this.instances++;
     this.endpoints = 1;
@@ -147,14 +185,27 @@ export class Selection {
     const canariesOnly = this.wantsCanariesOnly(lineup);
     let endpoint: Endpoint | null = null;
     for (let t = 0; endpoint === null && t < tiers.length; t++) {
-      const tier = tiers[t];
-      const { instances } = tier;
-      const draws = instances.length === 1 ? 0 : DRAWS;
-      let index = 0;
-      for (let step = 0; endpoint === null && step < draws + instances.length; step++) {
-        index = step < draws ? tier.draw() : (index + 1) % instances.length;
-        endpoint = this.takeIfFit(instances[index], canariesOnly, reluctantly, now);
-      }
+      endpoint = this.takeInTier(tiers[t], canariesOnly, reluctantly, now);
+    }
+    return endpoint;
+  }
+
+  private takeInTier(tier: Tier, canariesOnly: boolean, reluctantly: boolean, now: number): Endpoint | null {
+    const { instances, rendezvous } = tier;
+    const hash = rendezvous === null ? 0 : subscriberHash(this.demand.subscriber);
+    let endpoint: Endpoint | null = null;
+    if (hash !== 0) {
+      endpoint = this.takeIfFit(rendezvous!.first(hash), canariesOnly, reluctantly, now);
+      if (endpoint !== null) return endpoint;
+      for (const next of rendezvous!.inOrder(hash).slice(1))
+        endpoint ??= this.takeIfFit(next, canariesOnly, reluctantly, now);
+      return endpoint;
+    }
+    const draws = instances.length === 1 ? 0 : DRAWS;
+    let index = 0;
+    for (let step = 0; endpoint === null && step < draws + instances.length; step++) {
+      index = step < draws ? tier.draw() : (index + 1) % instances.length;
+      endpoint = this.takeIfFit(instances[index], canariesOnly, reluctantly, now);
     }
     return endpoint;
   }
@@ -201,8 +252,10 @@ export class Selection {
 
   private claim(endpoint: Endpoint, now: number): Endpoint | null {
     if (this.spentPlaces?.includes(endpoint.place)) return null;
-    const shortage = endpoint.ejectedForMs(now) > 0 ? 'all-ejected' : hold(endpoint);
+    if (this.tooDoubtful !== 0 && endpoint.live.count(endpoint.slot, Count.doubts) >= this.tooDoubtful) return null;
+    const shortage = endpoint.ejectedForMs(now) > 0 ? 'all-ejected' : hold(endpoint, this.demand, now);
     if (shortage !== null) {
+      if (shortage === 'all-ejected') (this.ejected ??= []).push(endpoint);
       this.shortage = shortage;
       return null;
     }

@@ -1,6 +1,6 @@
-import { limitPassed } from './health.ts';
 import { Instance, type Endpoint } from './instance.ts';
 import { Count, Time } from './live-state.ts';
+import { keepsReserve, limitPassed } from './pending.ts';
 import { InstanceColumn } from './table/layout.ts';
 import type { Table } from './table/table.ts';
 
@@ -50,7 +50,7 @@ function statusOfEndpoint(endpoint: Endpoint, now: number): EndpointStatus {
   return {
     apiRoot,
     pending: live.pendingAt(slot),
-    circuitOpen: limitPassed(endpoint, 1) !== null,
+    circuitOpen: limitPassed(endpoint, 1, keepsReserve(endpoint, now)) !== null,
     ejectedForMs: Math.ceil(endpoint.ejectedForMs(now)),
     ejections: live.count(slot, Count.ejections),
     consecutiveErrors: live.count(slot, Count.errors),

@@ -1,5 +1,6 @@
 import type { Instance } from './instance.ts';
 import { Time } from './live-state.ts';
+import { Rendezvous } from './rendezvous.ts';
 
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 /** Latencies below this are noise. */
@@ -21,9 +22,17 @@ export class Tier {
   private position = Math.random();
   private turn = 0;
   private stride = 1;
+  private ownRendezvous: Rendezvous | null = null;
 
   constructor(instances: readonly Instance[]) {
     this.instances = instances;
+  }
+
+  /** Null unless the subscriber decides among them. */
+  get rendezvous(): Rendezvous | null {
+    const { instances } = this;
+    if (instances.length === 1 || !instances[0].rules.hashesSubscribers) return null;
+    return (this.ownRendezvous ??= new Rendezvous(instances));
   }
 
   /** The index of the instance whose turn it is. */

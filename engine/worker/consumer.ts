@@ -30,6 +30,7 @@ export class Consumer implements ServerEvents, Http1Events, Peer {
   readonly forwardedProto: Field;
   /** The TCP socket, which closes however the connection ends. */
   readonly transport: Socket;
+  inFlight = 0;
   private readonly forwarder: Forwarder;
   private readonly consumers: Consumers;
   private readonly retireAt: number;

@@ -16,6 +16,8 @@ export interface Peer {
   readonly protocol: string;
   /** Our entry in Via, which names the protocol that the request came by. */
   readonly via: Field;
+  /** Its transactions, with those that it has left. */
+  inFlight: number;
 }
 
 /** The consumer connections that this worker owns. */

@@ -9,6 +9,7 @@ import {
 } from 'node:tls';
 import type { Identity } from '../config/tls-files.ts';
 import { ClientConnection, type ClientEvents, type ClientOptions } from '../http2/client-connection.ts';
+import { clock } from '../http2/clock.ts';
 import { DEFAULT_WINDOW } from '../http2/protocol.ts';
 import { sharedReads } from '../http2/socket-reads.ts';
 import type { EgressPolicy } from '../routing/egress.ts';
@@ -87,14 +88,18 @@ export class Dialer {
     return allowed.length > 0 ? allowed : { kind: 'forbidden', detail: refusals[0] };
   }
 
-  open(origin: Origin, address: string, events: ClientEvents): ClientConnection {
+  open(origin: Origin, address: string, events: ClientEvents, earlyStreams = 0): ClientConnection {
     const onread = sharedReads((bytes, length) => connection.receive(bytes, length));
     const to = { host: address, port: origin.port, onread };
     const socket: Socket = origin.scheme === 'http' ? connect(to) : connectTls({ ...to, ...this.tlsOptions(origin) });
     // Ahead of the connection's own listener, which would give the bare error code as the reason.
     if (socket instanceof TLSSocket) socket.once('error', (error) => connection.destroy(tlsComplaint(socket, error)));
     socket.setNoDelay(true);
-    const connection = new ClientConnection(socket, this.options, events);
+    const connection = new ClientConnection(socket, this.options, events, true);
+    socket.once(socket instanceof TLSSocket ? 'secureConnect' : 'connect', () => {
+      clock.update();
+      connection.open(earlyStreams);
+    });
     this.connections.add(connection);
     socket.on('close', () => this.connections.delete(connection));
     return connection;

@@ -1,10 +1,11 @@
 import { clock } from '../http2/clock.ts';
 import { Field } from '../http2/field.ts';
 import type { Head } from '../http2/head.ts';
-import { holdRegardless, release } from '../routing/health.ts';
+import { holdRegardless, isCrowded, release } from '../routing/pending.ts';
 import { forbidsRetries, responseInfoSays } from '../sbi/headers/retry.ts';
 import type { Problem } from '../sbi/problem.ts';
 import { Attempt } from './attempt.ts';
+import { apportionBlame } from './blame.ts';
 import type { Failure } from './failure.ts';
 import { NAMES } from './header-names.ts';
 import { HeldResponse } from './held-response.ts';
@@ -18,6 +19,8 @@ import { verdictOnFailure, verdictOnShortage } from './verdict.ts';
 
 /** How often a request that was provably unprocessed is sent to the same place again. */
 const MAX_RESENDS = 3;
+/** The same in all, while each GOAWAY lets other requests through. */
+const MAX_TURNS = 1000;
 const MAX_REDIRECTS = 3;
 /** So many producers may turn a request away by their rate limits before that is the answer. */
 const MAX_REFUSALS = 8;
@@ -35,6 +38,9 @@ export class Dispatcher {
   private readonly route: Route;
   private held: HeldResponse | null = null;
   private reason: AttemptReason = 'first';
+  /** The leg that is taken once the body has come. It is not counted as pending meanwhile. */
+  private deferred: Leg | null = null;
+  private fruitlessResends = 0;
 
   constructor(transaction: Transaction) {
     this.transaction = transaction;
@@ -53,15 +59,19 @@ export class Dispatcher {
   /** Sends the request to the next place, waits for what that needs, or gives up. */
   advance(): void {
     const { transaction, route } = this;
-    const { admission } = transaction.forwarder;
+    const {
+      request,
+      forwarder: { admission },
+    } = transaction;
     let refusal: Problem | null = null;
     if (this.last !== null && !this.maySendAgain()) return this.giveUp(null);
     if (transaction.isTooLate) return this.giveUp(problems.TOO_LATE);
     for (let refusals = 0; refusals < MAX_REFUSALS; refusals++) {
-      const leg = route.next();
+      const leg = this.deferred === null ? route.next() : this.resume(this.deferred);
       if (leg === Halt.body) return transaction.awaitBody();
       if (leg === Halt.discovery) return transaction.park(route.ask(), () => this.advance());
       if (leg === Halt.end) break;
+      if (request.isUploading && leg.endpoint !== null && isCrowded(leg.endpoint)) return this.defer(leg);
       refusal = admission.admitTo(transaction, leg.destination);
       if (refusal === null) return this.send(leg, this.reason);
       route.passOver(leg);
@@ -78,7 +88,7 @@ export class Dispatcher {
     const refusesToken = status === 401 && this.authorization !== null && countOf('token', attempt) === 0;
     if (!refusesToken && !request.service.reroutesOn(status)) return false;
     if (!this.maySendAgain() || !this.mayRetry()) return false;
-    if (responseInfoSays(head.find(NAMES.responseInfo)?.value ?? '', 'no-retry')) return false;
+    if (responseInfoSays(head.joined(NAMES.responseInfo), 'no-retry')) return false;
 
     const location = status === 307 || status === 308 ? head.find(NAMES.location) : null;
     const redirected = location && legToRedirect(request, attempt.leg, location.value, forwarder);
@@ -92,10 +102,13 @@ export class Dispatcher {
   }
 
   onFailure({ kind }: Failure): void {
-    const isUnprocessed = kind === 'refused' && countOf('resend', this.last!) < MAX_RESENDS;
-    if (isUnprocessed && this.maySendAgain()) return this.resend('resend');
-    if (kind === 'connection' || kind === 'hostNotFound' || this.last!.stream === null)
-      this.route.hasLostContact = true;
+    const attempt = this.last!;
+    if (kind === 'refused' && this.maySendAgain()) {
+      const isAllowed = attempt.awaitsItsTurn ? attempt.number < MAX_TURNS : this.fruitlessResends++ < MAX_RESENDS;
+      if (isAllowed) return this.resend('resend');
+    }
+    const isUnreached = kind !== 'oversized' && kind !== 'refused' && !attempt.hasReachedProducer;
+    if (kind === 'connection' || isUnreached) this.route.hasLostContact = true;
     this.reason = kind;
     if (this.mayRetry()) this.advance();
     else this.giveUp(null);
@@ -109,12 +122,30 @@ export class Dispatcher {
 
   /** The transaction ends. */
   close(): void {
+    const { last } = this;
+    this.discardHeld();
+    if (last !== null && (last.isAccused || last.previous !== null)) apportionBlame(this.transaction, last);
+  }
+
+  private discardHeld(): void {
     this.held?.discard();
     this.held = null;
   }
 
+  /** Unfinished uploads could otherwise take all the places at a producer, for as long as their consumer likes. */
+  private defer(leg: Leg): void {
+    release(leg.endpoint!);
+    this.deferred = leg;
+    this.transaction.awaitBody();
+  }
+
+  private resume(leg: Leg): Leg | Halt {
+    this.deferred = null;
+    return this.route.retake(leg) ? leg : this.route.next();
+  }
+
   private send(leg: Leg, reason: AttemptReason): void {
-    this.close();
+    this.discardHeld();
     this.last = new Attempt(this.transaction, leg, reason, this.last);
     this.transaction.startAttempt(this.last);
   }
@@ -154,7 +185,10 @@ export class Dispatcher {
   }
 
   private mayRetry(): boolean {
-    return !forbidsRetries(this.transaction.request.head.find(NAMES.retryInfo)?.value ?? '');
+    const { request, isOrphan } = this.transaction;
+    // A consumer that has given up may be trying again itself.
+    if (isOrphan && this.last!.mayHaveArrived) return false;
+    return !forbidsRetries(request.head.joined(NAMES.retryInfo));
   }
 
   private needsToken(): boolean {

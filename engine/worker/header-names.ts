@@ -27,6 +27,7 @@ export const Role = {
   /** Lci and Oci. */
   loadReport: 19,
   selectionInfo: 20,
+  maxForwards: 21,
 } as const;
 
 export const DISCOVERY_PREFIX = '3gpp-sbi-discovery-';
@@ -50,6 +51,7 @@ export const NAMES = {
   contentLength: named('content-length'),
   contentType: named('content-type'),
   location: named('location'),
+  maxForwards: named('max-forwards', Role.maxForwards),
   retryAfter: named('retry-after'),
   server: named('server'),
   userAgent: named('user-agent', Role.userAgent),

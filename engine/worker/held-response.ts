@@ -22,6 +22,7 @@ export class HeldResponse implements StreamHandler {
     this.head = head;
     this.headIsLast = last;
     attempt.stream!.handler = this;
+    attempt.complete();
   }
 
   discard(): void {
@@ -34,6 +35,7 @@ export class HeldResponse implements StreamHandler {
     const { attempt, data } = this;
     attempt.stream!.handler = attempt;
     transaction.relay(this.head, this.headIsLast);
+    if (transaction.isOrphan) return data.release();
     if (data.length > 0 || this.dataIsLast)
       transaction.onResponseData(data.buffer, data.start, data.end, this.dataIsLast);
     if (this.trailers !== null) transaction.onResponseTrailers(this.trailers);

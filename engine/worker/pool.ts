@@ -1,13 +1,16 @@
-import type { ClientConnection, ClientEvents } from '../http2/client-connection.ts';
+import type { ClientConnection } from '../http2/client-connection.ts';
 import { clock, FLOAT_ZERO } from '../http2/clock.ts';
 import type { ConnectionError } from '../http2/protocol.ts';
+import { Dial, type DialOwner } from './dial.ts';
 import type { Origin } from './dialer.ts';
 import type { Failure } from './failure.ts';
 import type { Pools } from './pools.ts';
 
 /** Something that wants a stream. */
 export interface Waiter {
-  /** The connection has a free stream, which must be taken now. */
+  /** A dial that has taken this long is not worth waiting for. */
+  readonly patienceMs?: number;
+  /** The connection has a free stream, which must be taken now or not at all. */
   onConnection(connection: ClientConnection): void;
   /** Nothing was sent. */
   onUnreachable(failure: Failure): void;
@@ -17,29 +20,26 @@ export interface Waiter {
 const REDIAL_MS = 20;
 /** The same, when the producer is serving us and has only refused one connection more. */
 const REGROW_MS = 1000;
-/** How long a silent address holds up the next, which should still connect within a request's usual time-out. */
-const NEXT_ADDRESS_MS = 500;
-
-/** One round of trying an origin's addresses, until one of them sends SETTINGS. */
-interface Dial {
-  untried: string[];
-  connection: ClientConnection | null;
-  timer: NodeJS.Timeout;
-}
+/** With these a dial fails for want of something on our host, and says nothing of the producer. */
+const OWN_SHORTAGES = new Set(['EMFILE', 'ENFILE', 'ENOBUFS', 'ENOMEM']);
 
 /**
  * A worker's connections to one origin. Requests fill the first before they use the next, which keeps writes few and
  * large; when all are full, one more is dialled.
  */
-export class Pool implements ClientEvents {
+export class Pool implements DialOwner {
   readonly origin: Origin;
   /** It has been dropped from Pools; whoever kept it must ask for a new one. */
   forgotten = false;
+  /** One, since what was sent may have been processed; but as many as before to a producer that left in good order. */
+  earlyStreams = 1;
   private readonly pools: Pools;
   private readonly ready: ClientConnection[] = [];
   private readonly addresses = new WeakMap<ClientConnection, string>();
   private readonly waiters = new Set<Waiter>();
   private dial: Dial | null = null;
+  /** A fresh dial has taken its place. It goes on, as it may only be slow. */
+  private overdue: Dial | null = null;
   private dials = 0;
   private pauseUntil = FLOAT_ZERO;
 
@@ -49,7 +49,7 @@ export class Pool implements ClientEvents {
   }
 
   get isUnused(): boolean {
-    return this.ready.length === 0 && this.dial === null && this.waiters.size === 0;
+    return this.ready.length === 0 && this.dial === null && this.overdue === null && this.waiters.size === 0;
   }
 
   /** Calls the waiter back: at once if a stream is free, and never at once with a failure. */
@@ -57,7 +57,7 @@ export class Pool implements ClientEvents {
     const { ready } = this;
     for (let i = 0; i < ready.length; i++) if (ready[i].freeStreams > 0) return waiter.onConnection(ready[i]);
     this.waiters.add(waiter);
-    this.grow();
+    this.redialIfBegunBy(clock.now - (waiter.patienceMs ?? Infinity));
   }
 
   withdraw(waiter: Waiter): void {
@@ -69,23 +69,31 @@ export class Pool implements ClientEvents {
     for (const connection of this.ready.slice()) connection.drain();
   }
 
+  /** Sends no more where nothing has come from since then. What silences one connection mostly silences them all. */
+  retireSilentSince(time: number): void {
+    for (const connection of this.ready.slice()) if (connection.isSilentSince(time)) connection.drain();
+  }
+
+  redialIfBegunBy(time: number): void {
+    const { dial } = this;
+    if (dial !== null && dial.startedAt <= time) {
+      this.dial = null;
+      if (this.overdue === null) this.overdue = dial;
+      else this.drop(dial);
+    }
+    this.grow();
+  }
+
   /** Leaves the addresses that the name no longer has. */
   followName(): void {
-    if (this.ready.length === 0) return;
-    const current = this.pools.dialer.resolver.known(this.origin.host);
-    if (current.length === 0) return;
+    const { resolver } = this.pools.dialer;
     for (const connection of this.ready.slice()) {
-      if (!current.includes(this.addresses.get(connection)!)) connection.drain();
+      if (resolver.hasLeft(this.origin.host, this.addresses.get(connection)!)) connection.drain();
     }
   }
 
   onCapacity(connection: ClientConnection): void {
-    if (this.dial !== null && this.dial.connection === connection) {
-      this.endDial();
-      this.ready.push(connection);
-      // A producer that allows no streams would otherwise be dialled up to the limit.
-      if (connection.freeStreams <= 0) this.pauseUntil = clock.now + REGROW_MS;
-    }
+    if ((this.dial !== null || this.overdue !== null) && connection.established) this.adopt(connection);
     if (this.waiters.size === 0) return;
     for (const waiter of this.waiters) {
       if (connection.freeStreams <= 0) break;
@@ -96,10 +104,13 @@ export class Pool implements ClientEvents {
   }
 
   onRetired(connection: ClientConnection, reason: string): void {
-    if (this.dial?.connection === connection) return this.dialNext(this.dial, { kind: 'connection', detail: reason });
+    const dial = this.dialOf(connection);
+    if (dial !== null)
+      return dial.moveOn({ kind: OWN_SHORTAGES.has(reason) ? 'exhausted' : 'connection', detail: reason });
     const position = this.ready.indexOf(connection);
     if (position < 0) return;
     this.ready.splice(position, 1);
+    this.earlyStreams = connection.lastAcceptedId < 0 ? 1 : Math.max(1, connection.allowedStreams);
     if (connection.budgets.finishedRequests === 0 && connection.streams.size === 0)
       this.pauseUntil = clock.now + REDIAL_MS;
     this.grow();
@@ -109,60 +120,44 @@ export class Pool implements ClientEvents {
     if (error !== null) this.pools.onFault(this.origin, error);
   }
 
-  private grow(): void {
-    if (this.waiters.size === 0 || this.dial !== null || this.ready.length >= this.pools.settings.maxConnections)
-      return;
-    const pauseMs = Math.min(this.pauseUntil - clock.now, this.ready.length > 0 ? REGROW_MS : REDIAL_MS);
-    const start = (): void => void this.resolve(dial);
-    const dial: Dial = { untried: [], connection: null, timer: setTimeout(start, Math.max(0, pauseMs)) };
-    this.dial = dial;
-    if (pauseMs <= 0) start();
-  }
-
-  private async resolve(dial: Dial): Promise<void> {
-    const { host } = this.origin;
-    const { connectTimeoutMs } = this.pools.settings;
-    this.limit(dial, connectTimeoutMs, { kind: 'hostNotFound', detail: `the name ${host} did not resolve in time` });
-    const found = await this.pools.dialer.addressesOf(this.origin);
-    if (this.dial !== dial) return;
-    clock.update();
-    if (!Array.isArray(found)) return this.dialNext(dial, found);
-    // Each dial starts one address further on, so connections spread over them.
-    const first = this.dials++ % found.length;
-    dial.untried = [...found.slice(first), ...found.slice(0, first)];
-    this.dialNext(dial, { kind: 'hostNotFound', detail: `the name ${host} has no address` });
-  }
-
-  /** Tries the next address. If there is none, `failure` is the outcome of the dial. */
-  private dialNext(dial: Dial, failure: Failure): void {
-    const abandoned = dial.connection;
-    dial.connection = null;
-    abandoned?.destroy(failure.detail);
-    const address = dial.untried.shift();
-    if (address === undefined) return this.giveUp(failure);
-    const waitMs = Math.min(this.pools.settings.connectTimeoutMs, dial.untried.length > 0 ? NEXT_ADDRESS_MS : Infinity);
-    const detail = `no HTTP/2 connection within ${waitMs} ms (upstream.connectTimeoutMs)`;
-    this.limit(dial, waitMs, { kind: 'connection', detail });
-    dial.connection = this.pools.dialer.open(this.origin, address, this);
-    this.addresses.set(dial.connection, address);
-  }
-
-  private limit(dial: Dial, waitMs: number, failure: Failure): void {
-    clearTimeout(dial.timer);
-    dial.timer = setTimeout(() => this.dialNext(dial, failure), waitMs);
-  }
-
-  private giveUp(failure: Failure): void {
-    this.endDial();
-    this.pauseUntil = clock.update() + (this.ready.length > 0 ? REGROW_MS : REDIAL_MS);
+  onDialFailed(dial: Dial, failure: Failure): void {
+    this.earlyStreams = 1;
     this.pools.dialer.resolver.doubt(this.origin.host);
+    if (dial === this.overdue) return void (this.overdue = null);
+    this.dial = null;
+    this.pauseUntil = clock.update() + (this.ready.length > 0 ? REGROW_MS : REDIAL_MS);
     // With connections up, the waiters can still have their streams as those come free.
     if (this.ready.length > 0) return;
     for (const waiter of Array.from(this.waiters)) if (this.waiters.delete(waiter)) waiter.onUnreachable(failure);
   }
 
-  private endDial(): void {
-    clearTimeout(this.dial!.timer);
-    this.dial = null;
+  private dialOf(connection: ClientConnection): Dial | null {
+    if (this.dial?.connection === connection) return this.dial;
+    return this.overdue?.connection === connection ? this.overdue : null;
+  }
+
+  private adopt(connection: ClientConnection): void {
+    const dial = this.dialOf(connection);
+    if (dial === null) return;
+    if (dial === this.dial) this.dial = null;
+    else this.overdue = null;
+    if (this.ready.length >= this.pools.settings.maxConnections) return this.drop(dial);
+    dial.end();
+    this.addresses.set(connection, dial.address);
+    this.ready.push(connection);
+    // A producer that allows no streams would otherwise be dialled up to the limit.
+    if (connection.allowedStreams === 0) this.pauseUntil = clock.now + REGROW_MS;
+  }
+
+  private drop(dial: Dial): void {
+    dial.end();
+    dial.connection?.drain();
+  }
+
+  private grow(): void {
+    const { ready, pools } = this;
+    if (this.waiters.size === 0 || this.dial !== null || ready.length >= pools.settings.maxConnections) return;
+    const pauseMs = Math.min(this.pauseUntil - clock.now, ready.length > 0 ? REGROW_MS : REDIAL_MS);
+    this.dial = new Dial(this, pools, this.dials++, Math.max(0, pauseMs));
   }
 }

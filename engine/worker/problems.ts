@@ -43,7 +43,9 @@ export const HEAD_TOO_LARGE: Problem = {
   status: 431,
   detail: 'The header list exceeds signalling.maxHeaderBytes or signalling.maxHeaderFields',
 };
+export const NO_SUCH_CALLBACK = constantProblem({ status: 404, detail: 'This SCP has no such callback URI' });
 export const NO_TUNNELS: Problem = { status: 501, detail: 'CONNECT is not used on service-based interfaces' };
+export const NO_TRACE: Problem = { status: 501, detail: 'Max-Forwards is 0, and the SCP does not answer TRACE itself' };
 export const UPLOAD_STALLED: Problem = {
   status: 408,
   detail: 'The request body stood still for signalling.stallTimeoutMs',
@@ -100,6 +102,8 @@ export function attemptFailed({ kind, detail }: Failure, target: string, status:
       };
     case 'malformed':
       return { status: 502, cause: 'UNSPECIFIED_NF_FAILURE', detail: `${target} sent a malformed response: ${detail}` };
+    case 'oversized':
+      return { status: 431, detail: `The request is too large for ${target}: ${detail}` };
     case 'exhausted':
       return { status, cause: 'INSUFFICIENT_RESOURCES', detail: `Cannot send to ${target}: ${detail}` };
     default:

@@ -1,5 +1,5 @@
 import { FieldList } from '../http2/field-list.ts';
-import { constantField, Field } from '../http2/field.ts';
+import { Field } from '../http2/field.ts';
 import { formatMaxForwardHops } from '../sbi/headers/hops.ts';
 import { relayedPeerInfo } from '../sbi/headers/peer-info.ts';
 import { requestInfoForResend } from '../sbi/headers/retry.ts';
@@ -17,8 +17,6 @@ const RESELECTION = /(reselection=)true/gi;
 export const appended = (received: Field | null, ours: Field): Field =>
   received === null ? ours : new Field(ours.name, `${received.value}, ${ours.value}`);
 
-const mayHaveArrived = ({ stream, failure }: Attempt): boolean => stream !== null && failure?.kind !== 'refused';
-
 /** Says why the request comes again, and where it has been. A resend to the same place says what the first sending did. */
 function requestInfo(received: Field | null, { leg, history }: Attempt): Field | null {
   const earlier = history.filter((attempt) => attempt.leg !== leg);
@@ -34,7 +32,7 @@ function requestInfo(received: Field | null, { leg, history }: Attempt): Field |
           ? 'overloaded'
           : 'temporary-rejection-cause';
   const info = requestInfoForResend(received?.value ?? '', {
-    retransmission: earlier.some(mayHaveArrived),
+    retransmission: earlier.some(({ mayHaveArrived }) => mayHaveArrived),
     redirect: leg.root !== before.root,
     reason,
     nfInstance: before.producer?.nfInstanceId ?? '',
@@ -48,11 +46,9 @@ export class RequestHeads {
   private readonly context: WorkerContext;
   private readonly list = new FieldList();
   private readonly ids = new RequestIds();
-  private readonly via: Field;
 
   constructor(context: WorkerContext) {
     this.context = context;
-    this.via = constantField(NAMES.via, `2.0 ${context.name}`);
   }
 
   /** The consumer's x-request-id, or else ours. */
@@ -84,6 +80,8 @@ export class RequestHeads {
       else if (role === Role.forwardedFor) forwardedFor = appended(forwardedFor, field);
       else if (role === Role.forwardedProto) forwardedProto = field;
       else if (role === Role.requestInfo) info = appended(info, field);
+      else if (role === Role.maxForwards)
+        list.add(request.forwardsLeft < 0 ? field : new Field(field.name, `${request.forwardsLeft - 1}`));
       else if (role >= Role.discovery) this.addRoutingField(field, leg);
     }
     if (request.priority !== null) list.add(request.priority);
@@ -91,7 +89,7 @@ export class RequestHeads {
     if (info !== null) list.add(info);
     if (leg.hop !== '') this.addHopFields(request, leg);
     if (transaction.authorization !== null) list.add(transaction.authorization);
-    list.add(appended(via, this.via));
+    list.add(appended(via, peer.via));
     list.add(appended(forwardedFor, peer.forwardedFor));
     list.add(forwardedProto);
     if (request.givenId === null) list.endWith((request.ownId ??= this.ids.next()).toLiteral());

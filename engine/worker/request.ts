@@ -1,7 +1,7 @@
 import type { Config } from '../config/schema.ts';
 import { wallClock } from '../http2/clock.ts';
 import type { Field } from '../http2/field.ts';
-import type { Head } from '../http2/head.ts';
+import { numberIn, type Head } from '../http2/head.ts';
 import type { ServiceRules } from '../routing/rules.ts';
 import type { Demand } from '../routing/selection.ts';
 import { parseRoutingBinding, type RoutingBinding } from '../sbi/headers/binding.ts';
@@ -32,6 +32,7 @@ import type { Target } from './target.ts';
 const MAX_ROUTED_BODY_BYTES = 64 * 1024;
 /** A deployment's prefix may put this many segments before the API's name. */
 const MAX_PREFIX_SEGMENTS = 8;
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE'];
 
 /** What the worker reads from a request. Whatever most requests do not need is worked out on first use. */
 export class Request implements ObservedRequest, Demand {
@@ -63,6 +64,9 @@ export class Request implements ObservedRequest, Demand {
   hasTraceFields = false;
   /** What Max-Rsp-Time leaves, counted from the request's arrival. */
   allowedMs = Infinity;
+  consumersOwn = 0;
+  /** What its Max-Forwards allows, for the two methods that it applies to; else -1. */
+  forwardsLeft = -1;
   private ownOperation: Operation | null = null;
   private ownQuery: Query | null = null;
   /** Undefined until it is known that there is no more to find. */
@@ -157,8 +161,25 @@ export class Request implements ObservedRequest, Demand {
     return this.body!.complete || this.body!.size >= MAX_ROUTED_BODY_BYTES;
   }
 
+  /** Its body is still coming, and is small enough to wait for. */
+  get isUploading(): boolean {
+    return this.body !== null && !this.hasBodyToRouteBy;
+  }
+
+  /** Its body is still coming, and is too large to wait for. */
+  get isStreaming(): boolean {
+    return this.body !== null && !this.body.complete && this.hasBodyToRouteBy;
+  }
+
+  /** It is whole, and its method changes something: it is worth delivering though nobody waits for the answer. */
+  get isWorthDelivering(): boolean {
+    return (this.body?.complete ?? true) && !SAFE_METHODS.includes(this.head.method!.value);
+  }
+
   factor(name: string): string {
-    return this.head.fields.find((field) => field.name.text === DISCOVERY_PREFIX + name)?.value ?? '';
+    const text = DISCOVERY_PREFIX + name;
+    const lines = this.head.fields.filter((field) => field.name.text === text);
+    return [...new Set(lines.map(({ value }) => value))].join(',');
   }
 
   /** How many more SCPs it may pass through; -1 if the header is malformed, Infinity if nothing limits them. */
@@ -205,7 +226,10 @@ export class Request implements ObservedRequest, Demand {
           if (this.binding === null) problem = problems.BAD_BINDING;
           break;
         case Role.selectionInfo:
-          this.selectionInfo = (field.memo ??= parseSelectionInfo(field.value)) as SelectionInfo | null;
+          this.readSelectionInfo(field);
+          break;
+        case Role.maxForwards:
+          this.readMaxForwards(field);
           break;
         case Role.requestId:
           this.givenId = field;
@@ -251,6 +275,21 @@ export class Request implements ObservedRequest, Demand {
       // A prefix can look like an API too, so the search goes on until a known service is found.
       if (api.service.name !== '') return;
     }
+  }
+
+  private readSelectionInfo(line: Field): void {
+    const earlier = this.selectionInfo;
+    const read = (line.memo ??= parseSelectionInfo(line.value)) as SelectionInfo | null;
+    this.selectionInfo =
+      earlier === null || read === null
+        ? (earlier ?? read)
+        : { reselection: earlier.reselection || read.reselection, excluded: [...earlier.excluded, ...read.excluded] };
+  }
+
+  /** RFC 9110 section 7.6.2. */
+  private readMaxForwards(field: Field): void {
+    const method = this.head.method?.value;
+    if (method === 'OPTIONS' || method === 'TRACE') this.forwardsLeft = numberIn(field);
   }
 
   private readPriority(): void {

@@ -12,12 +12,14 @@ import type { Timed } from './deadlines.ts';
 import { Dispatcher } from './dispatcher.ts';
 import type { Failure } from './failure.ts';
 import type { Forwarder } from './forwarder.ts';
-import { NRF_CALLBACK } from './messages/nrf.ts';
 import type { ObservedTransaction } from './observed.ts';
 import * as problems from './problems.ts';
 import { RequestBody } from './request-body.ts';
 import { Request } from './request.ts';
 import { verdictOfAction, type Verdict } from './verdict.ts';
+
+/** Per worker. They are outside every limit on a consumer's streams. */
+const MAX_ORPHANS = 1000;
 
 const Phase = { reading: 0, parked: 1, attempting: 2, relaying: 3, answered: 4, ended: 5 } as const;
 
@@ -30,7 +32,8 @@ const Phase = { reading: 0, parked: 1, attempting: 2, relaying: 3, answered: 4, 
  *              └─▶ attempting ◀── another attempt ──┘
  *                      └── response head ──▶ relaying ── its end ──▶ answered ── the upload's end ──▶ ended
  *
- * Our own answer, or either side aborting, ends it from any phase.
+ * Our own answer, or either side aborting, ends it from any phase. But a whole request that changes something goes on
+ * without its consumer, as an orphan, until a producer has answered it.
  */
 export class Transaction implements StreamHandler, Timed, ObservedTransaction {
   readonly forwarder: Forwarder;
@@ -46,10 +49,13 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
   abortedBy: ObservedTransaction['abortedBy'] = '';
   responseBytes = 0;
   memo: unknown = undefined;
+  isOrphan = false;
   private readonly consumer: Exchange;
   private phase: number = Phase.attempting;
   private dispatcher: Dispatcher | null = null;
   private attempt: Attempt | null = null;
+  /** While relaying: the deadline is the stall time-out, and no longer the response time-out. */
+  private isQuiet = false;
 
   constructor(forwarder: Forwarder, peer: Peer, consumer: Exchange, head: Head, last: boolean) {
     this.forwarder = forwarder;
@@ -83,10 +89,13 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
     const { forwarder, request } = this;
     this.consumer.handler = this;
     forwarder.deadlines.add(this);
+    request.consumersOwn = ++this.peer.inFlight;
     const fault = request.read(forwarder);
     forwarder.observer.onRequest(this);
     const problem = fault ?? this.admit();
     if (problem !== null) return this.answer(problem);
+    if (request.forwardsLeft === 0)
+      return this.answer(request.head.method!.value === 'TRACE' ? problems.NO_TRACE : null);
     this.startLifetime();
     if (request.model === 'nrf-callback') return request.body === null ? this.notifyPrimary() : this.awaitBody();
     const verdict = verdictOfAction(request);
@@ -125,12 +134,15 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
   onDrain(): void {
     if (this.phase !== Phase.relaying) return;
     this.attempt!.stream!.replenish();
-    this.awaitProgress();
+    this.awaitResponseData();
   }
 
   onAbort(): void {
-    if (this.phase === Phase.ended) return;
-    if (this.phase !== Phase.answered) this.abortedBy = 'consumer';
+    const { phase, forwarder } = this;
+    if (phase === Phase.ended || this.isOrphan) return;
+    if (phase !== Phase.answered) this.abortedBy = 'consumer';
+    this.isOrphan = phase <= Phase.attempting && forwarder.orphans < MAX_ORPHANS && this.request.isWorthDelivering;
+    if (this.isOrphan) return void forwarder.orphans++;
     this.cancelAttempt();
     this.end();
   }
@@ -161,22 +173,24 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
   }
 
   relay(head: Head, last: boolean): void {
+    if (this.isOrphan) return head.status < 200 ? undefined : this.endOrphan();
     this.consumer.sendHeaders(this.forwarder.responseHeads.relayed(this, this.attempt!, head), last);
     if (head.status < 200) return;
     this.phase = Phase.relaying;
     this.status = head.status;
     this.request.body?.forget();
     if (last) this.onResponseEnd();
-    else this.awaitProgress();
+    else this.awaitResponseData();
   }
 
   conclude(verdict: Verdict): void {
-    if (verdict === null) this.abandon('scp', ErrorCode.cancel);
+    if (verdict === null && !this.isOrphan) this.abandon('scp', ErrorCode.cancel);
     else this.answer(verdict);
   }
 
   /** Null is answered with 204. */
   answer(problem: Problem | null): void {
+    if (this.isOrphan) return this.endOrphan();
     const { forwarder, consumer, request } = this;
     const body = problem === null ? NO_BYTES : problemBody(problem);
     const headOnly = problem === null || request.head.method?.value === 'HEAD';
@@ -215,7 +229,7 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
     this.sendDown(bytes, start, end, last);
     if (last) return this.onResponseEnd();
     if (!this.consumer.isBackedUp) this.attempt!.stream!.replenish();
-    this.awaitProgress();
+    this.awaitResponseData();
   }
 
   onResponseTrailers({ fields }: Head): void {
@@ -238,7 +252,9 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
     if (this.phase === Phase.reading) return this.answer(problems.UPLOAD_STALLED);
     if (this.phase === Phase.parked) return dispatcher ? dispatcher.onParkedTooLong() : this.answer(problems.TOO_LATE);
     const isUploading = upstream !== null && body !== null && !body.complete;
-    if (this.phase === Phase.attempting && !isUploading) return this.onResponseOverdue(attempt!);
+    const isProducersTurn = !isUploading || this.isHeldUpByProducer;
+    if (this.phase === Phase.attempting && isProducersTurn) return this.onResponseOverdue(attempt!);
+    if (this.phase === Phase.relaying && !this.isQuiet) return this.onResponseQuiet(!isUploading);
     // A stream that is backed up has a time-out of its own, which counts from when its queue last moved.
     if (this.consumer.isBackedUp || upstream?.isBackedUp) return this.awaitProgress();
     this.refuseBody(problems.UPLOAD_STALLED, this.phase === Phase.attempting ? 'consumer' : 'producer');
@@ -257,10 +273,24 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
     attempt.timeOut(timeoutMs === service.responseTimeoutMs || (!isTooLate && timeoutMs > service.lifetimeMs / 2));
   }
 
+  /** It counts against the producer now, but nothing else could answer, so it has the rest of the stall time-out. */
+  private onResponseQuiet(isProducersTurn: boolean): void {
+    this.isQuiet = true;
+    this.deadline += this.forwarder.config.signalling.stallTimeoutMs - this.request.service.responseTimeoutMs;
+    if (isProducersTurn && !this.consumer.isBackedUp) this.attempt!.stall();
+  }
+
+  /** The producer takes no more of a body that another could be sent. */
+  private get isHeldUpByProducer(): boolean {
+    return this.request.body!.replayable && this.attempt!.stream!.isBackedUp;
+  }
+
   private admit(): Problem | null {
-    const { admission, config } = this.forwarder;
-    const { head } = this.request;
+    const { admission, config, nrfCallback } = this.forwarder;
+    const { head, model } = this.request;
     const { maxBodyBytes } = config.signalling;
+    const refusal = model === 'nrf-callback' ? nrfCallback.refusal(this.request) : null;
+    if (refusal !== null) return refusal;
     if (head.contentLength > maxBodyBytes) return problems.bodyTooLarge(maxBodyBytes);
     return this.isTooLate ? problems.TOO_LATE : admission.admit(this);
   }
@@ -272,28 +302,32 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
   }
 
   private notifyPrimary(): void {
-    const { head, path, body } = this.request;
-    const { buffer, start, end } = body?.kept ?? new ByteQueue();
-    const notification = { method: head.method!.value, path, body: new Uint8Array(buffer.subarray(start, end)) };
-    const asked = this.forwarder.primary.ask(NRF_CALLBACK, notification).catch(problems.internalError);
-    this.park(asked, (problem) => this.answer(problem));
+    this.park(this.forwarder.nrfCallback.deliver(this.request), (problem) => this.answer(problem));
   }
 
   private awaitResponse(): void {
     const { body, service } = this.request;
     const attempt = this.attempt!;
     attempt.timeoutMs = Math.min(service.responseTimeoutMs, this.expiresAt - clock.now);
-    if (body !== null && !body.complete && attempt.stream !== null) this.awaitProgress();
+    if (body !== null && !body.complete && attempt.stream !== null && !this.isHeldUpByProducer) this.awaitProgress();
     else this.deadline = clock.now + attempt.timeoutMs;
   }
 
+  private awaitResponseData(): void {
+    const { responseTimeoutMs } = this.request.service;
+    this.isQuiet = false;
+    this.deadline = clock.now + Math.min(responseTimeoutMs, this.forwarder.config.signalling.stallTimeoutMs);
+  }
+
   private awaitProgress(): void {
+    this.isQuiet = true;
     this.deadline = clock.now + this.forwarder.config.signalling.stallTimeoutMs;
   }
 
   private onUploadProgress(body: RequestBody): void {
     const { phase, dispatcher } = this;
     if (phase === Phase.answered && body.complete) return this.end();
+    if (phase === Phase.relaying) return this.awaitResponseData();
     if (phase > Phase.attempting) return this.awaitProgress();
     this.startLifetime();
     if (phase === Phase.parked || (phase === Phase.attempting && this.attempt!.stream === null)) return;
@@ -324,6 +358,11 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
     else this.end();
   }
 
+  private endOrphan(): void {
+    this.cancelAttempt();
+    this.end();
+  }
+
   private cancelAttempt(): void {
     this.attempt?.cancel();
     this.attempt = null;
@@ -340,6 +379,8 @@ export class Transaction implements StreamHandler, Timed, ObservedTransaction {
   private end(): void {
     const { forwarder } = this;
     this.phase = Phase.ended;
+    this.peer.inFlight--;
+    if (this.isOrphan) forwarder.orphans--;
     this.consumer.detach();
     this.dispatcher?.close();
     forwarder.observer.onEnd(this);

@@ -88,14 +88,17 @@ test('a request that is cancelled while it waits for a connection is never sent'
     await context.rawConsumer(),
     await context.rawProducer({ greet: false, ackSettings: false }),
   ];
-  consumer.headers(1, { ...GET, ...server.target }, true).headers(3, { ...GET, ...server.target, ':path': '/b' }, true);
+  consumer.write(
+    ['/a', '/b', '/c'].map((path, i) => headers(2 * i + 1, { ...GET, ...server.target, ':path': path }, true)),
+  );
   const producer = await server.accept();
-  await consumer.reset(1).sync();
+  await producer.next('HEADERS');
+  await consumer.reset(3).sync();
   await producer.settings({}).next('HEADERS');
   await producer.sync();
   assert.equal(
     requestsAt(server).map((one) => one.headers[':path']),
-    ['/b'],
+    ['/a', '/c'],
   );
 });
 

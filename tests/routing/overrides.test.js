@@ -8,7 +8,16 @@ const core = useCore(test);
 const outliers = (outlierDetection) => ({ trafficPolicy: { outlierDetection } });
 const EJECT_FOR_GOOD = { consecutiveErrors: 1, baseEjectionTime: '1h' };
 
-const isReached = async ({ target }) => (await core.send(target)).by !== 'scp';
+/** If it is in service, it gets a request. */
+const isReached = async (producer) =>
+  !(await core.isEjected(producer)) && (await core.send(producer.target)).by !== 'scp';
+
+/** How many of five requests it gets before it is ejected. */
+async function reachedOfFive(producer) {
+  let count = 0;
+  while (count < 5 && (await isReached(producer))) count++;
+  return count;
+}
 
 /** Two producers that fail every request, with no rerouting between them. */
 async function deployFailing() {
@@ -83,15 +92,13 @@ test('fqdn takes a name or an address, with or without a port; the narrower outr
 test('consecutiveErrors', async () => {
   const { usual, special } = await deployFailing();
   await override(EJECT_FOR_GOOD, special, { consecutiveErrors: 3 });
-  assert.deepEqual(await core.spread(5, usual.target), { usual: 1, scp: 4 });
-  assert.deepEqual(await core.spread(5, special.target), { special: 3, scp: 2 });
+  assert.deepEqual([await reachedOfFive(usual), await reachedOfFive(special)], [1, 3]);
 });
 
 test('maxEjectionPercent', async () => {
   const { usual, special } = await deployFailing();
   await override(EJECT_FOR_GOOD, special, { maxEjectionPercent: 49 });
-  assert.deepEqual(await core.spread(3, special.target), { special: 3 });
-  assert.deepEqual(await core.spread(3, usual.target), { usual: 1, scp: 2 });
+  assert.deepEqual([await reachedOfFive(special), await reachedOfFive(usual)], [5, 1]);
 });
 
 test('baseEjectionTime', async () => {

@@ -8,12 +8,6 @@ const outliers = (outlierDetection, more) => core.system({ trafficPolicy: { outl
 const explain = (headers) =>
   core.api.post('explain', { method: 'GET', path: '/nudm-sdm/v2/imsi-00101000/am-data', headers });
 
-async function endpointStatus({ url }) {
-  const { producers } = await core.api.get('status');
-  const endpoints = producers.flatMap(({ services }) => services.flatMap((service) => service.endpoints));
-  return endpoints.find(({ apiRoot }) => apiRoot === url);
-}
-
 test('the circuit counts across workers; past it requests go elsewhere, or get the error code of the service', async () => {
   const { a, b } = await core.deploy({ a: {}, b: { priority: 9 } });
   a.serve(silent);
@@ -26,7 +20,7 @@ test('the circuit counts across workers; past it requests go elsewhere, or get t
   await finish();
   a.serve();
   assert.deepEqual(await core.spread(2, a.target), { a: 2 });
-  assert.equal((await endpointStatus(a)).pending, 0);
+  assert.equal((await core.health(a)).pending, 0);
 });
 
 test('requests that arrive on both workers at once never pass the limit', async () => {
@@ -80,7 +74,9 @@ test('with alternateRouting off, a request for an ejected pod or instance goes t
   await core.options({ pod: { alternateRouting: false } });
   assert.deepEqual(await core.spread(2, a1.target), { b: 2 });
   await core.options({ srv: { alternateRouting: false } });
-  assert.deepEqual(await core.spread(2, a1.target), { scp: 2 });
+  const before = core.received.length;
+  await core.refusal(a1.target);
+  assert.ok(core.received.slice(before).every(({ name }) => name === 'a1'));
 });
 
 test('with every endpoint ejected the answer is 503 or errorCodes, and with cb_and_od_enabled off nothing is ejected', async () => {
@@ -90,18 +86,19 @@ test('with every endpoint ejected the answer is 503 or errorCodes, and with cb_a
   assert.deepEqual(await core.spread(4, a.target), { a: 4 });
   await outliers({ consecutiveErrors: 2, baseEjectionTime: '1h' });
   await core.spread(2, a.target);
-  const { by, status, json } = await core.send(a.target);
-  assert.deepEqual([by, status, /ejected/.test(json.detail)], ['scp', 503, true]);
+  const { status, json } = await core.refusal(a.target);
+  assert.deepEqual([status, /ejected/.test(json.detail)], [503, true]);
   await core.system({ errorCodes: { 'nudm-sdm': 502, 'nudm-uecm': 500 } });
-  assert.equal((await core.send(a.target)).status, 502);
+  assert.equal((await core.refusal(a.target)).status, 502);
 });
 
 test('an ejection ends; the next is longer, unless an interval of good service came between', async () => {
   const { a } = await core.deploy({ a: {} });
   a.serve(answering(500));
   const ejectAgain = async () => {
-    await until(async () => (await core.send(a.target)).by === 'a');
-    return (await endpointStatus(a)).ejections;
+    await until(async () => !(await core.isEjected(a)));
+    await core.send(a.target);
+    return (await core.health(a)).ejections;
   };
   await outliers({ consecutiveErrors: 1, baseEjectionTime: '40ms', interval: '1h' });
   assert.deepEqual([await ejectAgain(), await ejectAgain(), await ejectAgain()], [1, 2, 3]);
@@ -115,8 +112,7 @@ test('maxEjectionPercent counts the ejection that is proposed', async () => {
   await outliers({ consecutiveErrors: 1, baseEjectionTime: '1h', maxEjectionPercent: 74 });
   for (const producer of producers) producer.serve(answering(500));
   for (const producer of producers) await core.send(producer.target);
-  const answerers = await Promise.all(producers.map(async ({ target }) => (await core.send(target)).by));
-  assert.deepEqual(answerers, ['scp', 'scp', 'c', 'd']);
+  assert.deepEqual(await Promise.all(producers.map(core.isEjected)), [true, true, false, false]);
 });
 
 const stamp = (agoS = 0) => `Timestamp: "${new Date(Date.now() - agoS * 1000).toUTCString()}"`;
@@ -172,10 +168,10 @@ test('time-outs eject where the lifetime is shorter than responseTimeout, but no
   a.serve(silent);
   await outliers({ consecutiveErrors: 2 });
   await core.spread(2, { ...a.target, '3gpp-sbi-max-rsp-time': '50' });
-  assert.equal((await endpointStatus(a)).consecutiveErrors, 0);
+  assert.equal((await core.health(a)).consecutiveErrors, 0);
   await core.options({ totalTransactionLifetime: '100ms' });
   await core.spread(2, a.target);
-  assert.ok((await endpointStatus(a)).ejectedForMs > 0);
+  assert.ok((await core.health(a)).ejectedForMs > 0);
 });
 
 test("a redirect to a known producer keeps to that producer's circuit, and names it", async () => {
@@ -190,7 +186,7 @@ test("a redirect to a known producer keeps to that producer's circuit, and names
   b.serve();
   assert.deepEqual((await core.send(a.target)).tried, ['a']);
   await finish();
-  assert.equal((await endpointStatus(b)).pending, 0);
+  assert.equal((await core.health(b)).pending, 0);
 });
 
 test.run();

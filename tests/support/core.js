@@ -92,6 +92,15 @@ export async function startCore(config = {}) {
       }
       return counts;
     },
+    /** What `status` says of a producer's endpoint. */
+    async health({ url }) {
+      const { producers } = await proxy.api.get('status');
+      const endpoints = producers.flatMap(({ services }) => services.flatMap((service) => service.endpoints));
+      return endpoints.find(({ apiRoot }) => apiRoot === url);
+    },
+    isEjected: async (producer) => (await core.health(producer)).ejectedForMs > 0,
+    /** Sends until the SCP itself answers, which a trial at an ejected endpoint may put off. */
+    refusal: (headers) => until(() => core.send(headers).then((response) => response.by === 'scp' && response)),
     /** Sends requests that their producers hold, and resolves once those have them all. */
     async park(count, headers) {
       const before = core.received.length;

@@ -145,7 +145,9 @@ test("counts go on across a worker's replacement", async () => {
 
 test('ejections are counted, and so are the requests that they leave without a producer', async () => {
   const grown = await growthBy(async () => {
-    for (let sent = 0; sent < 6; sent++) await core.send({ 'x-first': 500, 'x-second': 500 }, { to: core.proxy.url });
+    await until(
+      async () => (await core.send({ 'x-first': 500, 'x-second': 502 }, { to: core.proxy.url })).status === 503,
+    );
   });
   assert.equal(grown('scp_ejections_total', { nf_type: 'UDM', service: 'nudm-uecm' }), 2);
   assert.equal(grown('scp_ejected_endpoints', { nf_type: 'UDM' }), 2);

@@ -174,8 +174,9 @@ const PRESETS: Kind['presets'] = {
     // The AMF reports 400 and 503 to the handset as protocol errors.
     exceptions: { noProducer: { responseErrorCode: 504 }, allEjected: { responseErrorCode: 504 } },
   },
-  // The UDM registers nudm-sdm as v1, and serves v2.
+  // Their UDMs register nudm-sdm as v1, and serve v2.
   free5gc: { srv: { ignoreApiVersion: true } },
+  sdcore: { srv: { ignoreApiVersion: true } },
 };
 
 export const ROUTING_OPTIONS: Kind<RoutingOptions> = {

@@ -61,11 +61,13 @@ export class Observer {
   /** As an attempt is sent. Completes its header list, from which the fields with `Role.trace` have been left out. */
   addTraceFields(transaction: ObservedTransaction, _attempt: ObservedAttempt, list: FieldList): void {
     const { request } = transaction;
-    const tally = tallyOf(transaction);
-    const trace = tally.recording?.trace;
-    tally.onSent(transaction);
+    const trace = tallyOf(transaction).recording?.trace;
     if (trace) trace.addFields(request.head, list);
     else if (request.hasTraceFields) passContextOn(request.head, list);
+  }
+
+  onSent(transaction: ObservedTransaction): void {
+    tallyOf(transaction).onSent(transaction);
   }
 
   /** Once per attempt: at its final response head, its failure, or (with neither) its cancellation. */

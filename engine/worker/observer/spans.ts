@@ -22,6 +22,7 @@ const FAILURE_FLAGS: Record<string, string | undefined> = {
   malformed: 'UPE',
   refused: 'UR',
   exhausted: 'UO',
+  oversized: 'UO',
   cancelled: 'DC',
 };
 

@@ -5,7 +5,7 @@ import { Key } from '../../routing/table/layout.ts';
 import { codesOf, startsWithCodes } from '../../sbi/characters.ts';
 import { apiOf, type Api as Operations } from '../../sbi/operations.ts';
 import { endsSegment } from '../../sbi/segments.ts';
-import { canonicalServiceName, SERVICE_NAMES } from '../../sbi/services.ts';
+import { SERVICE_NAMES, standardServiceName } from '../../sbi/services.ts';
 import { subscriberInPath } from '../../sbi/subscriber-in-path.ts';
 import type { Subscriber } from '../../sbi/subscriber.ts';
 import type { Target } from '../target.ts';
@@ -43,7 +43,7 @@ export class Api {
 
   constructor(generation: Generation, text: string, name: string, major: number) {
     const { table, rules } = generation;
-    const serviceName = canonicalServiceName(name);
+    const serviceName = standardServiceName(name);
     const { routingOptions } = rules.policy;
     const isKnown =
       SERVICE_NAMES.includes(serviceName) ||
@@ -81,6 +81,15 @@ export class Api {
       this.generation.table.cachedEntries += 100;
     }
     return named;
+  }
+
+  /** Null if that NF is not known to offer this service. */
+  inNf(nfInstanceId: string): Named | null {
+    const [instance] = this.generation.table
+      .find(Key.nf(nfInstanceId))
+      .filter(({ serviceName, endpoints }) => serviceName === this.serviceName && endpoints.length > 0)
+      .sort((a, b) => a.priority - b.priority);
+    return instance === undefined ? null : { instance, endpoint: null, rankings: [] };
   }
 
   private lookUp({ apiRoot }: Target, inPath: string): Named | null {

@@ -22,6 +22,7 @@ export class Candidates {
     this.discovery = discovery;
     if (target !== null) this.named = api.namedBy(target, serviceAt === 0 ? '' : request.path.slice(0, serviceAt));
     else if (ownerToken !== '') this.named = ownerOf(ownerToken, api);
+    else if (request.model === 'D') this.named = request.query.reading.named;
   }
 
   get shunned(): Instance | null {
@@ -86,28 +87,31 @@ export class Candidates {
   }
 
   known(): Ranking {
-    const { request, named } = this;
-    const { api, hasDiscovery, target, ownerToken } = request;
-    const namesNothing = target === null && ownerToken === '';
-    const ready = hasDiscovery
-      ? namesNothing
-        ? request.query.rankings
-        : null
-      : namesNothing
-        ? api.rankings
-        : named?.rankings;
-    return this.ranking(api.generation.table, ready ?? null, true);
+    return this.ranking(this.request.api.generation.table, this.readyRankings(), true);
   }
 
   discovered({ table, rankings }: Answer): Ranking {
     return this.ranking(table!, this.request.target === null ? rankings : null, false);
   }
 
+  /** Those that earlier requests of the same kind have left. */
+  private readyRankings(): Rankings | null {
+    const { request, named } = this;
+    const namesNothing = request.target === null && request.ownerToken === '';
+    if (!request.hasDiscovery) return namesNothing ? request.api.rankings : (named?.rankings ?? null);
+    return namesNothing ? request.query.rankings : named && request.query.rankingsBeside(named);
+  }
+
+  private get namedId(): string {
+    return this.request.hasDiscovery ? this.request.query.reading.namedId : '';
+  }
+
   private ranking(table: Table, ready: Rankings | null, appliesFactors: boolean): Ranking {
     const { request } = this;
     const { service } = request;
     if (ready === null || request.binding !== null) return this.lookUp(table, appliesFactors);
-    const mattersIfSubsequent = this.named !== null || service.group !== null || service.canaryVersion !== '';
+    const namesProducer = this.named !== null || (service.options.srv.reselectTargetInstance && this.namedId !== '');
+    const mattersIfSubsequent = namesProducer || service.group !== null || service.canaryVersion !== '';
     const variant = (mattersIfSubsequent && request.subsequent ? 2 : 0) + (this.canaryTurn ? 1 : 0);
     return (ready[variant] ??= this.lookUp(table, appliesFactors));
   }
@@ -120,8 +124,9 @@ export class Candidates {
     const situation = {
       service,
       serviceName: isCallback ? binding.serviceName : api.serviceName,
-      major: isCallback ? -1 : api.major,
-      namesProducer: request.target !== null || request.ownerToken !== '',
+      major: isCallback || service.options.srv.ignoreApiVersion ? -1 : api.major,
+      namesProducer: request.target !== null || request.ownerToken !== '' || this.namedId !== '',
+      namedId: this.namedId,
       named: this.named?.instance ?? null,
       subsequent,
       binding,

@@ -4,11 +4,13 @@ import { clock } from '../../http2/clock.ts';
 import { Field, peerFieldName } from '../../http2/field.ts';
 import { Head } from '../../http2/head.ts';
 import { judge } from '../../routing/criteria.ts';
-import { limitPassed } from '../../routing/health.ts';
+import { limitPassed } from '../../routing/pending.ts';
 import type { Endpoint, Instance } from '../../routing/instance.ts';
 import type { Ranking } from '../../routing/lineup.ts';
 import { Congestion, Count } from '../../routing/live-state.ts';
+import { subscriberHash } from '../../routing/rendezvous.ts';
 import { Selection, type Shortage } from '../../routing/selection.ts';
+import { TRIAL_INTERVAL_MS } from '../../routing/trials.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import type { Forwarder } from '../forwarder.ts';
 import type { ExplainedProducer, ExplainQuery, Explanation } from '../messages/routing.ts';
@@ -22,6 +24,7 @@ import { Inquiry } from './inquiry.ts';
 import { nrfTargets } from './legs.ts';
 
 const MAX_LISTED = 100;
+const TRIALS = `One such request at a time, at most every ${TRIAL_INTERVAL_MS} ms, is sent to each ejected endpoint as a trial`;
 const UNKNOWN = { nfInstanceId: '', serviceInstanceId: '', locality: '', priority: 0, capacity: 0, load: 0 };
 
 function requestOf({ method, path, headers, body: text }: ExplainQuery, { config, routes }: Forwarder): Request {
@@ -124,6 +127,7 @@ class Survey {
   private conclude(named: Instance | undefined, ranking: Ranking | null): void {
     const { request, selection, notes } = this;
     if (this.candidates.length > 0) return void (this.problem = null);
+    if (selection.shortage === 'all-ejected') notes.push(TRIALS);
     if (named?.endpoints.length && selection.shortage === 'no-producer' && !selection.excludes(named)) {
       return this.add(named, 1, 'the request names it, and nothing else can serve it');
     }
@@ -151,9 +155,12 @@ class Survey {
         ? standing
         : [standing.reason, `priority ${instance.priority}`].filter(Boolean).join(', ');
     };
-    for (const { instances } of lineup.tiers) {
-      const fit = instances.filter((instance) => !this.exclude(instance, selection.objection(instance, canariesOnly)));
-      this.addTier(fit, reasonFor);
+    const hash = subscriberHash(this.request.subscriber);
+    for (const { instances, rendezvous } of lineup.tiers) {
+      const inOrder = rendezvous === null || hash === 0 ? null : rendezvous.inOrder(hash);
+      const fit = (inOrder ?? instances).filter((it) => !this.exclude(it, selection.objection(it, canariesOnly)));
+      if (inOrder === null) this.addTier(fit, reasonFor);
+      else for (const next of fit) this.addTier([next], () => `${reasonFor(next)}, by the subscriber's hash`);
     }
     for (const instance of ranking.everyInstance()) {
       const isFit = typeof judge(instance, ranking.criteria) !== 'string';

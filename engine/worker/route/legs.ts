@@ -29,7 +29,7 @@ function legToCallback({ target, path, binding, head }: Request, endpoint: Endpo
   const destination = Target.of(endpoint);
   const { callbackPrefix } = instance.details;
   const { prefix } = target!.apiRoot;
-  const inPath = binding!.callbackPrefix || callbackPrefixIn(head.find(NAMES.requestInfo)?.value ?? '');
+  const inPath = binding!.callbackPrefix || callbackPrefixIn(head.joined(NAMES.requestInfo));
   const below = callbackPrefix === '' || prefix !== '' ? path : withoutPrefix(path, inPath);
   return new Leg(destination, endpoint, destination.withPrefix(callbackPrefix || prefix), below, instance, true);
 }

@@ -9,7 +9,7 @@ import { nfTypeInUserAgent } from '../../sbi/headers/user-agent.ts';
 import { callbackServiceName } from '../../sbi/pseudo-services.ts';
 import { nfTypeOfService } from '../../sbi/services.ts';
 import { DISCOVERY_PREFIX, NAMES } from '../header-names.ts';
-import type { Api, Rankings } from './api.ts';
+import type { Api, Named, Rankings } from './api.ts';
 import type { Answer, Token } from './discovery.ts';
 
 /** Steps that stand for something other than a Discovery header. No header's name has a colon in that place. */
@@ -52,6 +52,10 @@ export class Reading {
   readonly api: Api;
   readonly wanted: Wanted;
   readonly preferredLocality: string;
+  /** With `reselectTargetInstance`, the target-nf-instance-id, which then is no factor; else ''. */
+  readonly namedId: string;
+  /** That NF's instance of the service, if it is known. */
+  readonly named: Named | null;
   /** The routing table has all that it takes to answer. */
   readonly isSettled: boolean;
   /** Some of its producers are in groups whose subscribers only the NRF knows. */
@@ -74,12 +78,16 @@ export class Reading {
     if (nfType) factors['target-nf-type'] = nfType;
     if (inPath.serviceName !== '') factors['service-names'] ??= serviceName;
     if (agent) factors['requester-nf-type'] ??= agent;
+    const instanceId = factors['target-nf-instance-id'] ? instanceIdIn(factors['target-nf-instance-id']) || '?' : '';
+    this.namedId = this.api.service.options.srv.reselectTargetInstance ? instanceId : '';
+    this.named = this.namedId === '' ? null : this.api.inNf(this.namedId);
+    if (this.namedId !== '') delete factors['target-nf-instance-id'];
     this.factors = factors;
     this.nrfUris = nrfUri === undefined ? undefined : parseNrfUri(nrfUri);
     this.wanted = {
       nfType: nfType ?? '',
       requesterNfType: factors['requester-nf-type'] ?? '',
-      nfInstanceId: factors['target-nf-instance-id'] ? instanceIdIn(factors['target-nf-instance-id']) || '?' : '',
+      nfInstanceId: this.namedId === '' ? instanceId : '',
       nfSetId: factors['target-nf-set-id']?.toLowerCase() ?? '',
       serviceSetId: factors['target-nf-service-set-id']?.toLowerCase() ?? '',
       groupIds: listIn(factors['group-id-list']),
@@ -115,6 +123,7 @@ export class Query {
   private lastField: Field | null = null;
   private lastChild: Query | null = null;
   private ownReading: Reading | null = null;
+  private rankingsByNamed: Map<Named, Rankings> | null = null;
 
   constructor(api: Api, parent: Query | null, step: string) {
     this.api = api;
@@ -124,6 +133,16 @@ export class Query {
 
   get reading(): Reading {
     return (this.ownReading ??= new Reading(this.api, this.steps()));
+  }
+
+  /** As `rankings`, for the requests that also name a producer. */
+  rankingsBeside(named: Named): Rankings {
+    let rankings = this.rankingsByNamed?.get(named);
+    if (rankings === undefined) {
+      (this.rankingsByNamed ??= new Map()).set(named, (rankings = []));
+      this.api.generation.table.cachedEntries += 100;
+    }
+    return rankings;
   }
 
   /** One step on, by a Discovery header or User-Agent. */

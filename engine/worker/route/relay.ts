@@ -1,4 +1,4 @@
-import { release } from '../../routing/health.ts';
+import { release } from '../../routing/pending.ts';
 import type { Lineup } from '../../routing/lineup.ts';
 import { Selection, type Demand } from '../../routing/selection.ts';
 import { SEPP_SERVICE } from '../../sbi/pseudo-services.ts';
@@ -16,10 +16,12 @@ export class Relay {
   private readonly path: string;
 
   /** `beyond` is the leg that would be taken if its producer could be dialled. */
-  constructor(hops: Lineup, beyond: Leg | null, path: string, { urgency }: Demand) {
+  constructor(hops: Lineup, beyond: Leg | null, path: string, { urgency, consumersOwn, isStreaming }: Demand) {
     if (beyond?.endpoint) release(beyond.endpoint);
     this.selection = new Selection({
       urgency,
+      consumersOwn,
+      isStreaming,
       exclusions: null,
       subscriber: null,
       consumerNfType: '',
@@ -34,7 +36,7 @@ export class Relay {
     const { selection, beyond, path } = this;
     const endpoint =
       selection.sameInstance(MAX_HOPS_TRIED, now) ??
-      (selection.instances < MAX_HOPS_TRIED ? selection.takeFrom(this.hops, now) : null);
+      (selection.instances < MAX_HOPS_TRIED ? (selection.takeFrom(this.hops, now) ?? selection.takeTrial(now)) : null);
     if (endpoint === null) return null;
     const hop = Target.of(endpoint);
     if (beyond === null) return new Leg(hop, endpoint, hop, path, null, false, 'delegate');

@@ -1,6 +1,6 @@
 import { clock } from '../../http2/clock.ts';
 import { mayLeaveOwner } from '../../routing/criteria-for.ts';
-import { release } from '../../routing/health.ts';
+import { hold, release } from '../../routing/pending.ts';
 import type { Endpoint } from '../../routing/instance.ts';
 import type { Lineup } from '../../routing/lineup.ts';
 import { Selection, type Shortage } from '../../routing/selection.ts';
@@ -17,7 +17,7 @@ import { Relay } from './relay.ts';
 
 /** Why `next` has no leg to give. */
 export const Halt = {
-  /** The subscriber is in a body that has not come yet. */
+  /** The body has not come yet, and has the subscriber, or is wanted for a trial. */
   body: 0,
   /** The primary has to be asked: see `ask`. */
   discovery: 1,
@@ -31,7 +31,7 @@ const Stage = { start: 0, nrfs: 1, known: 2, discovered: 3, lastResort: 4, end: 
 /**
  * The places that one request is sent to, one after the other. docs/routing.md gives the same steps in words.
  *
- *     the named producer ─▶ known equivalents ─▶ discovered ones ─▶ the named one, if it was passed over
+ *     the named producer ─▶ known equivalents ─▶ discovered ones ─▶ an ejected one, on trial ─▶ the named one after all
  *
  * Each service instance gets its further endpoints tried before the next is chosen.
  */
@@ -101,10 +101,25 @@ export class Route {
   }
 
   /** The last leg is not taken, and does not count as an attempt. */
-  passOver({ endpoint, hop }: Leg): void {
-    if (endpoint === null) return;
-    release(endpoint);
-    (hop === '' ? this.selection : this.relay!.selection).refund();
+  passOver(leg: Leg): void {
+    if (leg.endpoint === null) return;
+    release(leg.endpoint);
+    this.selectionOf(leg).refund();
+  }
+
+  /** Counts a leg as pending again that was released while its body came. False if it has had to be passed over. */
+  retake(leg: Leg): boolean {
+    const selection = this.selectionOf(leg);
+    const shortage =
+      leg.endpoint!.ejectedForMs(clock.now) > 0 ? 'all-ejected' : hold(leg.endpoint!, this.request, clock.now);
+    if (shortage === null) return true;
+    selection.shortage = shortage;
+    selection.refund();
+    return false;
+  }
+
+  private selectionOf({ hop }: Leg): Selection {
+    return hop === '' ? this.selection : this.relay!.selection;
   }
 
   private relays(leg: Leg): boolean {
@@ -199,7 +214,7 @@ export class Route {
     const areKnown = candidates.areKnown;
     if (areKnown) {
       const ranking = candidates.known();
-      if (ranking.isSelective && request.awaitsSubscriber) return Halt.body;
+      if (ranking.needsSubscriber && request.awaitsSubscriber) return Halt.body;
       const leg = this.takeFrom(ranking.lineupFor(ranking.isSelective ? request.subscriber : null), now);
       if (leg !== null) return leg;
     }
@@ -225,7 +240,7 @@ export class Route {
       }
       const ranking = this.candidates.discovered(answer);
       const dependsOnSubscriber = answer.bySubscriber || ranking.isSelective;
-      if (dependsOnSubscriber && request.awaitsSubscriber) return Halt.body;
+      if ((dependsOnSubscriber || ranking.needsSubscriber) && request.awaitsSubscriber) return Halt.body;
       const subscriber = dependsOnSubscriber ? request.subscriber : null;
       const lineup = ranking.lineupFor(subscriber);
       if ((answer.bySubscriber || lineup.tiers.length === 0) && inquiry.narrow(subscriber)) continue;
@@ -242,13 +257,23 @@ export class Route {
     return this.hasLostContact || this.selection.shortage === 'all-ejected';
   }
 
-  private takeFrom(lineup: Lineup, now: number): Leg | null {
+  private takeFrom(lineup: Lineup, now: number): Leg | Halt | null {
     if (this.namedWaits) {
       this.namedWaits = false;
       const leg = this.candidates.leadsWithTurn(lineup) ? null : this.takeNamed(false, now);
       if (leg !== null) return leg;
     }
     const endpoint = this.selection.takeFrom(lineup, now);
+    // With no candidate at all, the NRF may know of one.
+    return endpoint !== null ? this.legTo(endpoint) : lineup.tiers.length === 0 ? null : this.takeTrial(now);
+  }
+
+  private takeTrial(now: number): Leg | Halt | null {
+    const { request, selection } = this;
+    if (selection.ejected === null) return null;
+    // A slow upload would keep everyone else's trials waiting.
+    if (request.isUploading) return Halt.body;
+    const endpoint = selection.takeTrial(now);
     return endpoint === null ? null : this.legTo(endpoint);
   }
 
@@ -257,8 +282,10 @@ export class Route {
     const { request, candidates, selection } = this;
     const { congested, instances, shortage } = selection;
     const isUntried = instances === 0 && (shortage === 'no-producer' || congested === candidates.named?.instance);
-    this.stage = Stage.end;
-    if (candidates.named !== null && isUntried) return this.takeNamed(true, now) ?? Halt.end;
+    const leg = (candidates.named !== null && isUntried ? this.takeNamed(true, now) : null) ?? this.takeTrial(now);
+    if (leg !== Halt.body) this.stage = Stage.end;
+    if (leg !== null) return leg;
+    if (candidates.named !== null && isUntried) return Halt.end;
     if (request.hasDiscovery && candidates.areKnown) this.problem ??= problems.versionNotOffered(candidates.known());
     return Halt.end;
   }

@@ -1,0 +1,81 @@
+import type { ClientConnection, ClientEvents } from '../http2/client-connection.ts';
+import { clock } from '../http2/clock.ts';
+import type { Origin } from './dialer.ts';
+import type { Failure } from './failure.ts';
+import type { Pools } from './pools.ts';
+
+/** How long a silent address holds up the next, which should still connect within a request's usual time-out. */
+const NEXT_ADDRESS_MS = 500;
+
+export interface DialOwner extends ClientEvents {
+  readonly origin: Origin;
+  /** How many requests may go with the preface. */
+  readonly earlyStreams: number;
+  onDialFailed(dial: Dial, failure: Failure): void;
+}
+
+/** One round of trying an origin's addresses, until one of them sends SETTINGS. */
+export class Dial {
+  readonly startedAt: number;
+  connection: ClientConnection | null = null;
+  address = '';
+  private readonly owner: DialOwner;
+  private readonly pools: Pools;
+  private untried: string[] = [];
+  private timer: NodeJS.Timeout | undefined;
+  private hasEnded = false;
+
+  /** Each `turn` starts one address further on, so connections spread over them. Calls its owner later, never now. */
+  constructor(owner: DialOwner, pools: Pools, turn: number, pauseMs: number) {
+    this.owner = owner;
+    this.pools = pools;
+    this.startedAt = clock.now + pauseMs;
+    if (pauseMs > 0) this.timer = setTimeout(() => void this.resolve(turn), pauseMs);
+    else void this.resolve(turn);
+  }
+
+  /** Tries the next address. If there is none, `failure` is the outcome. */
+  moveOn(failure: Failure): void {
+    const { owner, pools, connection: abandoned } = this;
+    const address = this.untried.shift();
+    this.connection = null;
+    if (address === undefined) {
+      this.end();
+      owner.onDialFailed(this, { ...failure, loss: abandoned ?? this });
+    } else {
+      const isLast = this.untried.length === 0;
+      const waitMs = Math.min(pools.settings.connectTimeoutMs, isLast ? Infinity : NEXT_ADDRESS_MS);
+      const detail = `no HTTP/2 connection within ${waitMs} ms (upstream.connectTimeoutMs)`;
+      this.limit(waitMs, { kind: 'connection', detail });
+      this.address = address;
+      // A request that has been sent could not go on to the next address.
+      this.connection = pools.dialer.open(owner.origin, address, owner, isLast ? owner.earlyStreams : 0);
+    }
+    abandoned?.destroy(failure.detail);
+  }
+
+  /** Leaves its connection as it is. */
+  end(): void {
+    clearTimeout(this.timer);
+    this.hasEnded = true;
+  }
+
+  private async resolve(turn: number): Promise<void> {
+    const { origin } = this.owner;
+    const { settings, dialer } = this.pools;
+    const notFound = (why: string): Failure => ({ kind: 'hostNotFound', detail: `the name ${origin.host} ${why}` });
+    this.limit(settings.connectTimeoutMs, notFound('did not resolve in time'));
+    const found = await dialer.addressesOf(origin);
+    if (this.hasEnded) return;
+    clock.update();
+    if (!Array.isArray(found)) return this.moveOn(found);
+    const first = turn % found.length;
+    this.untried = [...found.slice(first), ...found.slice(0, first)];
+    this.moveOn(notFound('has no address'));
+  }
+
+  private limit(waitMs: number, failure: Failure): void {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.moveOn(failure), waitMs);
+  }
+}
