@@ -9,7 +9,7 @@ export interface DialectOptions {
   dialect?: Dialect;
   /**
    * As in releases that are still widely run: free5GC's NRF posts notifications to itself, and SD-Core closes idle
-   * connections as free5GC does and takes subscriptions by NF type.
+   * connections as free5GC does, takes subscriptions by NF type and spells profiles as the standard does.
    */
   older?: boolean;
 }

@@ -88,6 +88,8 @@ inCore(
 
 inCore('SD-Core lists the departed, and notifies over HTTP/1.1', { dialect: 'sdcore' }, async ({ ask, nrf, udm }) => {
   assert.equal((await ask('PATCH', OWN, LOAD)).status, 500);
+  const { NfType, Load } = (await ask('GET', `${INSTANCES}/${udm.profile.nfInstanceId}`)).json;
+  assert.deepEqual([NfType, Load], ['UDM', null]);
   assert.equal((await ask('GET', INSTANCES)).status, 400);
   assert.equal((await ask('GET', `${INSTANCES}?limit=9`)).json._link.item, null);
   const heard = [];
@@ -98,7 +100,7 @@ inCore('SD-Core lists the departed, and notifies over HTTP/1.1', { dialect: 'sdc
   const nfStatusNotificationUri = `http://127.0.0.1:${subscriber.address().port}/`;
   await ask('POST', SUBSCRIPTIONS, { nfStatusNotificationUri, subscrCond: { serviceName: 'nudm-sdm' } });
   await nrf.register(udm.profile);
-  assert.deepEqual(heard, [['event', 'nfInstanceUri']]);
+  assert.deepEqual(heard, [['event', 'nfInstanceUri', 'completeNfProfile']]);
   await nrf.deregister(udm.profile.nfInstanceId);
   assert.equal((await ask('GET', `${INSTANCES}?limit=9&nf-type=UDM`)).json._link.item.length, 1);
 });

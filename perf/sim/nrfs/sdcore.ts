@@ -21,6 +21,10 @@ const refusal = (status: number, title: string, detail: string, cause?: string):
 /** It stores members under lower-case names, and translates only this path. */
 const isPatchable = ({ path }: Json): boolean => path === '/nfStatus' || path === String(path).toLowerCase();
 
+const OFTEN_UNSET =
+  `nfInstanceName heartBeatTimer sNssais fqdn ipv6Addresses allowedNfTypes priority capacity load locality
+  udmInfo pcfInfo customInfo nfServices nfServiceList nfSetIdList scpInfo`.split(/\s+/);
+
 export class SdcoreNrf extends MongoNrf {
   override async remove(id: string): Promise<void> {
     await super.remove(id);
@@ -36,6 +40,11 @@ export class SdcoreNrf extends MongoNrf {
 
   override restart(): void {}
 
+  override read(_: SimRequest, id: string): Reply {
+    const profile = this.profiles.get(id);
+    return profile ? { status: 200, body: this.#written(profile) } : this.notFound();
+  }
+
   override async register({ body }: SimRequest, id: string): Promise<SimReply> {
     const missing = ['nfInstanceId', 'nfType', 'nfStatus'].find((name) => !body[name]);
     if (missing) return refusal(400, 'NF profile validation failed', `${missing} is required`, 'INVALID_REQUEST');
@@ -44,7 +53,7 @@ export class SdcoreNrf extends MongoNrf {
       return refusal(500, 'Notification error', 'a subscriber did not take it', 'NOTIFICATION_ERROR');
     }
     const profile = { ...this.stored(body as NfProfile), heartBeatTimer: this.#heartbeatSeconds };
-    return { status: 201, headers: { location: this.uriOf(id) }, body: profile };
+    return { status: 201, headers: { location: this.uriOf(id) }, body: this.#written(profile) };
   }
 
   /** Every failure is a 500. Success notifies nobody, and its answer has no heartBeatTimer. */
@@ -55,7 +64,7 @@ export class SdcoreNrf extends MongoNrf {
     if (!profile) return refusal(500, 'System failure', 'Update procedure failed', 'SYSTEM_FAILURE');
     this.profiles.set(id, profile);
     this.#expectHeartbeat(id);
-    return { status: 200, body: profile };
+    return { status: 200, body: this.#written(profile) };
   }
 
   override async deregister(_: SimRequest, id: string): Promise<SimReply> {
@@ -111,7 +120,18 @@ export class SdcoreNrf extends MongoNrf {
   }
 
   protected override post(callback: URL, body: Json): Promise<number> {
-    return super.post(callback, omit(body, 'nfProfile'), { 'user-agent': 'Go-http-client/1.1' });
+    return super.post(
+      callback,
+      { ...omit(body, 'nfProfile'), completeNfProfile: null },
+      { 'user-agent': 'Go-http-client/1.1' },
+    );
+  }
+
+  /** Outside search results a profile's own members have Go's names, such as `NfType`, and those unset are null. */
+  #written(profile: NfProfile): Json {
+    if (this.options.older) return profile;
+    const names = new Set([...OFTEN_UNSET, ...Object.keys(profile)]);
+    return Object.fromEntries([...names].map((name) => [name[0].toUpperCase() + name.slice(1), profile[name] ?? null]));
   }
 
   get #heartbeatSeconds(): number {
