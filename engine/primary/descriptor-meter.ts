@@ -16,6 +16,8 @@ function softLimit(): number {
 
 export class DescriptorMeter {
   readonly limit = softLimit();
+  /** When the latest count began. */
+  countedAt = 0;
   /** From Linux 6.2 on, the folder's size is the count. That needs no listing, and no descriptor to spare. */
   private readonly sizeIsCount =
     process.platform === 'linux' && (statSync(FOLDER, { throwIfNoEntry: false })?.size ?? 0) > 0;
@@ -24,18 +26,23 @@ export class DescriptorMeter {
 
   /** Open descriptors: now, or as of the last listing. */
   count(): number {
-    if (this.sizeIsCount) return statSync(FOLDER).size;
+    if (this.sizeIsCount) {
+      this.countedAt = performance.now();
+      return statSync(FOLDER).size;
+    }
     if (performance.now() >= this.listAt) void this.list();
     return this.listed;
   }
 
   private async list(): Promise<void> {
+    const beganAt = performance.now();
     this.listAt = Infinity;
     try {
       this.listed = (await readdir(FOLDER)).length;
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'EMFILE') this.listed = this.limit;
     }
+    this.countedAt = beganAt;
     this.listAt = performance.now() + Math.min(this.listed * PAUSE_MS_PER_DESCRIPTOR, MAX_PAUSE_MS);
   }
 }

@@ -7,6 +7,7 @@ import { ALLOWANCES_BYTES, OVERLOAD_SETTINGS, OWN_OCI, RATE_LIMITS } from '../wo
 import type { PrimaryContext } from './context.ts';
 import { CpuMeter } from './cpu-meter.ts';
 import { DescriptorMeter } from './descriptor-meter.ts';
+import { DescriptorRelief } from './descriptor-relief.ts';
 import { MemoryMeter } from './memory-meter.ts';
 import { OverloadNotice } from './overload-notice.ts';
 import { OverloadRule, SAMPLE_MS } from './overload-rule.ts';
@@ -24,6 +25,7 @@ export class OverloadMonitor {
   private readonly descriptors = new DescriptorMeter();
   private readonly memoryRule = new OverloadRule(2);
   private readonly descriptorRule = new OverloadRule(1);
+  private readonly relief: DescriptorRelief;
   private readonly notice: OverloadNotice;
   private readonly allowances = new SharedArrayBuffer(ALLOWANCES_BYTES);
   private readonly onsets: Counter;
@@ -35,6 +37,7 @@ export class OverloadMonitor {
   constructor(context: PrimaryContext) {
     const { metrics, vitals, configuration, config } = context;
     this.context = context;
+    this.relief = new DescriptorRelief(context, this.descriptors);
     this.notice = new OverloadNotice(config.scp.fqdn);
 
     const labels = ['resource'];
@@ -119,10 +122,14 @@ export class OverloadMonitor {
   private async act(): Promise<void> {
     const { vitals, configuration, workers } = this.context;
     const { refuseConnections, sendOci } = configuration.overload.actions;
-    const exhausted = this.holds('memory') || this.holds('fileDescriptors');
+    const { relief } = this;
+    relief.update(this.holds('fileDescriptors'), this.usagePercent.fileDescriptors, configuration.overload);
+    const exhausted = this.holds('memory');
     const allOverloaded = this.holds('cpu') && this.overloadedWorkers() === this.workers.length;
-    vitals.refusesConnections = refuseConnections && (exhausted || allOverloaded);
+    vitals.refusesConnections = refuseConnections && (exhausted || allOverloaded || relief.refusesConnections);
+    vitals.refusesDials = relief.refusesDials;
 
+    // Fewer requests would free no descriptor, so a lack of those asks for none.
     const shedShare = exhausted ? 1 : this.holds('cpu') ? this.cpuShedShare() : null;
     const oci = sendOci ? this.notice.update(shedShare, Date.now()) : '';
     if (oci !== this.oci) await workers.publish(OWN_OCI, (this.oci = oci));

@@ -28,6 +28,12 @@ export class WorkersLink {
     return (await channel.call(name, query)) as A;
   }
 
+  /** The answers of those that live to give one. */
+  async askAll<Q, A>({ name }: Question<Q, A>, query: Q): Promise<A[]> {
+    const answers = await Promise.allSettled([...this.channels].map((channel) => channel.call(name, query)));
+    return answers.flatMap((answer) => (answer.status === 'fulfilled' ? [answer.value as A] : []));
+  }
+
   /** For a new thread, before anything else is sent to it. */
   connect(send: (message: Call | Reply) => void): Channel {
     const channel = new Channel(send, this.handlers);

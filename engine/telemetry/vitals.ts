@@ -29,6 +29,7 @@ const COLUMN = 16;
 const OVERLOAD = 0;
 const REFUSES_CONNECTIONS = 1;
 const CORES_PERMILLE = 2;
+const REFUSES_DIALS = 3;
 
 /** What the primary and the workers tell each other without messages. */
 export class Vitals {
@@ -59,6 +60,15 @@ export class Vitals {
 
   set refusesConnections(refuses: boolean) {
     Atomics.store(this.cells, REFUSES_CONNECTIONS, Number(refuses));
+  }
+
+  /** Descriptors are too short for new connections to producers. A plain read, like `overload`. */
+  get refusesDials(): boolean {
+    return this.cells[REFUSES_DIALS] !== 0;
+  }
+
+  set refusesDials(refuses: boolean) {
+    Atomics.store(this.cells, REFUSES_DIALS, Number(refuses));
   }
 
   /** The share of its allowed cores that the whole process uses. */

@@ -5,27 +5,33 @@ import { clock } from '../http2/clock.ts';
 import { constantField, type Field } from '../http2/field.ts';
 import type { Head } from '../http2/head.ts';
 import type { ConnectionError } from '../http2/protocol.ts';
-import { ServerConnection, type ServerEvents } from '../http2/server-connection.ts';
+import type { ServerEvents } from '../http2/server-connection.ts';
 import { withSharedReads } from '../http2/socket-reads.ts';
 import type { Exchange } from '../http2/stream.ts';
+import { ConsumerConnection } from './consumer-connection.ts';
 import type { Consumers, Peer } from './consumers.ts';
 import type { Forwarder } from './forwarder.ts';
 import { NAMES } from './header-names.ts';
 import { Http1Connection, type Http1Events } from './http1/connection.ts';
 import { sniff } from './http1/sniff.ts';
+import type { Closable } from './idle-connections.ts';
 import { Transaction } from './transaction.ts';
 
 const CLEARTEXT = constantField(NAMES.forwardedProto, 'http');
 const SECURE = constantField(NAMES.forwardedProto, 'https');
 /** How long a drain waits for a consumer that has connected and not yet spoken. */
 const DRAIN_PATIENCE_MS = 2000;
+/** How long a request that is on its way may take to arrive, besides two round trips. */
+const ARRIVAL_MS = 200;
+/** How long a consumer has to read its last answer. If it sent anything after our close, the reset could lose that. */
+const READING_MS = 500;
 
 /**
  * One connection from a consumer.
  *
  *     accepted ── TLS handshake, on that port ──▶ waiting ── first bytes ──▶ HTTP/2 or HTTP/1.1
  */
-export class Consumer implements ServerEvents, Http1Events, Peer {
+export class Consumer implements ServerEvents, Http1Events, Peer, Closable {
   readonly forwardedFor: Field;
   readonly forwardedProto: Field;
   /** The TCP socket, which closes however the connection ends. */
@@ -33,14 +39,17 @@ export class Consumer implements ServerEvents, Http1Events, Peer {
   inFlight = 0;
   private readonly forwarder: Forwarder;
   private readonly consumers: Consumers;
+  private readonly acceptedAt = clock.now;
   private readonly retireAt: number;
   private socket: Socket;
-  private http2: ServerConnection | null = null;
+  private http2: ConsumerConnection | null = null;
   private http1: Http1Connection | null = null;
   /** The first bytes, while they are too few to tell the protocol by. */
   private opening = NO_BYTES;
   private speakBy: number;
   private draining = false;
+  /** While it is leaving: when it will have been quiet for long enough, and what it had sent by then. */
+  private quiet: { at: number; bytesRead: number } | null = null;
 
   constructor(accepted: Socket, secure: boolean, forwarder: Forwarder, consumers: Consumers) {
     const { maxConnectionAgeMs, stallTimeoutMs } = forwarder.config.signalling;
@@ -74,6 +83,25 @@ export class Consumer implements ServerEvents, Http1Events, Peer {
     return this.consumers.gateway;
   }
 
+  get isLeaving(): boolean {
+    return this.quiet !== null;
+  }
+
+  get isBusy(): boolean {
+    const connection = this.http2 ?? this.http1;
+    if (connection !== null) return connection.isBusy;
+    const isShakingHands = this.forwardedProto === SECURE && this.socket === this.transport;
+    return isShakingHands ? this.transport.bytesRead > 0 : this.opening.length > 0;
+  }
+
+  get hasServed(): boolean {
+    return (this.http2 ?? this.http1)?.hasServed ?? false;
+  }
+
+  get busyAt(): number {
+    return (this.http2 ?? this.http1)?.busyAt ?? this.acceptedAt;
+  }
+
   onRequest(exchange: Exchange, head: Head, last: boolean): void {
     new Transaction(this.forwarder, this, exchange, head, last).begin();
   }
@@ -100,6 +128,31 @@ export class Consumer implements ServerEvents, Http1Events, Peer {
     (this.http2 ?? this.http1)?.drain();
   }
 
+  /** Drains, and does not wait for the consumer to react any longer than a request of its own could take to arrive. */
+  leave(): void {
+    if (this.quiet !== null) return;
+    // This brings `busyAt` up to date.
+    this.sweep();
+    const arrivedAt = clock.now + ARRIVAL_MS + 2 * (this.http2?.roundTripMs ?? 0);
+    this.quiet = { at: Math.max(arrivedAt, this.busyAt + READING_MS), bytesRead: this.transport.bytesRead };
+    this.drain();
+    this.consumers.seeOff(this);
+  }
+
+  /** Called every few milliseconds while it is leaving. */
+  closeIfQuiet(): void {
+    const quiet = this.quiet!;
+    const { bytesRead } = this.transport;
+    if (this.isBusy || bytesRead !== quiet.bytesRead) {
+      quiet.at = Math.max(quiet.at, clock.now + READING_MS);
+      quiet.bytesRead = bytesRead;
+    } else if (clock.now >= quiet.at) {
+      // The last GOAWAY goes first: it tells the consumer that whatever it sends from now on was not processed.
+      if (this.http2 !== null && !this.http2.closed) this.http2.onPingAck();
+      else this.destroy();
+    }
+  }
+
   destroy(): void {
     this.http2?.destroy('shutting down');
     this.socket.destroy();
@@ -121,7 +174,7 @@ export class Consumer implements ServerEvents, Http1Events, Peer {
     if (protocol === 'undecided') return;
     clock.update();
     if (protocol === 'http2') {
-      this.http2 = new ServerConnection(socket, consumers.http2Options, this);
+      this.http2 = new ConsumerConnection(socket, consumers.http2Options, this);
       this.http2.receive(bytes, bytes.length);
       if (this.draining) this.http2.drain();
     } else {

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Gateway } from '../config/policy.ts';
+import { clock } from '../http2/clock.ts';
 import { constantField, type Field } from '../http2/field.ts';
 import type { ServerOptions } from '../http2/server-connection.ts';
 import { Consumer } from './consumer.ts';
@@ -8,6 +9,8 @@ import { Handshakes } from './handshakes.ts';
 import { NAMES } from './header-names.ts';
 import { Http1Parser } from './http1/parser.ts';
 import { GATEWAY } from './messages/edge.ts';
+
+const LEAVING_TICK_MS = 20;
 
 /** Who sent a request, as producers are told. */
 export interface Peer {
@@ -28,7 +31,9 @@ export class Consumers {
   // The primary publishes what these two come from before it hands over a socket.
   gateway!: Gateway;
   http2Options!: ServerOptions;
-  private readonly open = new Set<Consumer>();
+  readonly open = new Set<Consumer>();
+  private readonly leaving = new Set<Consumer>();
+  private isTicking = false;
   private readonly forwarder: Forwarder;
   private readonly onClosed: () => void;
   private draining = false;
@@ -58,9 +63,10 @@ export class Consumers {
     this.open.add(consumer);
     consumer.transport.on('close', () => {
       this.open.delete(consumer);
+      this.leaving.delete(consumer);
       this.onClosed();
     });
-    if (this.draining) consumer.drain();
+    if (this.draining) consumer.leave();
   }
 
   sweep(): void {
@@ -69,10 +75,29 @@ export class Consumers {
 
   drain(): void {
     this.draining = true;
-    for (const consumer of this.open) consumer.drain();
+    for (const consumer of this.open) consumer.leave();
+  }
+
+  /** Watches a consumer that is leaving, until it has closed. */
+  seeOff(consumer: Consumer): void {
+    this.leaving.add(consumer);
+    if (!this.isTicking) this.tickSoon();
   }
 
   destroy(): void {
     for (const consumer of this.open) consumer.destroy();
+  }
+
+  private tickSoon(): void {
+    this.isTicking = true;
+    // The look comes after the sockets have been read, so a stall of our own does not pass for a consumer's silence.
+    setTimeout(() => setImmediate(() => this.tick()), LEAVING_TICK_MS);
+  }
+
+  private tick(): void {
+    clock.update();
+    this.isTicking = false;
+    for (const consumer of this.leaving) consumer.closeIfQuiet();
+    if (this.leaving.size > 0) this.tickSoon();
   }
 }

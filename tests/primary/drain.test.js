@@ -2,8 +2,10 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { constants } from 'node:http2';
 import { connect as connectTcp } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, request } from '../support/client.js';
 import { answerOk } from '../support/producer.js';
+import { block, headers, rawClient } from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
 import { proxySuite } from './faulty-proxy.js';
 
@@ -74,6 +76,50 @@ test('connections that the kernel had completed are served, not reset', async ({
   );
   for (const socket of sockets) socket.destroy();
   assert.deepEqual(await proxy.exited, CLEAN_EXIT);
+});
+
+const getFrom = ({ authority }) =>
+  block({ ':method': 'GET', ':scheme': 'http', ':authority': authority, ':path': '/' });
+
+/** A consumer that answers no PING, and does not close when we do. */
+const deafTo = ({ port }) =>
+  rawClient(connectTcp({ port, host: '127.0.0.1', allowHalfOpen: true }), { ackPings: false });
+
+test('idle consumers that ignore GOAWAY are not waited for', async ({ start, producer }) => {
+  const proxy = await start();
+  const [used, unused] = [await deafTo(proxy), await deafTo(proxy)];
+  await used.headers(1, getFrom(producer), true).message(1);
+  const [silent, http1] = [0, 1].map(() => connectTcp({ port: proxy.port, host: '127.0.0.1', allowHalfOpen: true }));
+  http1.write(`GET / HTTP/1.1\r\nHost: ${producer.authority}\r\n\r\n`);
+  await once(http1, 'data');
+
+  proxy.signal('SIGTERM');
+  assert.deepEqual(await proxy.exited, CLEAN_EXIT);
+  const timeOf = (pattern) => Date.parse(proxy.logs.find(({ msg }) => pattern.test(msg))['@timestamp']);
+  const waitedMs = timeOf(/^stopped/) - timeOf(/^draining/);
+  assert.ok(waitedMs < 2000, `${waitedMs} ms is as long as the wait for an answer to PING`);
+  await until(() => used.all('GOAWAY').length + unused.all('GOAWAY').length === 4);
+  assert.deepEqual([used.all('GOAWAY')[1].lastId, unused.all('GOAWAY')[1].lastId], [1, 0]);
+  for (const each of [used, unused, silent, http1]) each.destroy();
+});
+
+test('a request that is on its way is served: half sent, or from far away', async ({ start, producer }) => {
+  const proxy = await start();
+  const frame = Buffer.concat([headers(1, getFrom(producer), true)].flat());
+  const halfway = (await deafTo(proxy)).write(frame.subarray(0, 12));
+  // Whatever this one sends in reply takes 600 ms.
+  const far = await rawClient(proxy.port, { ackSettings: false, ackPings: false });
+  await sleep(600);
+  await far.send('SETTINGS', 1, 0).sync();
+
+  proxy.signal('SIGTERM');
+  await far.next('GOAWAY');
+  await sleep(600);
+  far.write(frame);
+  halfway.write(frame.subarray(12));
+  for (const each of [far, halfway]) assert.equal(`${(await each.message(1)).body}`, '{"ok":true}');
+  assert.deepEqual(await proxy.exited, CLEAN_EXIT);
+  halfway.destroy();
 });
 
 test('a second signal ends the process at once', async ({ start, producer }) => {

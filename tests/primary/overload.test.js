@@ -26,10 +26,10 @@ const send = (priority, on = session) =>
 const statuses = async (...priorities) => (await Promise.all(priorities.map((one) => send(one)))).map((r) => r.status);
 const reportsIn = ({ headers }) => parseOci(headers['3gpp-sbi-oci'] ?? '') ?? [];
 
-/** The process has more than one descriptor open, whatever else it does. */
-async function exhaustDescriptors(settings = {}) {
-  await proxy.api.patch('overload', { ...settings, fileDescriptors: { limit: 1 } });
-  await proxy.reaches('scp_overload', { resource: 'fileDescriptors' }, 1);
+/** The process holds more than one byte, whatever else it does. descriptors.test.js has the third resource. */
+async function exhaustMemory(settings = {}) {
+  await proxy.api.patch('overload', { ...settings, memory: { limitBytes: 1 } });
+  await proxy.reaches('scp_overload', { resource: 'memory' }, 1);
 }
 
 async function shedsAndRecovers({ resource, cause, relieve }) {
@@ -71,17 +71,8 @@ test('memory, which ends although the idle worker would collect no garbage', asy
   await shedsAndRecovers({ resource: 'memory', cause, relieve });
 });
 
-test('file descriptors', async () => {
-  await proxy.api.patch('overload', { fileDescriptors: { limit: 150 } });
-  let attempts;
-  const cause = async () =>
-    (attempts = await Promise.allSettled(Array.from({ length: 150 }, () => connect(proxy.url))));
-  const relieve = () => attempts.forEach(({ value }) => value?.destroy());
-  await shedsAndRecovers({ resource: 'fileDescriptors', cause, relieve });
-});
-
 test('the status and the protected priorities change during overload', async () => {
-  await exhaustDescriptors();
+  await exhaustMemory();
   assert.deepEqual(await statuses(3, 4, 31, 200, undefined), [200, 503, 503, 503, 503]);
   await proxy.api.patch('overload', { status: 429, protectedPriorities: [4, 31] });
   assert.deepEqual(await statuses(3, 4, 31, 200, undefined), [429, 200, 200, 200, 429]);
@@ -90,13 +81,13 @@ test('the status and the protected priorities change during overload', async () 
 });
 
 test("the NRF's notifications are not shed", async () => {
-  await exhaustDescriptors();
+  await exhaustMemory();
   const { status } = await request(session, { ':path': `${CALLBACK_PREFIX}unknown` }, { body: '{}' });
   assert.equal(status, 404, "the primary's answer to a wrong secret");
 });
 
 test('each action can be switched off alone, and so can the check', async () => {
-  await exhaustDescriptors({ actions: { refuseConnections: false } });
+  await exhaustMemory({ actions: { refuseConnections: false } });
   assert.equal((await send(20, proxy.url)).status, 503);
 
   await proxy.api.patch('overload', { actions: { refuseConnections: true, rejectRequests: false } });
@@ -107,7 +98,7 @@ test('each action can be switched off alone, and so can the check', async () => 
   const shed = await send();
   assert.deepEqual([shed.status, reportsIn(shed)], [503, []]);
 
-  await proxy.api.patch('overload', { fileDescriptors: { onsetPercent: 100 } });
+  await proxy.api.patch('overload', { memory: { onsetPercent: 100 } });
   assert.equal((await send(20, proxy.url)).status, 200);
 });
 
@@ -115,7 +106,7 @@ test("Oci goes on refusals and beside a producer's own, and is called off afterw
   const theirs = 'Timestamp: "Tue, 01 Jan 2030 10:00:00 GMT"; Period-of-Validity: 9s; Overload-Reduction-Metric: 0%';
   producer.handler = ({ stream }) =>
     stream.respond({ ':status': 204, '3gpp-sbi-oci': `${theirs}; NF-Set: theirs` }, { endStream: true });
-  await exhaustDescriptors();
+  await exhaustMemory();
   const warning = await until(async () => reportsIn(await send()).find(({ percent }) => percent === 90));
   assert.deepEqual([warning.scope, warning.id, warning.validityMs], ['scp', 'scp.test', 5000]);
   assert.deepEqual(new Set(reportsIn(await send(0)).map(({ id }) => id)), new Set(['theirs', 'scp.test']));
@@ -131,7 +122,7 @@ test('a request in flight when overload begins is finished', async () => {
   await proxy.api.patch('routingoptions/default', { responseTimeout: '30s', totalTransactionLifetime: '30s' });
   const response = send();
   const held = await arrived;
-  await exhaustDescriptors();
+  await exhaustMemory();
   answerOk(held);
   assert.equal((await response).status, 200);
 });

@@ -7,9 +7,6 @@ import type { WorkerContext } from '../context.ts';
 import { OVERLOAD_SETTINGS } from '../messages/overload.ts';
 import { CpuRegulator, URGENCIES } from './cpu-regulator.ts';
 
-/** These leave no room to regulate: whatever is admitted may be what the process dies of. */
-const EXHAUSTION = Overload.memory | Overload.fileDescriptors;
-
 /** The answer for one combination of causes, and the counter cells for it, by urgency. */
 interface Refusal {
   readonly problem: Problem;
@@ -34,15 +31,21 @@ export class Shedder {
 
   admit(urgency: number): Problem | null {
     const { regulator } = this;
-    const exhausted = this.context.vitals.overload & EXHAUSTION;
+    // Memory leaves no room to regulate: whatever is admitted may be what the process dies of.
+    const exhausted = this.context.vitals.overload & Overload.memory;
     this.arrivals[urgency]++;
     if (exhausted === 0 && urgency < regulator.cutoff) return null;
-    if (this.protectedMask & (1 << urgency) || !this.settings.actions.rejectRequests) return null;
+    if (this.isSpared(urgency)) return null;
     if (exhausted !== 0) return this.refuse(exhausted, urgency);
     // By chance, not by count: every nth request could always be the same consumer's.
     return urgency === regulator.cutoff && Math.random() < regulator.passShare
       ? null
       : this.refuse(Overload.cpu, urgency);
+  }
+
+  /** For a request that needs a new connection while `Vitals.refusesDials`. */
+  admitDial(urgency: number): Problem | null {
+    return this.isSpared(urgency) ? null : this.refuse(Overload.fileDescriptors, urgency);
   }
 
   /** Takes the heartbeat's latest measurements from Vitals, and publishes what follows from them. */
@@ -54,6 +57,10 @@ export class Shedder {
     regulator.update({ elapsedMs, usagePercent, loopDelayMs, arrivals }, this.settings.cpu, this.protectedMask);
     arrivals.fill(0);
     this.report();
+  }
+
+  private isSpared(urgency: number): boolean {
+    return (this.protectedMask & (1 << urgency)) !== 0 || !this.settings.actions.rejectRequests;
   }
 
   private report(): void {

@@ -31,12 +31,13 @@ export class Http1Connection {
   readonly socket: Socket;
   /** That of the latest request to be served. */
   version: '1.0' | '1.1' = '1.1';
+  /** When the last exchange ended. */
+  busyAt = clock.now;
   private readonly options: Http1Options;
   private readonly events: Http1Events;
   /** The first is being served. */
   private readonly exchanges: Http1Exchange[] = [];
   private draining = false;
-  private quietSince = clock.now;
   /** What the socket had read when the last exchange ended. More than that is the beginning of a head. */
   private bytesServed = 0;
   private headBeganAt = Infinity;
@@ -47,6 +48,14 @@ export class Http1Connection {
     this.options = options;
     this.events = events;
     socket.on('close', () => this.exchanges.splice(0)[0]?.abandon('disconnected', 'connection closed'));
+  }
+
+  get isBusy(): boolean {
+    return this.exchanges.length > 0 || this.socket.bytesRead > this.bytesServed;
+  }
+
+  get hasServed(): boolean {
+    return this.bytesServed > 0;
   }
 
   onRequest(request: IncomingMessage, response: ServerResponse): void {
@@ -89,7 +98,7 @@ export class Http1Connection {
     } else if (this.socket.bytesRead > this.bytesServed) {
       this.headBeganAt = Math.min(this.headBeganAt, now);
       if (now - this.headBeganAt > stallTimeoutMs) this.refuse(HEAD_STALLED);
-    } else if (now - this.quietSince > (this.draining ? DRAIN_QUIET_MS : idleTimeoutMs)) {
+    } else if (now - this.busyAt > (this.draining ? DRAIN_QUIET_MS : idleTimeoutMs)) {
       this.destroy();
     }
   }
@@ -111,7 +120,7 @@ export class Http1Connection {
 
   private onExchangeOver(): void {
     this.exchanges.shift();
-    this.quietSince = clock.update();
+    this.busyAt = clock.update();
     this.bytesServed = this.socket.bytesRead;
     this.headBeganAt = Infinity;
     if (this.exchanges.length > 0 && this.socket.writable) this.serve(this.exchanges[0]);
