@@ -1,5 +1,6 @@
-import Fastify, { type FastifyInstance } from 'fastify';
+import Fastify, { type FastifyInstance, type onSendHookHandler } from 'fastify';
 import type { Primary } from '../../engine/primary/primary.ts';
+import { escapeJson } from '../../engine/telemetry/escape.ts';
 import { explainRoutes } from '../api/explain.ts';
 import { followRoutes } from '../api/follow.ts';
 import { addResourceRoutes } from '../api/resources.ts';
@@ -22,6 +23,12 @@ const ROUTES: ((app: FastifyInstance, primary: Primary) => void | Promise<void>)
 ];
 const open = (summary: string) => ({ config: { open: true, operation: { summary } } });
 
+/** Answers quote peers, and curl prints them on a terminal. */
+const escapeAnswer: onSendHookHandler = (_request, reply, payload, done) => {
+  const isJson = typeof payload === 'string' && String(reply.getHeader('content-type')).includes('json');
+  done(null, isJson ? escapeJson(payload) : payload);
+};
+
 /** The admin port's routes, ready for `server` to be bound. */
 export async function createAdminServer(primary: Primary): Promise<FastifyInstance> {
   const { config, logger, metrics } = primary.context;
@@ -35,6 +42,7 @@ export async function createAdminServer(primary: Primary): Promise<FastifyInstan
   app.server.headersTimeout = REQUEST_TIMEOUT_MS;
   secureAdminPort(app, primary.context);
   app.addHook('onRequest', guard(config));
+  app.addHook('onSend', escapeAnswer);
   acceptJsonBodies(app);
   explainFailures(app, logger);
   serveOpenApi(app);

@@ -67,14 +67,16 @@ test('a refusal at start-up repeats no secret', async () => {
   assert.match(flag.stderr, /unknown option '--admin-tokn'/);
 });
 
-test("a peer's control characters are escaped in the log, the access log and the traces", async () => {
+test("a peer's control characters are escaped in the logs, the traces and the admin API", async () => {
   const odd = 'x\u009b2J\u202e\u2066\u2028y';
   nrf.answers.subscribe = () => [400, { status: 400, detail: odd }];
   nrf.forgetAll();
   await sendAndSettle('odd', { 'user-agent': 'AMF\u009b2J' }, { body: `\u001b[2J${odd}` });
   await until(() => core.proxy.logs.some((line) => JSON.stringify(line).includes(odd)));
 
-  for (const output of [core.proxy.stderr, spanTexts()]) assert.doesNotMatch(output, CONTROLS);
+  const followed = await (await fetch(`${core.proxy.adminUrl}/soothsayer/v1/follow`)).text();
+  assert.equal(JSON.parse(followed).transactions.at(-1).userAgent, 'AMF\u009b2J');
+  for (const output of [core.proxy.stderr, spanTexts(), followed]) assert.doesNotMatch(output, CONTROLS);
   assert.equal(core.proxy.logs.find((line) => line['http.request.id'] === 'odd')['user_agent.original'], 'AMF\u009b2J');
   assert.ok(spanTexts().includes(String.raw`\u001b[2Jx\u009b2J\u202e\u2066\u2028y`));
 });
