@@ -1,5 +1,6 @@
 import { SetupError } from '../engine/config/errors.ts';
 import { loadConfig } from '../engine/config/load.ts';
+import { warningsOfProfiles } from '../engine/config/resources/profile-review.ts';
 import { misspeltVariables } from '../engine/config/settings.ts';
 import { escapeControls } from '../engine/telemetry/escape.ts';
 import { maskUsers } from '../engine/telemetry/redaction.ts';
@@ -14,7 +15,7 @@ try {
   const config = loadConfig(file, overrides);
   const warnings = misspeltVariables(process.env);
   if (check) {
-    warnings.forEach(complain);
+    [...warnings, ...warningsOfProfiles(config.nfProfiles)].forEach(complain);
     console.log(`${file ?? 'The configuration'} is valid`);
   } else if (query) {
     await query(config);
