@@ -18,6 +18,8 @@ async function drain(consumers: Consumers, { deadlines, config }: Forwarder): Pr
   consumers.drain();
   while (consumers.size + deadlines.size > 0 && clock.update() < giveUpAt) await sleep(DRAIN_POLL_MS);
   consumers.destroy();
+  // An HTTP/1.1 request that was cut off is recorded once its socket has closed.
+  while (consumers.size > 0) await sleep(1);
 }
 
 /** A forwarding thread's one task: it serves the sockets that the primary hands over, until it has drained. */

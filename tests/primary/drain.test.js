@@ -122,6 +122,21 @@ test('a request that is on its way is served: half sent, or from far away', asyn
   halfway.destroy();
 });
 
+test('a DELETE whose consumer has left is still seen to its end', async ({ start, producer }) => {
+  const patient = { srv: { name: 'default' }, responseTimeout: '60s', totalTransactionLifetime: '60s' };
+  const proxy = await start({ initial: { routingOptions: [patient] } });
+  producer.handler = () => {};
+  const session = await connect(proxy.url);
+  void request(session, { ':method': 'DELETE', ...producer.target });
+  const { stream } = await until(() => producer.requests[0]);
+  session.destroy();
+  await proxy.reaches('scp_consumer_connections', {}, 0);
+  proxy.signal('SIGTERM');
+  assert.equal(await Promise.race([proxy.exited, sleep(500, 'running')]), 'running');
+  stream.respond({ ':status': 204 });
+  assert.deepEqual(await proxy.exited, CLEAN_EXIT);
+});
+
 test('a second signal ends the process at once', async ({ start, producer }) => {
   const proxy = await start({ signalling: { drainTimeoutMs: 600_000 } });
   await holdRequest(proxy, producer);

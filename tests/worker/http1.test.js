@@ -132,6 +132,28 @@ test('a client with HTTP_PROXY is served, whatever its Host, and its credentials
   );
 });
 
+test('Via names the version that the request came by', async () => {
+  await answerTo(head('GET / HTTP/1.1', 'Via: 1.0 earlier'));
+  await answerTo(head('GET / HTTP/1.0'));
+  assert.deepEqual(
+    producer.requests.map(({ headers }) => headers.via),
+    ['1.0 earlier, 1.1 SCP-scp.test', '1.0 SCP-scp.test'],
+  );
+});
+
+test('Max-Forwards is lowered on OPTIONS, and at 0 the request ends here', async () => {
+  const withLimit = (method, limit) => send({ method, headers: { ...producer.target, 'max-forwards': limit } });
+  const responses = [await withLimit('OPTIONS', 2), await withLimit('GET', 0), await withLimit('OPTIONS', 0)];
+  assert.deepEqual(
+    responses.map(({ statusCode }) => statusCode),
+    [200, 200, 204],
+  );
+  assert.deepEqual(
+    producer.requests.map(({ headers }) => headers['max-forwards']),
+    ['1', '0'],
+  );
+});
+
 test('interim responses reach HTTP/1.1, and not HTTP/1.0', async () => {
   producer.handler = (received) => {
     for (const status of [100, 103]) received.stream.additionalHeaders({ ':status': status, link: '</a>' });
