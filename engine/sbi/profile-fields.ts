@@ -207,12 +207,15 @@ export const integer =
     return number === value ? number : mended(number, 'is a string; read as a number');
   };
 
+const FLAG_WORDS = new Map(
+  Object.entries({ true: true, yes: true, on: true, 1: true, false: false, no: false, off: false, 0: false }),
+);
+
 export function flag(value: unknown): boolean {
   if (typeof value === 'boolean') return value;
-  const word = typeof value === 'string' ? value.toLowerCase() : '';
-  return word === 'true' || word === 'false'
-    ? mended(word === 'true', `is a string; read as ${word}`)
-    : fail('must be true or false');
+  const word = typeof value === 'string' || typeof value === 'number' ? `${value}`.toLowerCase() : '';
+  const meaning = FLAG_WORDS.get(word) ?? fail('must be true or false');
+  return mended(meaning, `is read as ${meaning}`);
 }
 
 /** Safe as a parameter's value in a header. */

@@ -150,7 +150,8 @@ for (const [fields, pointer] of [
 }
 
 test('a canary flag that cannot be read does not release the producer to all', () => {
-  assert.equal(read({ canaryRelease: 'yes', ...withService({}) }).service.status, 'CANARY_RELEASE');
+  const statusWith = (canaryRelease) => read({ canaryRelease, ...withService({}) }).service.status;
+  assert.deepEqual(['maybe', 'no', 0].map(statusWith), ['CANARY_RELEASE', 'REGISTERED', 'REGISTERED']);
 });
 
 test('a service whose only port is bad is not dialled on port 80', () => {

@@ -27,7 +27,7 @@ const text: Check = (value, key, report) => {
 };
 
 const number: Check = (value, key, report) => {
-  if (typeof value !== 'number') report(key, 'must be a number, without quotes');
+  if (typeof value === 'object' || !/^\d+$/.test(String(value))) report(key, 'must be a whole number');
 };
 
 /** The items of a list or a map. */
