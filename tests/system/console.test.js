@@ -4,6 +4,8 @@ import { test } from 'uvu';
 import { launchChromium } from '../support/browser.js';
 import { request } from '../support/client.js';
 import { startDemo } from '../support/demo.js';
+import { tempFolder } from '../support/files.js';
+import { serviceAt } from '../support/nrf.js';
 import { startProxy } from '../support/proxy.js';
 import { until } from '../support/wait.js';
 
@@ -200,6 +202,61 @@ test('it makes sense when empty, overloaded and disconnected, and recovers', asy
     await see(/The SCP does not answer\. What you see is from \d/);
     await page.context().setOffline(false);
     await page.getByRole('status').getByText('ready').waitFor();
+  } finally {
+    await proxy.stop();
+  }
+});
+
+test("it says what is wrong, and spells out a peer's control characters", async () => {
+  const proxy = await startProxy();
+  try {
+    const udm = { nfType: 'UDM', nfInstanceName: 'a\u202eb\u009b', nfServices: [serviceAt(1, 'NUDM_SDM')] };
+    await proxy.api.put('nfprofiles/udm', udm);
+    await page.goto(`${proxy.adminUrl}/#producers`);
+    await see('a\\u202eb\\u009b');
+    await page.getByText('1 remark on its profile').click();
+    await proxy.api.patch('nfprofiles/udm', { nfStatus: 'SUSPENDED' });
+    await see('No UDM is left: all are suspended');
+    await see('ready with 1 error');
+    assert.ok(await page.getByText('is read as nudm-sdm').isVisible());
+
+    await openSettings('Static producers');
+    const text = page.getByRole('textbox', { name: 'JSON' });
+    await text.fill(JSON.stringify({ ...JSON.parse(await text.inputValue()), nfServices: undefined }));
+    await save();
+    await see('it offers no service');
+    assert.equal((await proxy.api.get('nfprofiles/udm')).nfInstanceName, udm.nfInstanceName);
+
+    await proxy.api.delete('nfprofiles/udm');
+    await click('link', 'Notices');
+    await click('button', 'Dismiss');
+    await see('Nothing is known to be wrong.');
+  } finally {
+    await proxy.stop();
+  }
+});
+
+test("saving routing options pins none of the dialect's presets", async () => {
+  const stateDir = tempFolder();
+  let proxy = await startProxy({ stateDir, nrf: { dialect: 'open5gs' } });
+  try {
+    await page.goto(proxy.adminUrl);
+    await see('open5gs (configured)');
+    await openSettings('Routing options');
+    assert.equal(await setting('srv.loadBalancingAlgorithm').inputValue(), 'Subscriber_Hash');
+    await setting('exceptions.allEjected.responseErrorCode').fill('502');
+    await setting('srv.ignoreApiVersion').selectOption('true');
+    await save();
+    assert.equal(await setting('exceptions.noProducer.responseErrorCode').inputValue(), '504');
+
+    await proxy.stop();
+    proxy = await startProxy({ stateDir, nrf: { dialect: 'standard' } });
+    const { srv, exceptions } = await proxy.api.get('routingoptions/default');
+    assert.deepEqual(
+      [srv.loadBalancingAlgorithm, srv.reselectTargetInstance, srv.ignoreApiVersion, exceptions.noProducer],
+      ['Priority_only', undefined, true, undefined],
+    );
+    assert.deepEqual(exceptions.allEjected, { responseErrorCode: 502 });
   } finally {
     await proxy.stop();
   }

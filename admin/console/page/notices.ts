@@ -15,7 +15,7 @@ export function headlines({ notices, noticeCounts }: Status): Child {
   const more = noticeCounts.error + noticeCounts.warning - shown.length;
   return shown.map(({ severity, message }, at) => {
     const link = at === shown.length - 1 && more > 0 ? `Details, and ${more} more` : 'Details';
-    return notice(TONES[severity], printable(message), ' ', h('a', { href: '#notices' }, link));
+    return notice(TONES[severity], printable(message), ' · ', h('a', { href: '#notices' }, link));
   });
 }
 

@@ -54,6 +54,17 @@ function shown(text: string): string {
   return safe.length > MAX_TEXT_LENGTH ? `${safe.slice(0, MAX_TEXT_LENGTH)}…` : safe;
 }
 
+/** Among thousands of findings, a change leaves nearly all as they were. */
+const origins = new WeakMap<Notice, Finding>();
+
+function noticeOf(finding: Finding, since: string): Notice {
+  const { kind, severity, subject, message, details = [], isDismissible = false } = finding;
+  const texts = { subject: shown(subject), message: shown(message), details: details.slice(0, MAX_DETAILS).map(shown) };
+  const notice = { kind, severity, ...texts, isDismissible, since };
+  origins.set(notice, finding);
+  return notice;
+}
+
 const isSame = (a: Notice, b: Notice | undefined): boolean =>
   a.severity === b?.severity &&
   a.message === b.message &&
@@ -119,14 +130,10 @@ export class Notices {
     const before = watched.notices;
     const now = new Date().toISOString();
     const notices = new Map<string, Notice>();
-    for (const { kind, severity, subject, message, details = [], isDismissible = false } of findings) {
-      const key = `${kind} ${subject}`;
-      const texts = {
-        subject: shown(subject),
-        message: shown(message),
-        details: details.slice(0, MAX_DETAILS).map(shown),
-      };
-      notices.set(key, { kind, severity, ...texts, isDismissible, since: before.get(key)?.since ?? now });
+    for (const finding of findings) {
+      const key = `${finding.kind} ${finding.subject}`;
+      const old = before.get(key);
+      notices.set(key, old && origins.get(old) === finding ? old : noticeOf(finding, old?.since ?? now));
     }
     watched.findings = findings;
     watched.notices = notices;
