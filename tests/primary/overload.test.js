@@ -26,7 +26,7 @@ const send = (priority, on = session) =>
 const statuses = async (...priorities) => (await Promise.all(priorities.map((one) => send(one)))).map((r) => r.status);
 const reportsIn = ({ headers }) => parseOci(headers['3gpp-sbi-oci'] ?? '') ?? [];
 
-/** The process holds more than one byte, whatever else it does. descriptors.test.js has the third resource. */
+/** The process holds more than one byte, whatever else it does. Descriptors are in tests/system/. */
 async function exhaustMemory(settings = {}) {
   await proxy.api.patch('overload', { ...settings, memory: { limitBytes: 1 } });
   await proxy.reaches('scp_overload', { resource: 'memory' }, 1);

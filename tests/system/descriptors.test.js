@@ -8,7 +8,7 @@ import { connect, request } from '../support/client.js';
 import { startProducer } from '../support/producer.js';
 import { rawClient } from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
-import { startFaultyProxy } from './faulty-proxy.js';
+import { startFaultyProxy } from '../primary/faulty-proxy.js';
 
 const test = suite('descriptors');
 const RESOURCE = { resource: 'fileDescriptors' };

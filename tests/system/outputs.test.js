@@ -4,8 +4,8 @@ import { test } from 'uvu';
 import { nfProfile, serviceAt, startNrf } from '../support/nrf.js';
 import { runCommand } from '../support/proxy.js';
 import { until } from '../support/wait.js';
-import { startCollector } from './collector.js';
-import { startSmallCore, SUPI } from './small-core.js';
+import { startCollector } from '../telemetry/collector.js';
+import { startSmallCore, SUPI } from '../telemetry/small-core.js';
 
 const CONTROLS = /[^\P{Cc}\n]|[\u2028\u202e\u2066]/u;
 
