@@ -185,6 +185,7 @@ test('a message to the others may have 1 MiB, and 8 MiB may wait', async () => {
 test('an etcd that has lost its data is filled again from the replicas', async () => {
   const [first, second] = [await replica(), await replica()];
   await putProfiles(first, [profile('kept')]);
+  await until(() => second.profiles.has('kept'));
   await etcd.kill();
   etcd.wipe();
   await etcd.start();
