@@ -9,6 +9,7 @@ import { readPeerProfile } from '../sbi/nf-profile.ts';
 import type { Producer } from '../sbi/producer.ts';
 import { ROUTING } from '../worker/messages/routing.ts';
 import type { PrimaryContext } from './context.ts';
+import { Roaming } from './roaming.ts';
 
 type Context = Omit<PrimaryContext, 'topology' | 'credentials'>;
 
@@ -22,6 +23,7 @@ export class Topology {
   generation = 0;
   private readonly context: Context;
   private readonly tables: Tables;
+  private readonly roaming: Roaming;
   private readonly hops: readonly Producer[];
   private readonly listeners: (() => void)[] = [];
   private readonly registrations = new Set<string>();
@@ -36,6 +38,8 @@ export class Topology {
     const { config, configuration, metrics } = context;
     this.context = context;
     this.tables = new Tables(config.workers, config.scp.locality ?? '');
+    this.roaming = new Roaming(config);
+    context.notices.add(() => this.roaming.findings);
     this.hops = hopProducers(config.routing.nextHops);
     configuration.onChange(() => this.publish());
     metrics.gauge(
@@ -55,6 +59,13 @@ export class Topology {
 
   forget(nfInstanceId: string): void {
     if (this.learned.delete(nfInstanceId.toLowerCase())) this.schedule();
+  }
+
+  /** What the NRF takes for its own, as MCC-MNC. */
+  learnPlmns(plmns: readonly string[]): void {
+    if (plmns.join() === this.roaming.nrfPlmns.join()) return;
+    this.roaming.nrfPlmns = plmns;
+    this.schedule();
   }
 
   /** Every NFProfile in use, static or learned, by lower-case id. */
@@ -109,7 +120,7 @@ export class Topology {
   private async publish(): Promise<void> {
     const { configuration, workers } = this.context;
     const { policy, profiles } = configuration;
-    const { used, tables } = this;
+    const { used, tables, roaming } = this;
     const hasNewProfiles = this.hasLearned || profiles !== used?.profiles;
     if (hasNewProfiles || policy !== used?.policy) {
       const startedAt = clock.update();
@@ -117,12 +128,20 @@ export class Topology {
       if (used !== null && profiles !== used.profiles) {
         for (const [id, profile] of profiles) if (used.profiles.get(id) !== profile) this.registrations.add(id);
       }
-      const table = tables.advance(policy, hasNewProfiles ? this.allProducers() : null, startedAt);
+      const producers = hasNewProfiles ? this.allProducers() : null;
+      const table = tables.advance(policy, producers, startedAt);
+      if (producers !== null) roaming.update(producers, ({ nfInstanceId }) => this.learned.has(nfInstanceId));
       tables.pardon(this.registrations);
       this.registrations.clear();
       this.used = { policy, profiles };
       this.hasLearned = false;
-      this.published = workers.publish(ROUTING, { id: ++this.generation, table, policy, live: tables.live.buffer });
+      this.published = workers.publish(ROUTING, {
+        id: ++this.generation,
+        table,
+        policy,
+        home: roaming.home,
+        live: tables.live.buffer,
+      });
       this.pauseUntil = clock.update() + Math.max(MIN_PAUSE_MS, clock.now - startedAt);
       if (hasNewProfiles) for (const listener of this.listeners) listener();
     }

@@ -14,8 +14,17 @@ import type { Table } from './table/table.ts';
 
 type NextHop = Config['routing']['nextHops'][number];
 
+/** What the primary knows of our place among PLMNs. */
+export interface Home {
+  /** As `plmnKey` gives them: `routing.plmns`, or else learned. */
+  readonly plmns: readonly string[];
+  /** There is a SEPP, or there has been. */
+  readonly hasSepp: boolean;
+}
+
 const HOP_ID = 'next-hop-';
-const keyOf = (plmn: string): string => plmnKey(plmn.slice(0, 3), plmn.slice(4));
+/** The `plmnKey` of MCC-MNC. */
+export const plmnKeyOf = (plmn: string): string => plmnKey(plmn.slice(0, 3), plmn.slice(4));
 const overlap = (a: readonly string[], b: readonly string[]): boolean => a.some((item) => b.includes(item));
 
 /** The configured hops as producers, so that they are balanced, limited and ejected like any other. */
@@ -40,14 +49,21 @@ export class NextHops {
   private readonly table: Table;
   private readonly configured: readonly NextHop[];
   private readonly ourDomains: readonly string[];
+  /** Empty where nothing is kept from being dialled for being in another PLMN. */
   private readonly ourPlmns: readonly string[];
+  private readonly home: Home;
   private readonly registered: { instance: Instance; patterns: ((host: string) => boolean)[] }[];
 
-  constructor(table: Table, { routing, scp }: Config) {
+  constructor(
+    table: Table,
+    { routing, scp }: Config,
+    home: Home = { plmns: routing.plmns.map(plmnKeyOf), hasSepp: false },
+  ) {
     this.table = table;
     this.configured = routing.nextHops;
     this.ourDomains = scp.domains;
-    this.ourPlmns = routing.plmns.map(keyOf);
+    this.home = home;
+    this.ourPlmns = home.hasSepp || routing.plmns.length > 0 ? home.plmns : [];
     this.registered = [SCP_SERVICE, SEPP_SERVICE]
       .flatMap((name) => table.find(Key.service(name)))
       .filter(({ details, status, endpoints }) => details.reach && status === 'REGISTERED' && endpoints.length > 0)
@@ -63,8 +79,11 @@ export class NextHops {
   /** Null if the producer is dialled directly; an empty lineup if it is in a PLMN that nothing reaches. */
   toward(host: string, producer: Instance | null): Lineup | null {
     const name = producer?.fqdn || host;
-    const plmn = plmnOfHost(name);
-    const isAbroad = plmn !== '' && this.ourPlmns.length > 0 && !this.ourPlmns.includes(plmn);
+    const inName = plmnOfHost(name);
+    const plmns = inName === '' ? (producer?.details.plmns ?? []) : [inName];
+    const isAbroad = this.areForeign(plmns);
+    // Without a SEPP, a profile's plmnList alone is no reason to refuse.
+    const needsHop = isAbroad && (inName !== '' || this.home.hasSepp);
     const domains = producer?.details.scpDomains ?? [];
     const isInOurDomain = overlap(domains, this.ourDomains);
 
@@ -72,18 +91,36 @@ export class NextHops {
       (hop) =>
         hop.hosts.some((pattern) => matchesHost(pattern, name) || matchesHost(pattern, host)) ||
         (!isInOurDomain && overlap(hop.scpDomains, domains)) ||
-        hop.plmns.some((listed) => (listed === '*' ? isAbroad : keyOf(listed) === plmn)),
+        hop.plmns.some((listed) =>
+          listed === '*' ? isAbroad : inName === plmnKeyOf(listed) || (isAbroad && plmns.includes(plmnKeyOf(listed))),
+        ),
     );
-    if (configured !== null || (isInOurDomain && !isAbroad)) return configured;
+    if (configured !== null || (isInOurDomain && !needsHop)) return configured;
 
     const reaching = this.registered.filter(({ instance: { details, serviceName }, patterns }) => {
-      const { plmns, nfSetIds } = details.reach!;
-      if (isAbroad) return plmns?.includes(plmn) ?? true;
+      const { plmns: reached, nfSetIds } = details.reach!;
+      if (isAbroad && (reached === null || overlap(reached, plmns))) return true;
+      if (isAbroad && needsHop) return false;
       if (serviceName !== SCP_SERVICE) return false;
       const servesSet = overlap(nfSetIds, producer?.details.nfSetIds ?? []);
       return overlap(details.scpDomains, domains) || servesSet || patterns.some((matches) => matches(name));
     });
-    return reaching.length > 0 || isAbroad ? lineupOf(reaching.map(({ instance }) => instance)) : null;
+    return reaching.length > 0 || needsHop ? lineupOf(reaching.map(({ instance }) => instance)) : null;
+  }
+
+  /** Whether dialling this name leaves our PLMNs, or may do so round a SEPP. */
+  mayBeAbroad(name: string): boolean {
+    const plmn = plmnOfHost(name);
+    const { plmns, hasSepp } = this.home;
+    return plmn !== '' && !plmns.includes(plmn) && (hasSepp || plmns.length > 0);
+  }
+
+  private areForeign(plmns: readonly string[]): boolean {
+    if (this.ourPlmns.length > 0) return plmns.length > 0 && !overlap(plmns, this.ourPlmns);
+    // A SEPP that lists them says as much.
+    return this.registered.some(
+      ({ instance }) => instance.serviceName === SEPP_SERVICE && overlap(instance.details.reach!.plmns ?? [], plmns),
+    );
   }
 
   private firstConfigured(fits: (hop: NextHop) => boolean): Lineup | null {

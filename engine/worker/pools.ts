@@ -15,6 +15,7 @@ const keyOf = ({ scheme, host, port, serverName, configured }: Origin): string =
 export class Pools {
   readonly dialer: Dialer;
   readonly settings: Config['upstream'];
+  onNewOrigin: (origin: Origin) => void = () => {};
   private readonly reporter: Reporter;
   private readonly pools = new Map<string, Pool>();
 
@@ -31,6 +32,7 @@ export class Pools {
     if (pool === undefined) {
       if (this.pools.size >= MAX_POOLS && !origin.configured) return null;
       this.pools.set(key, (pool = new Pool(origin, this)));
+      this.onNewOrigin(origin);
     }
     return pool;
   }

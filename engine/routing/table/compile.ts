@@ -44,10 +44,10 @@ const detailTexts = new WeakMap<ProducerService, string>();
 function detailsOf(producer: Producer, service: ProducerService): string {
   let text = detailTexts.get(service);
   if (text === undefined) {
-    const { nfSetIds, scpDomains, chfPartner, reach } = producer;
+    const { nfSetIds, scpDomains, plmns, chfPartner, reach } = producer;
     const { versions, serviceSetIds, allowedNfTypes, canaryConditions, exclusiveCanary, callbackPrefix } = service;
     const patterns = coveragesOf(producer).map((coverage) => coverage?.patterns ?? []);
-    const ofNf = { nfSetIds, scpDomains, chfPartner, reach, patterns };
+    const ofNf = { nfSetIds, scpDomains, plmns, chfPartner, reach, patterns };
     const ofService = { versions, serviceSetIds, allowedNfTypes, canaryConditions, exclusiveCanary, callbackPrefix };
     detailTexts.set(service, (text = JSON.stringify({ ...ofNf, ...ofService } satisfies Details)));
   }

@@ -49,6 +49,7 @@ export interface Details {
   readonly exclusiveCanary: boolean;
   readonly callbackPrefix: string;
   readonly scpDomains: readonly string[];
+  readonly plmns: readonly string[];
   readonly chfPartner: ChfPartner | null;
   readonly reach: Reach | null;
 }

@@ -1,5 +1,6 @@
 import type { Policy } from '../../config/policy.ts';
 import type { RoutingOptions } from '../../config/resources/routing-options.ts';
+import type { Home } from '../../routing/next-hops.ts';
 import type { CompiledTable } from '../../routing/table/layout.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import { question, topic } from './link.ts';
@@ -9,6 +10,7 @@ export interface Routing {
   readonly id: number;
   readonly table: CompiledTable;
   readonly policy: Policy;
+  readonly home?: Home;
   /** The buffer of the live state, which is the same in every generation. */
   readonly live: SharedArrayBuffer;
 }

@@ -30,11 +30,11 @@ export class Generation {
   private readonly apis = new Map<string, Api>();
   private readonly hopsByTarget = new WeakMap<Target, Lineup | null>();
 
-  constructor({ id, table, policy }: Routing, live: LiveState, config: Config) {
+  constructor({ id, table, policy, home }: Routing, live: LiveState, config: Config) {
     this.id = id;
     this.rules = new Rules(policy, config.scp.locality ?? '');
     this.table = new Table(table, this.rules, live);
-    this.nextHops = new NextHops(this.table, config);
+    this.nextHops = new NextHops(this.table, config, home);
     this.noApi = new Api(this, '', '', -1);
     this.admitsAnyHost = policy.gateway.hosts.includes('*');
   }

@@ -18,9 +18,15 @@ export class Routes {
   private live!: LiveState;
   private generation!: Generation;
 
-  constructor({ index, config, primary }: WorkerContext, pools: Pools) {
+  constructor({ index, config, primary, reporter }: WorkerContext, pools: Pools) {
     this.config = config;
     this.discovery = new Discovery(primary);
+    pools.onNewOrigin = ({ serverName }) => {
+      if (!this.generation.nextHops.mayBeAbroad(serverName)) return;
+      reporter.log('warn', 'dialling a PLMN that is not known to be ours, without a SEPP; see routing.plmns', {
+        host: serverName,
+      });
+    };
     primary.subscribe(ROUTING, (routing) => {
       const before = this.generation?.table;
       this.routing = routing;
