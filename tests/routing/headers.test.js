@@ -159,4 +159,17 @@ test('explain agrees with traffic on a canary that is named, an Oci of 100% and 
   await agree(production.target, canary.id);
 });
 
+test('a list header means on several lines what it would on one', async () => {
+  const { a, b, c } = await core.deploy({ a: { priority: 1 }, b: { priority: 2 }, c: { priority: 3 } });
+  const shunning = [`not-select-nfinst=${a.id}`, `not-select-nfinst=${b.id}`];
+  assert.deepEqual((await core.send({ ...DISCOVER_UDM, '3gpp-sbi-selection-info': shunning })).tried, ['c']);
+  const reselecting = ['reselection=true', shunning[1]];
+  assert.deepEqual((await core.send({ ...a.target, '3gpp-sbi-selection-info': reselecting })).tried, ['c']);
+
+  c.serve(answering(500));
+  assert.deepEqual((await core.send({ ...c.target, '3gpp-sbi-retry-info': ['other', 'no-retries'] })).tried, ['c']);
+  c.serve(answering(500, { '3gpp-sbi-response-info': ['request-retransmitted=false', 'no-retry=true'] }));
+  assert.deepEqual((await core.send(c.target)).tried, ['c']);
+});
+
 test.run();

@@ -16,6 +16,8 @@ export const DISCOVER_UDM = {
 };
 /** So long that a busy machine never meets them. */
 const PATIENT = { responseTimeout: '20s', totalTransactionLifetime: '25s' };
+/** For the tests in which a time-out is the point. */
+export const DEFAULT_TIMES = { responseTimeout: '1s', totalTransactionLifetime: '6s' };
 
 export const answering =
   (status, headers = {}, body = '{}') =>
