@@ -1,175 +1,200 @@
 import type { Log } from '../config/configuration.ts';
-import { withAccessRulesOf } from './access.ts';
-import { BadReply, describe, expectSuccess, isTrouble, succeeded, type NrfClient, type Reply } from './client.ts';
-import { fieldsOf, isObject, lastSegment, lowerOf, objectsOf, type Json } from './json.ts';
-import type { Mirror } from './mirror.ts';
+import { BadReply, Refused, succeeded, type Reply } from './client.ts';
+import { Gaps } from './gaps.ts';
+import type { Json } from './json.ts';
+import { FIRST_TYPES, Listing, type Listed, type ListingHabits } from './listing.ts';
 import type { Gap } from './notifications.ts';
-import { backOff, Routine } from './pacing.ts';
+import { backOff, backOffSlowly, Routine } from './pacing.ts';
+import { nrfOf, readProfiles, type ReaderOptions } from './profile-reader.ts';
+import { retryAfterMs } from './retry-after.ts';
 
-const READS_AT_ONCE = 8;
-const MAX_PAGES = 1000;
 const MAX_HELD_BYTES = 32 << 20;
-const MAX_GAPS = 4096;
 const MIN_SPACING_MS = 1000;
-/** Audits that are asked for take at most a tenth of the time. */
+/** Polls, and audits that are asked for, take at most a tenth of the time. */
 const SPACING_PER_DURATION = 10;
+/** While an NRF refuses polls, they slow down by this much at most. */
+const MAX_POLL_SLOWDOWN = 5;
 
-export interface AuditorOptions {
-  readonly client: NrfClient;
-  readonly mirror: Mirror;
+export interface AuditorOptions extends ReaderOptions {
   readonly log: Log;
-  /** The NRF's collection of NF instances. */
-  readonly uri: string;
   readonly intervalMs: number;
   readonly maxRetryDelayMs: number;
   readonly maxProfiles: number;
   /** How long an instance that the NRF does not list is kept: after a restart, it may not have registered again yet. */
   readonly graceMs: number;
-  readonly signal: AbortSignal;
+  /** The time between polls; Infinity while notifications keep the mirror up to date. */
+  pollMs?(): number;
+  /** Those that matter most, for an NRF that lists one type at a time. */
+  followedTypes?(): Iterable<string>;
+  onListing?(sample: Reply, habits: ListingHabits): void;
+  onUnreachable?(): void;
 }
 
 /** Reads profiles from one NRF into the mirror: all of them now and then, and single ones that a notification left open. */
 export class Auditor {
   private readonly options: AuditorOptions;
+  private readonly listing: Listing;
   private readonly audits: Routine;
-  private readonly gapFilling: Routine;
-  private readonly gaps = new Map<string, Gap>();
-  private readonly graceEndsAt: number;
+  private readonly gaps: Gaps;
+  /** Listed, but answered with 404: some NRFs never prune their lists. Polls leave these out. */
+  private absent = new Set<string>();
+  private graceEndsAt = 0;
+  private thoroughAt = -Infinity;
+  /** Counts the signs of a missed change. The mirror is in doubt until an audit that began after the last is whole. */
+  private doubts = 1;
+  private settledDoubts = 0;
   private failures = 0;
   private lastDurationMs = 0;
-  private toldOfNoListing = false;
 
   constructor(options: AuditorOptions) {
     this.options = options;
-    this.graceEndsAt = performance.now() + options.graceMs;
+    this.listing = new Listing(options);
     this.audits = new Routine(() => this.audit(), options.signal);
-    this.gapFilling = new Routine(() => this.fillGaps(), options.signal);
+    this.gaps = new Gaps(options, () => this.auditSoon());
+    this.allowGrace(options.graceMs);
+  }
+
+  allowGrace(graceMs: number): void {
+    this.graceEndsAt = Math.max(this.graceEndsAt, graceMs && performance.now() + graceMs);
   }
 
   /** There is a sign that the mirror is out of date. */
   auditSoon(): void {
+    this.doubts++;
+    this.thoroughAt = -Infinity;
     this.audits.hurry(Math.max(MIN_SPACING_MS, this.lastDurationMs * SPACING_PER_DURATION));
   }
 
-  fill(id: string, gap: Gap): void {
-    if (this.gaps.size >= MAX_GAPS) return this.auditSoon();
-    if (this.gaps.get(id) !== 'profile') this.gaps.set(id, gap);
-    this.gapFilling.runWithin(0);
+  /** For when `pollMs` may have changed. */
+  reschedule(): void {
+    if (this.failures === 0 && this.lastDurationMs > 0) this.audits.hurry(this.pollMs);
+  }
+
+  /** `isFresh`: the NF has just registered. */
+  fill(id: string, gap: Gap, isFresh = false): void {
+    this.gaps.add(id, gap, isFresh);
+  }
+
+  private get pollMs(): number {
+    return Math.max(this.options.pollMs?.() ?? Infinity, this.lastDurationMs * SPACING_PER_DURATION);
   }
 
   private async audit(): Promise<number> {
-    const { mirror, log, uri, intervalMs, maxRetryDelayMs, signal } = this.options;
+    const { mirror, log, uri, intervalMs, maxRetryDelayMs, signal, onUnreachable } = this.options;
     const startedAt = performance.now();
-    try {
-      await mirror.reading((notified) => this.readAll(notified));
-      this.failures = 0;
-      const graceLeftMs = this.graceEndsAt - startedAt;
-      return graceLeftMs > 0 ? Math.min(intervalMs, graceLeftMs) : intervalMs;
-    } catch (error) {
-      if (!signal.aborted) log.warn({ uri, reason: (error as Error).message }, 'audit of the NRF failed');
-      const pauseMs = Math.max(backOff(this.failures++, maxRetryDelayMs), this.lastDurationMs * SPACING_PER_DURATION);
-      return Math.min(intervalMs, pauseMs);
-    } finally {
-      this.lastDurationMs = performance.now() - startedAt;
+    const outcome = await mirror.reading((notified) => this.readAll(notified)).catch((error: Error) => error);
+    this.lastDurationMs = performance.now() - startedAt;
+    const graceLeftMs = this.graceEndsAt - startedAt;
+    const regularMs = Math.min(intervalMs, this.pollMs, graceLeftMs > 0 ? graceLeftMs : Infinity);
+    if (outcome === true || signal.aborted) return ((this.failures = 0), regularMs);
+
+    const failures = this.failures++;
+    const spaced = (pauseMs: number): number => Math.max(pauseMs, this.lastDurationMs * SPACING_PER_DURATION);
+    if (outcome === false) return Math.min(regularMs, spaced(backOffSlowly(failures, intervalMs)));
+    if (failures === 0 && !(outcome instanceof Refused))
+      log.warn({ uri, reason: outcome.message }, 'audit of the NRF failed');
+    if (!(outcome instanceof BadReply)) {
+      onUnreachable?.();
+      return Math.min(intervalMs, spaced(backOff(failures, maxRetryDelayMs)));
     }
+    const askedMs = outcome instanceof Refused ? retryAfterMs(outcome.reply) : 0;
+    const longestMs = Math.min(intervalMs, this.pollMs * MAX_POLL_SLOWDOWN);
+    return askedMs || Math.min(intervalMs, spaced(backOffSlowly(failures, longestMs)));
   }
 
-  private async readAll(notified: ReadonlySet<string>): Promise<void> {
-    const { mirror, signal } = this.options;
-    const mayRemove = performance.now() >= this.graceEndsAt;
-    const { ids, isWhole } = await this.list();
-    const unlisted = mirror.ids.filter((id) => !ids.has(id));
+  /** Resolves with whether all was read. */
+  private async readAll(notified: ReadonlySet<string>): Promise<boolean> {
+    const { mirror, intervalMs, signal } = this.options;
+    const { doubts } = this;
+    const startedAt = performance.now();
+    const mayRemove = startedAt >= this.graceEndsAt;
+    const isThorough = this.pollMs >= intervalMs || startedAt >= this.thoroughAt + intervalMs;
+    if (isThorough) this.thoroughAt = startedAt;
     const drop = (id: string): void => {
-      if (mayRemove && !signal.aborted && !notified.has(id) && mirror.get(id)) mirror.remove(id);
+      if (signal.aborted || notified.has(id)) return;
+      mirror.unskip(id);
+      if (mayRemove && mirror.get(id)) mirror.remove(id);
     };
+
+    const asked = this.typesToList(isThorough);
+    const listed = await this.list(asked);
+    const { instances } = listed;
+    const unlisted = [...mirror.ids, ...mirror.skippedIds].filter((id) => !instances.has(id));
     // Where the listing says nothing for sure, the instance's own resource does.
     for (const id of unlisted) {
-      if (isWhole) drop(id);
-      else ids.set(id, id);
+      if (listed.isConclusive || id === '') drop(id);
+      else instances.set(id, { id, nfType: '' });
     }
+    const unread = new Map(instances);
+    unread.delete(mirror.ownId);
+    this.absent = new Set(isThorough ? [] : [...this.absent].filter((id) => unread.delete(id)));
+
     // Applied together: half a topology would turn away the subscribers of the other half, and cost many tables.
     const changed = new Map<string, Json>();
     let heldBytes = 0;
     const apply = (): void => {
-      for (const [id, profile] of changed) if (!signal.aborted && !notified.has(id)) mirror.put(profile);
+      // One that is new to us has registered since we last looked.
+      for (const [id, profile] of changed)
+        if (!signal.aborted && !notified.has(id)) mirror.put(profile, !mirror.get(id));
       changed.clear();
       heldBytes = 0;
     };
-    await this.readEach([...ids.values()], (id, { status, body, bytes }) => {
-      if (status === 404) return drop(id);
-      if (mirror.holds(id, body)) return;
-      changed.set(id, body);
-      if ((heldBytes += bytes) > MAX_HELD_BYTES) apply();
-    }).finally(apply);
-  }
-
-  /** By lower-case id, the id as the NRF spells it. The links are never followed: we ask only the NRF we know. */
-  private async list(): Promise<{ ids: Map<string, string>; isWhole: boolean }> {
-    const { client, uri, maxProfiles } = this.options;
-    const ids = new Map<string, string>();
-    for (let page = 1, pageSize = 0; page <= MAX_PAGES && ids.size <= maxProfiles; page++) {
-      const reply = await client.send('GET', page === 1 ? uri : `${uri}?page-number=${page}&page-size=${pageSize}`);
-      if (isTrouble(reply) && reply.status !== 501) expectSuccess(reply);
-      const links = fieldsOf(reply.body._links);
-      const total = reply.body.totalItemCount ?? links.totalItemCount;
-      if (!succeeded(reply) || (!isObject(reply.body._links) && total !== 0)) {
-        if (page === 1) this.tellOfNoListing(reply);
-        break;
-      }
-      const before = ids.size;
-      const items = objectsOf([links.item ?? links.items].flat());
-      for (const id of items.map(({ href }) => lastSegment(href))) if (id) ids.set(id.toLowerCase(), id);
-      if (typeof total !== 'number' || ids.size >= total) return { ids, isWhole: true };
-      if (ids.size === before) break;
-      pageSize ||= items.length;
-    }
-    return { ids, isWhole: false };
-  }
-
-  private tellOfNoListing(reply: Reply): void {
-    const { log, uri } = this.options;
-    if (!this.toldOfNoListing)
-      log.warn({ uri, reason: describe(reply) }, 'the NRF lists no instances; relying on notifications and discovery');
-    this.toldOfNoListing = true;
-  }
-
-  private async fillGaps(): Promise<number> {
-    const { mirror, signal } = this.options;
-    const gaps = new Map(this.gaps);
-    this.gaps.clear();
-    const read = (notified: ReadonlySet<string>): Promise<void> =>
-      this.readEach([...gaps.keys()], (id, reply) => {
-        const known = mirror.get(id);
-        if (reply.status === 404) return;
-        if (gaps.get(id) === 'access rules') return known && mirror.put(withAccessRulesOf(reply.body, known));
-        if (!notified.has(id)) mirror.put(reply.body);
-        else if (known) this.fill(id, 'profile');
+    try {
+      const ids = Array.from(unread.values(), ({ id }) => id);
+      await readProfiles(this.options, ids, (id, { status, body, bytes }) => {
+        unread.delete(id);
+        if (status === 404 && !mirror.get(id)) this.absent.add(id);
+        if (status === 404) return drop(id);
+        if (mirror.holds(id, body)) return mirror.unskip(id);
+        changed.set(id, body);
+        if ((heldBytes += bytes) > MAX_HELD_BYTES) apply();
       });
-    await mirror.reading(read).catch(() => signal.aborted || this.auditSoon());
-    return Infinity;
+    } finally {
+      apply();
+      const missing = [...unread].filter(([id]) => !mirror.get(id)).map(([, { nfType }]) => nfType);
+      if (!signal.aborted) this.judge(listed.wholeTypes, asked, missing);
+    }
+    const { wholeTypes } = listed;
+    const isWhole = unread.size === 0 && (wholeTypes === null || asked.every((nfType) => wholeTypes.has(nfType)));
+    if (isWhole) this.settledDoubts = doubts;
+    return isWhole;
   }
 
-  /** `use` gets a 404, or that instance's profile. An odd answer is skipped; an NRF that gives none ends the reading. */
-  private async readEach(ids: string[], use: (id: string, reply: Reply) => void): Promise<void> {
-    const { client, uri, log, signal } = this.options;
-    const read = async (id: string): Promise<void> => {
-      try {
-        const reply = await client.send('GET', `${uri}/${encodeURIComponent(id)}`);
-        if (reply.status !== 404 && lowerOf(expectSuccess(reply).body.nfInstanceId) !== id.toLowerCase())
-          throw new BadReply('the answer is not the profile of that instance');
-        if (!signal.aborted) use(id.toLowerCase(), reply);
-      } catch (error) {
-        if (!(error instanceof BadReply)) throw error;
-        log.warn({ nfInstanceId: id, reason: error.message }, 'skipped an NF profile');
-      }
+  private typesToList(isThorough: boolean): string[] {
+    const followed = this.options.followedTypes?.() ?? [];
+    return [...new Set([...followed, ...(isThorough ? FIRST_TYPES : [])])];
+  }
+
+  private async list(nfTypes: readonly string[]): Promise<Listed> {
+    const { uri, refusals, signal, onListing } = this.options;
+    const refused = (reply: Reply): void => {
+      const shown = succeeded(reply) ? { ...reply, body: { detail: 'the answer is no listing' } } : reply;
+      if (!signal.aborted) refusals?.note(nrfOf(uri), 'list', shown);
     };
-    const queue = ids.values();
-    // A reader that fails leaves the queue to the others, so one profile that hangs does not hide the rest.
-    const readers = await Promise.allSettled(
-      Array.from({ length: READS_AT_ONCE }, async () => {
-        for (const id of queue) if (!signal.aborted) await read(id);
-      }),
-    );
-    for (const reader of readers) if (reader.status === 'rejected') throw reader.reason;
+    try {
+      const listed = await this.listing.list(nfTypes);
+      if (listed.refusal) refused(listed.refusal);
+      else refusals?.accepted(nrfOf(uri), 'list');
+      if (listed.sample && !signal.aborted) onListing?.(listed.sample, this.listing.habits);
+      return listed;
+    } catch (error) {
+      if (error instanceof Refused) refused(error.reply);
+      // While an NRF is out of reach, what we knew is the best that there is.
+      if (error instanceof BadReply && !signal.aborted) this.judge(new Set(), nfTypes, []);
+      throw error;
+    }
+  }
+
+  /** `missing`: the types, or '', of the listed instances that we neither hold nor could read. */
+  private judge(listedWhole: ReadonlySet<string> | null, asked: readonly string[], missing: readonly string[]): void {
+    const { mirror } = this.options;
+    const before = mirror.wholeTypes;
+    // Notifications keep a whole view whole, even if a later listing fails.
+    const isKeptUp = this.doubts === this.settledDoubts && this.pollMs === Infinity;
+    if (missing.includes('') || mirror.isFull) return mirror.setWholeTypes(new Set());
+    if (listedWhole === null || (isKeptUp && before === null && missing.length === 0))
+      return mirror.setWholeTypes(null);
+    const kept = [...(before ?? [])].filter((nfType) => isKeptUp || (listedWhole.size > 0 && !asked.includes(nfType)));
+    mirror.setWholeTypes(new Set([...listedWhole, ...kept].filter((nfType) => !missing.includes(nfType))));
   }
 }

@@ -4,10 +4,11 @@ import { badHeader } from '../sbi/problem.ts';
 import type { Producer } from '../sbi/producer.ts';
 import { askInTurn, nrfError } from './ask.ts';
 import { AnswerCache, msLeft, type Entry, type Failure, type Fetched } from './cache.ts';
-import { describe, succeeded, type NrfClient, type Reply } from './client.ts';
+import { describe, succeeded, type Reply, type Sender } from './client.ts';
 import { hidesSubscribers, SUBSCRIBER_FACTORS } from './factors.ts';
-import { excerptOf, fieldsOf, objectsOf, type Json } from './json.ts';
+import { excerptOf, fieldsOf, lowerOf, objectsOf, type Json } from './json.ts';
 import { candidateOf, foreignFactors, match, sharedChoice, type Matches } from './matching.ts';
+import { isChallenge } from './own-tokens.ts';
 import { headerOf, Query } from './query.ts';
 
 /** Service-Map and Canary-Release (TS 29.510 table 6.2.9-1). */
@@ -19,6 +20,7 @@ const KNOWN_MS = 60_000;
 const UNSTATED_VALIDITY_MS = 30_000;
 const MAX_VALIDITY_MS = 86_400_000;
 const MAX_VERSIONED_TYPES = 256;
+const MAX_DEPARTED = 4096;
 
 export const SOURCES = ['profiles', 'cache', 'coalesced', 'nrf', 'stale', 'failed'] as const;
 export type Source = (typeof SOURCES)[number];
@@ -46,13 +48,21 @@ interface Result extends Omit<Found, 'validMs'> {
 }
 
 export interface DiscoveryOptions {
-  readonly client: NrfClient;
+  readonly client: Sender;
+  /** For our own NRFs, if they are asked in another way than those that consumers name. */
+  readonly ownClient?: Sender;
   readonly log: Log;
   readonly cacheEntries: number;
   /** The one in use first. */
   apiRoots(): readonly string[];
   /** Static or learned. */
   profilesOf(nfType: string): readonly Json[];
+  /** Whether `profilesOf` gives every producer of the type. */
+  knowsAllOf?(nfType: string): boolean;
+  /** None of our NRFs answers at present. */
+  isCutOff?(): boolean;
+  /** For a profile that our own NRF has named. */
+  onSkip?(profile: Json, reason: string): void;
   onAnswer(source: Source): void;
   /** With the producers that our own NRF has named. */
   onResult(producers: readonly Producer[]): void;
@@ -67,6 +77,8 @@ const WOULD_ASK: Failure = {
   problem: { status: 504, detail: 'The NRF would be asked: neither known profiles nor a cached result settle this' },
 };
 
+const NOT_ASKED = nrfError('No NRF answers');
+
 const namesSubscriber = (query: Query): boolean => SUBSCRIBER_FACTORS.some((factor) => query.has(factor));
 
 function validityOf({ body: { validityPeriod }, headers }: Reply): number {
@@ -75,10 +87,10 @@ function validityOf({ body: { validityPeriod }, headers }: Reply): number {
   return Number.isNaN(seconds) ? UNSTATED_VALIDITY_MS : Math.min(Math.max(0, seconds * 1000), MAX_VALIDITY_MS);
 }
 
-/** A 4xx is the consumer's to hear, as it chose the factors. */
+/** A 4xx is the consumer's to hear, as it chose the factors. Our token is not its concern. */
 function refusalOf(reply: Reply): Failure {
   const detail = `The NRF answered discovery with ${describe(reply)}`;
-  if (reply.status < 400) return nrfError(detail);
+  if (reply.status < 400 || isChallenge(reply)) return nrfError(detail);
   const invalidParams = objectsOf(reply.body.invalidParams)
     .slice(0, 16)
     .map(({ param, reason }) => ({ param: excerptOf(param), reason: excerptOf(reason) }));
@@ -96,11 +108,19 @@ function withoutNrf(query: Query, known: Matches, producers: readonly Producer[]
   return { producers, validMs: KNOWN_MS, bySubscriber: false };
 }
 
+/** What we know of an instance outranks what the NRF found, and the NRF knows nothing of static profiles. */
+function withKnown(found: Found, known: readonly Producer[]): Found {
+  const ids = new Set(known.map(({ nfInstanceId }) => nfInstanceId));
+  return { ...found, producers: [...known, ...found.producers.filter(({ nfInstanceId }) => !ids.has(nfInstanceId))] };
+}
+
 export class Discovery {
   readonly cache: AnswerCache<Result>;
   private readonly options: DiscoveryOptions;
   /** When each type last changed, on a clock that ticks with each change. */
   private readonly versions = new Map<string, number>();
+  /** When instances left the NRF, on the same clock. */
+  private readonly departures = new Map<string, number>();
   private clock = 0;
   private versionOfAll = 0;
 
@@ -109,9 +129,11 @@ export class Discovery {
     this.cache = new AnswerCache(options.cacheEntries);
   }
 
-  /** Ends the cached results for one type of NF, or with '' for all. */
-  invalidate(nfType: string): void {
+  /** Ends the cached results for one type of NF, or with '' for all. `departedId`: the instance that has left, if any. */
+  invalidate(nfType: string, departedId?: string): void {
     this.versions.set(nfType, ++this.clock);
+    if (departedId) this.departures.set(departedId, this.clock);
+    if (this.departures.size > MAX_DEPARTED) this.departures.delete(this.departures.keys().next().value!);
     if (nfType !== '' && this.versions.size <= MAX_VERSIONED_TYPES) return;
     this.versions.clear();
     this.versionOfAll = this.clock;
@@ -141,14 +163,18 @@ export class Discovery {
     ];
     const isUsable = known.sure.length > 0 && foreignFactors(query).length === 0;
     const isSettled = isUsable && !known.hasOpenFactor && !known.hasOpenAccess;
-    if (isSettled && !lookup.refresh) return fromProfiles(KNOWN_MS);
+    const isWhole = this.options.knowsAllOf?.(query.text('target-nf-type')) ?? true;
+    if (isSettled && isWhole && !lookup.refresh) return fromProfiles(KNOWN_MS);
 
-    const [source, answer] = await this.fromNrf(query, ownApis, '', lookup);
+    // Nobody waits for an NRF that is away while there is a producer to go to.
+    const mayAsk = !(isSettled && !lookup.refresh && this.options.isCutOff?.());
+    const [source, answer] = await this.fromNrf(query, mayAsk ? ownApis : [], '', lookup);
     const hasNothing = 'problem' in answer ? answer !== WOULD_ASK : answer.producers.length === 0;
-    return hasNothing && isUsable ? fromProfiles(BRIEF_MS) : [source, answer];
+    if (hasNothing && isUsable) return fromProfiles(BRIEF_MS);
+    return [source, isSettled && !isWhole && !('problem' in answer) ? withKnown(answer, known.sure) : answer];
   }
 
-  /** `foreignApi` keeps the results of an NRF that a consumer named apart from those of ours. */
+  /** `foreignApi` keeps the results of an NRF that a consumer named apart from those of ours. With no `apis`, the cache alone answers. */
   private async fromNrf(
     query: Query,
     apis: readonly string[],
@@ -170,12 +196,25 @@ export class Discovery {
     const isDoubted = refresh && kept && !(kept.value.isRefreshed && performance.now() - kept.fetchedAt < BRIEF_MS);
     if (kept && isCurrent(kept) && msLeft(kept) > 0 && !isDoubted) return ['cache', found(kept, msLeft(kept))];
 
-    if (cachedOnly) return ['failed', WOULD_ASK];
+    if (cachedOnly && apis.length > 0) return ['failed', WOULD_ASK];
     const source = this.cache.isPending(key) ? 'coalesced' : 'nrf';
-    const answer = await this.cache.fetch(key, () => this.search(query, apis, foreignApi === '', refresh));
+    const search = (): Promise<Fetched<Result> | Failure> => this.search(query, apis, foreignApi === '', refresh);
+    const answer = apis.length === 0 ? NOT_ASKED : await this.cache.fetch(key, search);
     if (!('problem' in answer)) return [source, found(answer, isCurrent(answer) ? msLeft(answer) : 0)];
-    const canStandIn = kept && isCurrent(kept) && kept.value.producers.length > 0 && answer.problem.status >= 500;
-    return canStandIn ? ['stale', found(kept, BRIEF_MS)] : ['failed', answer];
+    if (!kept || answer.problem.status < 500) return ['failed', answer];
+    const producers = isCurrent(kept) ? kept.value.producers : this.stillFitting(query, kept.value);
+    return producers.length > 0 ? ['stale', { ...found(kept, BRIEF_MS), producers }] : ['failed', answer];
+  }
+
+  /** What is left of a result after the changes that we have heard of since. */
+  private stillFitting(query: Query, { producers, version }: Result): Producer[] {
+    const profiles = this.options.profilesOf(query.text('target-nf-type'));
+    const known = new Map(profiles.map((profile) => [lowerOf(profile.nfInstanceId), profile]));
+    return producers.flatMap((producer) => {
+      const profile = known.get(producer.nfInstanceId);
+      if (profile) return match([profile], query, true).likely;
+      return (this.departures.get(producer.nfInstanceId) ?? 0) > version ? [] : [producer];
+    });
   }
 
   private async search(
@@ -184,23 +223,28 @@ export class Discovery {
     isOwn: boolean,
     isRefreshed: boolean,
   ): Promise<Fetched<Result> | Failure> {
+    const { client, ownClient = client } = this.options;
     const version = this.clock;
     const uris = apis.map((api) => `${api}/nf-instances?${query.encoded}&requester-features=${FEATURES}`);
-    const reply = await askInTurn(this.options.client, 'GET', uris);
+    const reply = await askInTurn(isOwn ? ownClient : client, 'GET', uris);
     if ('problem' in reply) return reply;
     if (!succeeded(reply)) return refusalOf(reply);
-    const { nfInstances, numNfInstComplete, searchId } = reply.body;
+    const { nfInstances, numNfInstComplete } = reply.body;
     // Some encoders write an empty list as null.
     if (!Array.isArray(nfInstances) && nfInstances !== null) return nrfError('The NRF answered with no SearchResult');
 
     const profiles: readonly unknown[] = nfInstances ?? [];
+    // Some NRFs take the preference for a condition.
+    if (profiles.length === 0 && query.has('preferred-locality'))
+      return this.search(query.without('preferred-locality'), apis, isOwn, isRefreshed);
     // An NRF may ignore factors that it does not support.
     const producers = match(
-      profiles.map(fieldsOf).filter((profile) => this.isReadable(profile)),
+      profiles.map(fieldsOf).filter((profile) => this.isReadable(profile, isOwn)),
       query,
       true,
     ).likely;
-    const isTrimmed = typeof numNfInstComplete === 'number' ? numNfInstComplete > profiles.length : !!searchId;
+    // `searchId` says nothing of this: some NRFs store every result.
+    const isTrimmed = Number(numNfInstComplete) > profiles.length;
     const bySubscriber =
       !namesSubscriber(query) && (isTrimmed || producers.some((one) => hidesSubscribers(one, query)));
     if (isOwn) this.options.onResult(producers);
@@ -208,12 +252,14 @@ export class Discovery {
     return { value: { producers, bySubscriber, version, isRefreshed }, validMs, bytes: reply.bytes };
   }
 
-  private isReadable(profile: Json): boolean {
+  private isReadable(profile: Json, isOwn: boolean): boolean {
+    const { log, onSkip } = this.options;
     try {
       return !!candidateOf(profile);
     } catch (error) {
-      const fields = { nfInstanceId: excerptOf(profile.nfInstanceId), reason: excerptOf((error as Error).message) };
-      this.options.log.warn(fields, 'skipped an NF profile');
+      const reason = excerptOf((error as Error).message);
+      if (isOwn && onSkip) onSkip(profile, reason);
+      else log.warn({ nfInstanceId: excerptOf(profile.nfInstanceId), reason }, 'skipped an NF profile');
       return false;
     }
   }

@@ -2,8 +2,12 @@ import type { Producer, ProducerService } from '../sbi/producer.ts';
 import { nfTypeOf, type Json } from './json.ts';
 import { candidateOf } from './matching.ts';
 
-const addressOf = ({ serviceName, scheme, apiPrefix, endpoints }: ProducerService): string =>
-  JSON.stringify([serviceName, scheme, apiPrefix, endpoints]);
+const addressOf = ({ serviceName, scheme, apiPrefix, status, endpoints }: ProducerService): string =>
+  JSON.stringify([serviceName, scheme, apiPrefix, status, endpoints]);
+
+/** All that `agreeWith` goes by. */
+export const outlineOf = ({ nfInstanceId, services }: Producer): string =>
+  nfInstanceId + services.map(addressOf).join();
 
 /** The static and learned profiles, indexed when they are first needed after a change. */
 export class KnownProfiles {
@@ -20,6 +24,10 @@ export class KnownProfiles {
 
   ofType(nfType: string): readonly Json[] {
     return this.indexed().byType.get(nfType) ?? [];
+  }
+
+  get nfTypes(): Iterable<string> {
+    return this.indexed().byType.keys();
   }
 
   /** Whether we know this producer, with these services at these addresses. */

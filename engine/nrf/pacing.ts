@@ -5,6 +5,9 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 export const backOff = (failures: number, longestMs: number): number =>
   Math.min(longestMs, FIRST_RETRY_MS * 2 ** failures) * (0.75 + Math.random() / 4);
 
+/** For an NRF that has answered, and said no: it starts at a second. */
+export const backOffSlowly = (failures: number, longestMs: number): number => backOff(failures + 2, longestMs);
+
 /** Runs a task again and again, never two at once, until the signal aborts. */
 export class Routine {
   private readonly task: () => Promise<number>;

@@ -1,4 +1,5 @@
 // ChangeItem of TS 29.571. It looks like JSON Patch, but has upper-case operations and `newValue`.
+import { isDeepStrictEqual } from 'node:util';
 import { excerptOf, isObject, textOf, type Json } from './json.ts';
 
 type Container = Record<string, unknown> | unknown[];
@@ -49,11 +50,40 @@ function concernsUnseenService(profile: Json, op: unknown, [list, id, ...within]
   return childOf(profile.nfServiceList, id) === undefined && (op !== 'ADD' || within.length > 0);
 }
 
+const OTHER_FORM = new Map([
+  ['nfServices', 'nfServiceList'],
+  ['nfServiceList', 'nfServices'],
+]);
+
+/** A change to one form of the services would leave the other as it was, and what it removes would stay. */
+function checkForm(profile: Json, [list]: readonly string[]): void {
+  const other = OTHER_FORM.get(list);
+  if (other && Object.keys(profile[other] ?? {}).length > 0) throw new ChangeError(`we hold the services as ${other}`);
+}
+
+const withoutLoad = (fields: unknown): unknown =>
+  isObject(fields) ? { ...fields, load: undefined, loadTimeStamp: undefined } : fields;
+
+const servicesWithoutLoad = (services: unknown): unknown =>
+  Object.entries(services ?? {}).map(([key, service]) => [key, withoutLoad(service)]);
+
+export function differOnlyInLoad(...profiles: [Json, Json]): boolean {
+  const [one, other] = profiles.map((profile) =>
+    withoutLoad({
+      ...profile,
+      nfServices: servicesWithoutLoad(profile.nfServices),
+      nfServiceList: servicesWithoutLoad(profile.nfServiceList),
+    }),
+  );
+  return isDeepStrictEqual(one, other);
+}
+
 /** A changed copy of the profile. Throws a ChangeError. */
 export function applyChanges(original: Json, changes: readonly Json[]): Json {
   const profile = structuredClone(original);
   for (const { op, path, from, newValue } of changes) {
     const steps = stepsOf(path);
+    checkForm(profile, steps);
     if (op === 'MOVE') put(profile, steps, take(profile, stepsOf(from)), true);
     else if (concernsUnseenService(profile, op, steps)) continue;
     else if (op === 'ADD' || op === 'REPLACE') put(profile, steps, newValue, op === 'ADD');

@@ -84,6 +84,10 @@ export class Query {
     return Array.from(this.values, ([name, value]) => `${encodeURIComponent(name)}=${encode(value)}`).join('&');
   }
 
+  without(name: string): Query {
+    return new Query(Object.fromEntries([...this.values].filter(([one]) => one !== name)));
+  }
+
   has(name: string): boolean {
     return this.values.has(name);
   }

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { mkdir, rename, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Log } from '../config/configuration.ts';
+import { DIALECT_NAMES, type DialectName } from '../config/dialects.ts';
 import { fieldsOf, itemsOf, textOf } from './json.ts';
 import { Routine } from './pacing.ts';
 
@@ -12,6 +13,29 @@ const SPACING_PER_DURATION = 20;
 export interface NrfMemory {
   readonly profiles: readonly unknown[];
   readonly subscriptions: readonly string[];
+  /** The NRF that the rest is true of. */
+  readonly nrf?: string;
+  /** As detected. */
+  readonly dialect?: DialectName;
+  /** Null: all. */
+  readonly wholeTypes?: readonly string[] | null;
+  readonly plmns?: readonly string[];
+}
+
+const textsOf = (list: unknown): string[] => itemsOf(list).map(textOf);
+
+function memoryIn(text: string): NrfMemory {
+  const { profiles, subscriptions, nrf, dialect, wholeTypes, plmns } = fieldsOf(JSON.parse(text));
+  // A file that does not say was written by a release that took what it had for the whole.
+  const isAllWhole = wholeTypes === null || (wholeTypes === undefined && itemsOf(profiles).length > 0);
+  return {
+    profiles: itemsOf(profiles),
+    subscriptions: textsOf(subscriptions),
+    nrf: textOf(nrf) || undefined,
+    dialect: DIALECT_NAMES.find((name) => name === dialect),
+    wholeTypes: isAllWhole ? null : textsOf(wholeTypes),
+    plmns: textsOf(plmns),
+  };
 }
 
 /** What the NRF last told us, on disk, so that a restart routes at once, and without an NRF if need be. */
@@ -34,8 +58,7 @@ export class SavedState {
   /** The NRF can tell it all again, so a damaged file is no reason not to start. */
   read(): NrfMemory {
     try {
-      const { profiles, subscriptions } = fieldsOf(JSON.parse(readFileSync(this.file, 'utf8')));
-      return { profiles: itemsOf(profiles), subscriptions: itemsOf(subscriptions).map(textOf) };
+      return memoryIn(readFileSync(this.file, 'utf8'));
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
       if (code !== 'ENOENT') this.log.warn({ file: this.file, reason: message }, 'cannot read the saved topology');

@@ -1,18 +1,22 @@
 import type { Log } from '../config/configuration.ts';
-import { asJson, asReplacements, BadReply, expectSuccess, isTrouble, succeeded } from './client.ts';
-import type { NrfClient, Reply } from './client.ts';
-import { lastSegment, textOf, type Json } from './json.ts';
+import { asJson, asReplacements, BadReply, expectSuccess, isTrouble, mayBeAboutForm, Refused } from './client.ts';
+import { succeeded, Unanswered, type Reply, type Sender } from './client.ts';
+import { lastSegment, type Json } from './json.ts';
 import { backOff, Routine } from './pacing.ts';
+import { nrfOf } from './profile-reader.ts';
+import type { Refusals } from './refusals.ts';
+import { retryAfterMs } from './retry-after.ts';
+import { formatTime, subscriptionData, type SubscriptionForm } from './subscription-forms.ts';
+import { RETRY_REFUSED_MS, SubscriptionQueue } from './subscription-queue.ts';
+import { Validity } from './validity.ts';
 
-/** Service-Map, complete profiles and Canary-Release (TS 29.510 table 6.1.9-1). */
-const FEATURES = '51';
-const MIN_LIFETIME_MS = 500;
-const RETRY_REFUSED_MS = 60_000;
-/** A Date header is cut to the second, so a smaller difference from our clock says nothing. */
-const MIN_SKEW_MS = 2000;
+/** `backOff` starts at four seconds from this count. */
+const REFUSED_START = 4;
+/** A renewal that fails is tried again after this share of the time that is left. */
+const RETRY_SHARE = 0.25;
 
 export interface SubscriptionOptions {
-  readonly client: NrfClient;
+  readonly client: Sender;
   readonly log: Log;
   /** The NRF's collection of subscriptions. */
   readonly uri: string;
@@ -21,33 +25,52 @@ export interface SubscriptionOptions {
   readonly lifetimeMs: number;
   readonly maxRetryDelayMs: number;
   readonly signal: AbortSignal;
+  readonly queue?: SubscriptionQueue;
+  readonly refusals?: Refusals;
   /** `afterGap`: notifications may have been missed before it. */
-  onCreated(afterGap: boolean): void;
+  onCreated(afterGap: boolean, uri: string): void;
+  onFailure?(): void;
+  /** The NRF may still hold it, and has to be told that we do not want it. */
+  onAbandoned?(uri: string): void;
+}
+
+/** The NRF says that it has made a subscription, but not which. */
+class Unnamed extends BadReply {}
+
+/** Under the collection that answered: Location may hold a name that only the NRF's own network knows, or no id at all. */
+function uriIn({ url, headers, body }: Reply): string {
+  const located = lastSegment(headers.location);
+  const id = located && located !== 'subscriptions' ? located : `${body.subscriptionId ?? ''}`.slice(0, 256);
+  if (id === '') throw new Unnamed('the answer names no subscription');
+  return `${url.origin}${url.pathname.replace(/\/$/, '')}/${encodeURIComponent(id.toWellFormed())}`;
 }
 
 /** Keeps one subscription to the NFs of one type alive. */
 export class Subscription {
   /** '' while there is none. */
   uri = '';
+  /** There is none, though one was due. */
+  isFailing = false;
   private readonly nfType: string;
   private readonly options: SubscriptionOptions;
+  private readonly queue: SubscriptionQueue;
   private readonly routine: Routine;
-  private lifetimeMs: number;
-  private skewMs = 0;
+  private readonly validity: Validity;
+  private timeFormat: SubscriptionForm['timeFormat'];
   private attempts = 0;
   private failures = 0;
-  private isRefused = false;
 
   constructor(nfType: string, options: SubscriptionOptions) {
     this.nfType = nfType;
     this.options = options;
-    this.lifetimeMs = options.lifetimeMs;
+    this.queue = options.queue ?? new SubscriptionQueue();
+    this.validity = new Validity(options.lifetimeMs);
     this.routine = new Routine(() => this.keep(), options.signal);
   }
 
-  /** Resolves after the first attempt, however it went. */
-  start(): Promise<void> {
-    return this.routine.runNow();
+  /** Subscribes, or renews, at once. Resolves after that attempt, however it went. */
+  async start(): Promise<void> {
+    if (!this.options.signal.aborted) await this.routine.runNow();
   }
 
   idle(): Promise<void> {
@@ -55,59 +78,106 @@ export class Subscription {
   }
 
   private async keep(): Promise<number> {
-    const { log, maxRetryDelayMs, signal } = this.options;
-    const wasRefused = this.isRefused;
+    const { signal, onFailure } = this.options;
+    const renewsInMs = this.uri === '' ? undefined : await this.renew();
+    if (renewsInMs !== undefined) return renewsInMs;
+    const afterGap = this.attempts++ > 0;
+    const pauseMs = await this.queue.inTurn(async () => (signal.aborted ? Infinity : this.create(afterGap)));
+    this.isFailing = this.uri === '';
+    if (this.isFailing && !signal.aborted) onFailure?.();
+    return pauseMs;
+  }
+
+  private async create(afterGap: boolean): Promise<number> {
+    const { uri, refusals, onCreated } = this.options;
     try {
-      if (this.uri !== '') await this.renew();
-      if (this.uri === '' && !signal.aborted) await this.create();
+      const { reply, form, proposal } = await this.post();
+      this.uri = uriIn(reply);
+      this.timeFormat = form.timeFormat;
+      this.validity.adopt(reply, form.timeFormat && proposal);
+      this.queue.accepted(form);
+      this.queue.held++;
       this.failures = 0;
-      return this.lifetimeMs / 2;
+      refusals?.accepted(nrfOf(uri), 'subscribe', this.nfType);
+      onCreated(afterGap, this.uri);
+      return this.validity.renewsInMs;
     } catch (error) {
-      const fields = { nfType: this.nfType, subscription: this.uri || undefined, reason: (error as Error).message };
-      if (!signal.aborted && !wasRefused) log.warn(fields, 'could not keep an NRF subscription');
-      return backOff(this.failures++, this.isRefused ? RETRY_REFUSED_MS : maxRetryDelayMs);
+      return this.pauseAfter(error as Error);
     }
   }
 
-  private async create(): Promise<void> {
-    const { client, uri, subscriber, onCreated } = this.options;
-    const afterGap = this.attempts++ > 0;
-    const post = (extra: Json): Promise<Reply> => {
-      const subscrCond = { nfType: this.nfType };
-      const data = { ...subscriber, subscrCond, validityTime: this.proposal(), requesterFeatures: FEATURES };
-      return client.send('POST', uri, asJson({ ...data, ...extra }));
-    };
-    let reply = await post({ completeProfileSubscription: true });
-    if (!succeeded(reply) && !isTrouble(reply)) reply = await post({});
-    this.isRefused = !succeeded(reply) && !isTrouble(reply);
-    const id = lastSegment(expectSuccess(reply).headers.location) || textOf(reply.body.subscriptionId).slice(0, 256);
-    // Trying again at once would only pile up subscriptions that we cannot end.
-    this.isRefused = id === '';
-    if (id === '') throw new BadReply('the answer names no subscription');
-    this.uri = `${uri}/${encodeURIComponent(id)}`;
-    this.adoptValidity(reply);
-    onCreated(afterGap);
+  /** Tries one form after another, while the refusal may be about the form. */
+  private async post(): Promise<{ reply: Reply; form: SubscriptionForm; proposal: number }> {
+    const { client, uri, subscriber, signal } = this.options;
+    let first: Reply | undefined;
+    for (const form of this.queue.forms) {
+      const proposal = this.validity.proposal();
+      const content = asJson({ ...subscriber, ...subscriptionData(form, this.nfType, proposal) });
+      const reply = await client.send('POST', uri, content, { isPatient: true });
+      if (succeeded(reply)) return { reply, form, proposal };
+      first ??= reply;
+      // Of what a form asks, only complete profiles can be forbidden. A 500 can be blamed only on a form that never worked.
+      const isUnreadable = [400, 422].includes(reply.status) || (reply.status === 500 && this.queue.held === 0);
+      if (signal.aborted || !(isUnreadable || (form.isComplete && mayBeAboutForm(reply) && !isTrouble(reply)))) break;
+    }
+    throw new Refused(first!);
   }
 
-  private async renew(): Promise<void> {
-    const { client, log } = this.options;
-    const reply = await client.send('PATCH', this.uri, asReplacements({ validityTime: this.proposal() }));
-    if (succeeded(reply) || isTrouble(reply)) return this.adoptValidity(expectSuccess(reply));
-    log.warn({ nfType: this.nfType, subscription: this.uri, status: reply.status }, 'NRF subscription lost');
-    if (reply.status !== 404) await client.send('DELETE', this.uri);
+  private pauseAfter(error: Error): number {
+    const { log, uri, refusals, lifetimeMs, maxRetryDelayMs, signal } = this.options;
+    const { queue, nfType } = this;
+    if (signal.aborted) return Infinity;
+    const failures = this.failures++;
+    // The others get their turns before this one has its next.
+    const ownPauseMs = backOff(failures, maxRetryDelayMs);
+    if (error instanceof Refused) {
+      const { reply } = error;
+      refusals?.note(nrfOf(uri), 'subscribe', reply, nfType);
+      if (isTrouble(reply)) return queue.failed(RETRY_REFUSED_MS, retryAfterMs(reply)) + ownPauseMs;
+      return queue.refused() + backOff(REFUSED_START + failures, RETRY_REFUSED_MS);
+    }
+    if (failures === 0) log.warn({ nfType, reason: error.message }, 'could not keep an NRF subscription');
+    const mayExist = error instanceof Unanswered || error instanceof Unnamed;
+    return (mayExist ? queue.orphaned(lifetimeMs) : queue.failed(maxRetryDelayMs, 0)) + ownPauseMs;
+  }
+
+  /** Resolves with the time until the next renewal, or with undefined if the subscription is lost. */
+  private async renew(): Promise<number | undefined> {
+    const { client, log, refusals, maxRetryDelayMs, signal, onAbandoned } = this.options;
+    const { nfType, uri: subscription, validity } = this;
+    const nrf = nrfOf(this.options.uri);
+    const proposal = validity.proposal();
+    const changes = asReplacements({ validityTime: formatTime(proposal, this.timeFormat) });
+    const outcome = await client
+      .send('PATCH', subscription, changes)
+      .then(expectSuccess)
+      .catch((error: Error) => error);
+    if (signal.aborted) return Infinity;
+    if (!(outcome instanceof Error)) {
+      validity.adopt(outcome, proposal);
+      this.failures = 0;
+      refusals?.accepted(nrf, 'renew', nfType);
+      return validity.renewsInMs;
+    }
+
+    const reply = outcome instanceof Refused ? outcome.reply : undefined;
+    const isGone = reply?.status === 404 || reply?.status === 410;
+    const mayPass = reply === undefined || isTrouble(reply) || !mayBeAboutForm(reply);
+    // One that has no end needs no renewal: we only asked to see whether it is still there.
+    if (!isGone && validity.leftMs === Infinity) return Infinity;
+    if (mayPass && validity.leftMs > 0) {
+      if (reply) refusals?.note(nrf, 'renew', reply, nfType);
+      const pauseMs = Math.max(backOff(this.failures++, maxRetryDelayMs), validity.leftMs * RETRY_SHARE);
+      return (reply && retryAfterMs(reply)) || pauseMs;
+    }
+    log.warn({ nfType, subscription, status: reply?.status, reason: outcome.message }, 'NRF subscription lost');
+    refusals?.accepted(nrf, 'renew', nfType);
     this.uri = '';
-  }
-
-  /** We ask for as long as was granted last: some NRFs answer 204 to more, and still keep to their own limit. */
-  private proposal(): string {
-    return new Date(Date.now() + this.skewMs + this.lifetimeMs).toISOString();
-  }
-
-  private adoptValidity({ headers, body }: Reply): void {
-    const skewMs = Date.parse(headers.date ?? '') - Date.now();
-    this.skewMs = Math.abs(skewMs) > MIN_SKEW_MS ? skewMs : 0;
-    const grantedMs = Date.parse(textOf(body.validityTime)) - Date.now() - this.skewMs;
-    if (!Number.isNaN(grantedMs))
-      this.lifetimeMs = Math.min(Math.max(grantedMs, MIN_LIFETIME_MS), this.options.lifetimeMs);
+    this.failures = 0;
+    this.queue.held--;
+    if (isGone) return undefined;
+    if (onAbandoned) onAbandoned(subscription);
+    else await client.send('DELETE', subscription).catch(() => {});
+    return undefined;
   }
 }

@@ -2,14 +2,14 @@
 import { badHeader } from '../sbi/problem.ts';
 import { askInTurn, nrfError } from './ask.ts';
 import { AnswerCache, msLeft, type Failure, type Fetched } from './cache.ts';
-import { describe, succeeded, type NrfClient } from './client.ts';
+import { describe, succeeded, type Content, type NrfClient, type Reply } from './client.ts';
 import { fieldsOf, parseJson, textOf, type Json } from './json.ts';
 import { headerOf, Query } from './query.ts';
 
 const UNSTATED_LIFETIME_MS = 60_000;
 const MAX_LIFETIME_MS = 86_400_000;
 /** A token is given up early, so that none expires on its way to the producer. */
-const USED_SHARE = 0.9;
+export const USED_SHARE = 0.9;
 const MIN_REPLACEMENT_SPACING_MS = 1000;
 const SCOPE = /^[\w:-]+( [\w:-]+)*$/;
 const TOKEN = /^[\w.~+/-]{1,16384}=*$/;
@@ -63,6 +63,18 @@ function lifetimeOf(token: string, expiresIn: unknown): number {
   return typeof exp === 'number' ? exp * 1000 - Date.now() : UNSTATED_LIFETIME_MS;
 }
 
+export const asForm = (text: string): Content => ({ type: 'application/x-www-form-urlencoded', text });
+
+/** From an AccessTokenRsp; undefined if it holds nothing that fits a header. */
+export function tokenIn({ body }: Reply): { authorization: string; lifetimeMs: number } | undefined {
+  const token = textOf(body.access_token);
+  if (!TOKEN.test(token)) return undefined;
+  return {
+    authorization: `Bearer ${token}`,
+    lifetimeMs: Math.min(lifetimeOf(token, body.expires_in), MAX_LIFETIME_MS),
+  };
+}
+
 export class Tokens {
   private readonly client: NrfClient;
   private readonly apiRoots: () => readonly string[];
@@ -110,21 +122,20 @@ export class Tokens {
     isReplacement: boolean,
   ): Promise<Fetched<Token> | Failure> {
     const apis = nrfUri ? [nrfUri.replace(/(\/token)?\/?$/, '')] : this.apiRoots().map((root) => `${root}/oauth2`);
-    const content = { type: 'application/x-www-form-urlencoded', text: form };
     const reply = await askInTurn(
       this.client,
       'POST',
       apis.map((api) => `${api}/token`),
-      content,
+      asForm(form),
     );
     if ('problem' in reply) return reply;
     if (!succeeded(reply)) return denied(`The NRF refused an access token with ${describe(reply)}`);
-    const token = textOf(reply.body.access_token);
-    if (!TOKEN.test(token)) return nrfError('The NRF answered with no usable access token');
+    const token = tokenIn(reply);
+    if (!token) return nrfError('The NRF answered with no usable access token');
     const granted = (textOf(reply.body.scope) || scope).split(' ');
     const withheld = scope.split(' ').find((one) => !granted.includes(one));
     if (withheld) return denied(`The NRF did not grant the scope ${withheld}`);
-    const validMs = Math.min(lifetimeOf(token, reply.body.expires_in), MAX_LIFETIME_MS) * USED_SHARE;
-    return { value: { authorization: `Bearer ${token}`, isReplacement }, validMs, bytes: token.length };
+    const { authorization, lifetimeMs } = token;
+    return { value: { authorization, isReplacement }, validMs: lifetimeMs * USED_SHARE, bytes: authorization.length };
   }
 }

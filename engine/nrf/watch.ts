@@ -1,58 +1,69 @@
 import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../config/configuration.ts';
 import type { Config } from '../config/schema.ts';
-import { Auditor } from './auditor.ts';
-import type { NrfClient } from './client.ts';
-import { textOf, type Json } from './json.ts';
+import { Auditor, type AuditorOptions } from './auditor.ts';
+import type { Sender } from './client.ts';
+import type { Json } from './json.ts';
 import type { Mirror } from './mirror.ts';
+import type { Refusals } from './refusals.ts';
+import { formsFor } from './subscription-forms.ts';
+import { SubscriptionQueue } from './subscription-queue.ts';
 import { Subscription, type SubscriptionOptions } from './subscription.ts';
 
 /** Not every NRF takes a subscription to all NFs, so there is one for each of these, and for each type that turns up. */
-const USUAL_TYPES = 'AMF AUSF BSF CHF NEF NSSF PCF SCP SEPP SMF UDM UDR'.split(' ');
+export const USUAL_TYPES: readonly string[] = 'AMF AUSF BSF CHF NEF NSSF PCF SCP SEPP SMF UDM UDR'.split(' ');
 const MAX_TYPES = 64;
 
-export interface WatchOptions {
+export interface WatchOptions extends Pick<AuditorOptions, 'onListing' | 'onUnreachable'> {
   readonly settings: Config['nrf'];
-  readonly client: NrfClient;
+  readonly client: Sender;
   readonly mirror: Mirror;
   readonly log: Log;
   readonly apiRoot: string;
   readonly subscriber: Json;
   readonly graceMs: number;
-  onSubscribed(): void;
+  readonly refusals?: Refusals;
+  onSubscribed(uri: string): void;
+  onAbandoned?(uri: string): void;
 }
 
-/** Keeps the mirror in step with one NRF, by subscriptions and audits. */
+/** Keeps the mirror in step with one NRF, by audits, and by subscriptions or polls. */
 export class Watch {
   readonly auditor: Auditor;
-  private readonly mirror: Mirror;
+  private readonly options: WatchOptions;
   private readonly ended = new AbortController();
+  private readonly types = new Set(USUAL_TYPES);
   private readonly subscriptions = new Map<string, Subscription>();
+  private readonly queue: SubscriptionQueue;
   private readonly subscriptionOptions: SubscriptionOptions;
   private isStarted = false;
 
-  constructor({ settings, client, mirror, log, apiRoot, subscriber, graceMs, onSubscribed }: WatchOptions) {
+  constructor(options: WatchOptions) {
+    const { settings, apiRoot, onSubscribed } = options;
     const { signal } = this.ended;
-    const shared = { client, log, signal, maxRetryDelayMs: settings.maxRetryDelayMs };
+    const shared = { ...options, signal, maxRetryDelayMs: settings.maxRetryDelayMs };
     setMaxListeners(MAX_TYPES + 2, signal);
-    this.mirror = mirror;
+    this.options = options;
+    this.queue = new SubscriptionQueue(formsFor(settings));
     this.auditor = new Auditor({
       ...shared,
-      mirror,
-      graceMs,
       uri: `${apiRoot}/nnrf-nfm/v1/nf-instances`,
       intervalMs: settings.auditIntervalMs,
       maxProfiles: settings.maxProfiles,
+      pollMs: () => (this.isPolling ? (settings.pollIntervalMs ?? Infinity) : Infinity),
+      followedTypes: () => this.types,
     });
     this.subscriptionOptions = {
       ...shared,
-      subscriber,
+      queue: this.queue,
       uri: `${apiRoot}/nnrf-nfm/v1/subscriptions`,
       lifetimeMs: settings.subscriptionSeconds * 1000,
-      onCreated: (afterGap) => {
-        onSubscribed();
+      onCreated: (afterGap, uri) => {
+        onSubscribed(uri);
         if (afterGap) this.auditor.auditSoon();
       },
+      onFailure: () => this.auditor.reschedule(),
     };
   }
 
@@ -60,20 +71,55 @@ export class Watch {
     return Array.from(this.subscriptions.values(), ({ uri }) => uri).filter(Boolean);
   }
 
-  /** Subscribes before it lists, so that no change falls between the two. */
-  async start(): Promise<void> {
+  /** A subscription may exist whose URI we do not have yet. */
+  get isSubscribing(): boolean {
+    return this.queue.isBusy;
+  }
+
+  /** By choice, or for want of subscriptions that matter. */
+  get isPolling(): boolean {
+    const { settings, mirror } = this.options;
+    if (settings.learning === 'polling') return true;
+    const failing = [...this.subscriptions].filter(([, { isFailing }]) => isFailing);
+    return failing.some(([nfType]) => this.queue.held === 0 || mirror.nfTypes.has(nfType));
+  }
+
+  /** Subscribes before it lists, so that no change falls between the two. `between` runs then too. */
+  async start(between?: () => Promise<void>): Promise<void> {
+    const { mirror, settings } = this.options;
     this.isStarted = true;
-    const known = this.mirror.profiles.map(({ nfType }) => textOf(nfType));
-    await Promise.all([...USUAL_TYPES, ...known].map((nfType) => this.follow(nfType)));
+    const subscribing = Promise.all([...this.types, ...mirror.nfTypes].map((nfType) => this.follow(nfType)));
+    // A subscription waits long for its answer, and the topology must not.
+    const isLate = await Promise.race([
+      subscribing.then(between),
+      sleep(settings.timeoutMs ?? 3000, true, { ref: false }),
+    ]);
     this.auditor.auditSoon();
+    if (isLate) void subscribing.then(() => this.auditor.auditSoon());
   }
 
   async follow(nfType: string): Promise<void> {
     const isWanted = this.isStarted && !this.ended.signal.aborted && nfType !== '' && nfType !== 'NRF';
-    if (!isWanted || this.subscriptions.has(nfType) || this.subscriptions.size >= MAX_TYPES) return;
+    if (!isWanted || (!this.types.has(nfType) && this.types.size >= MAX_TYPES)) return;
+    this.types.add(nfType);
+    if (this.options.settings.learning === 'polling' || this.subscriptions.has(nfType)) return;
     const subscription = new Subscription(nfType, this.subscriptionOptions);
     this.subscriptions.set(nfType, subscription);
     await subscription.start();
+  }
+
+  /** The NRF was away, and may have lost its state. One renewal tells whether the others are needed. */
+  async verify(graceMs: number): Promise<void> {
+    if (!this.isStarted) return;
+    this.auditor.allowGrace(graceMs);
+    this.auditor.auditSoon();
+    this.queue.resume();
+    const all = [...this.subscriptions.values()];
+    const sample = all.find(({ uri }) => uri !== '');
+    const before = sample?.uri;
+    await sample?.start();
+    const others = all.filter((one) => one !== sample && (one.uri === '' || sample?.uri !== before));
+    await Promise.all(others.map((subscription) => subscription.start()));
   }
 
   /** Resolves with the subscriptions that the NRF may still hold. */

@@ -10,6 +10,8 @@ export interface NrfReadings {
   subscriptions(): number;
   profiles(): number;
   cacheEntries(): number;
+  refusals?(): number;
+  partialTypes?(): number;
 }
 
 const INSTANCE_OPERATIONS: Record<string, string> = { PUT: 'register', PATCH: 'heartbeat', DELETE: 'deregister' };
@@ -48,6 +50,9 @@ export class NrfMetrics {
     gauge('scp_nrf_registered', "1 while an NRF holds this SCP's profile", read.isRegistered);
     gauge('scp_nrf_subscriptions', 'Subscriptions held at the NRF in use', read.subscriptions);
     gauge('scp_nrf_profiles', 'Profiles learned from NRFs', read.profiles);
+    if (read.refusals) gauge('scp_nrf_refusals', 'Operations that NRFs refuse at present', read.refusals);
+    if (read.partialTypes)
+      gauge('scp_nrf_partial_types', 'NF types that may have unknown producers', read.partialTypes);
   }
 
   countRequest(method: string, url: URL, status: number | undefined): void {

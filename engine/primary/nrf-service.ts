@@ -1,145 +1,131 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { machineAddresses } from '../config/interfaces.ts';
-import { NrfClient } from '../nrf/client.ts';
-import { Discovery } from '../nrf/discovery.ts';
-import { fieldsOf, parseJson, type Json } from '../nrf/json.ts';
-import { KnownProfiles } from '../nrf/known-profiles.ts';
+import type { DialectName } from '../config/dialects.ts';
+import { nrfSettings, type NrfSettings } from '../config/sections/nrf.ts';
+import { homePlmns } from '../nrf/home-plmns.ts';
 import { NrfLink } from '../nrf/link.ts';
-import { Mirror } from '../nrf/mirror.ts';
-import { applyNotification, notificationProblem } from '../nrf/notifications.ts';
-import { advertisedApiRoot, isFqdn, ownProfile, type OwnPorts } from '../nrf/own-profile.ts';
+import { AuthorizedSender } from '../nrf/own-tokens.ts';
 import { Routine } from '../nrf/pacing.ts';
-import { SavedState } from '../nrf/saved-state.ts';
+import { Refusals } from '../nrf/refusals.ts';
+import { SavedState, type NrfMemory } from '../nrf/saved-state.ts';
 import type { NrfStatus } from '../nrf/status.ts';
 import { Tokens } from '../nrf/tokens.ts';
-import { EgressPolicy } from '../routing/egress.ts';
-import { OwnAddresses } from '../routing/own-addresses.ts';
-import { formatApiRoot, parseApiRoot, type ApiRoot } from '../sbi/api-root.ts';
-import type { Problem } from '../sbi/problem.ts';
-import type { Producer } from '../sbi/producer.ts';
-import { scpName } from '../sbi/via.ts';
-import { Gauge } from '../telemetry/vitals.ts';
+import { formatApiRoot, parseApiRoot } from '../sbi/api-root.ts';
 import type { Listener } from '../worker/messages/link.ts';
-import {
-  ACCESS_TOKEN,
-  CALLBACK_PREFIX,
-  DISCOVER,
-  NRF_CALLBACK,
-  NRF_STATE,
-  STRAY_CALLBACKS,
-} from '../worker/messages/nrf.ts';
+import { ACCESS_TOKEN, DISCOVER, NRF_STATE } from '../worker/messages/nrf.ts';
 import type { PrimaryContext } from './context.ts';
+import { NrfCallback } from './nrf-callback.ts';
+import { NrfIdentity } from './nrf-identity.ts';
 import { NrfMetrics } from './nrf-metrics.ts';
-import { isSecret } from './secrets.ts';
+import { NrfView } from './nrf-view.ts';
+
+export type { NrfStatus };
 
 /** A burst of changes makes the workers drop their discovery answers once in this time. */
 const EPOCH_SPACING_MS = 20;
 /** How long shutdown waits for the NRF, and before that for the count of replicas. */
 const FAREWELL_MS = 2000;
 
-const NO_SUCH_CALLBACK: Problem = { status: 404, detail: 'This SCP has no such callback URI' };
-const ONLY_POST: Problem = { status: 405, detail: 'Notifications are sent with POST' };
-
-export type { NrfStatus };
+const WITHOUT_NRF: NrfMemory = { profiles: [], subscriptions: [], wholeTypes: null };
 
 const within = <T>(ms: number, work: Promise<T>): Promise<T | undefined> =>
   Promise.race([work, sleep(ms, undefined, { ref: false })]);
 
 /** Joins the NRF client to the topology and the workers. */
 export class NrfService {
+  readonly callback: NrfCallback;
   private readonly context: PrimaryContext;
-  private readonly nrfs: readonly ApiRoot[];
+  private readonly apiRoots: readonly string[];
   private readonly metrics: NrfMetrics;
-  private readonly client: NrfClient;
-  private readonly mirror: Mirror;
-  private readonly known: KnownProfiles;
-  private readonly discovery: Discovery;
+  private readonly identity: NrfIdentity;
+  private readonly view: NrfView;
   private readonly saved: SavedState;
   private readonly link: NrfLink;
   private readonly publishing = new Routine(() => this.publish(), new AbortController().signal);
-  private readonly bound = Promise.withResolvers<{ ports: OwnPorts; egress: EgressPolicy }>();
+  /** The NRF last in use, and its PLMNs. They outlast an outage and a restart. */
+  private home: Pick<NrfMemory, 'nrf' | 'plmns'> = {};
   private epoch = 0;
 
   constructor(context: PrimaryContext) {
-    const { config, configuration, topology, workers, logger: log } = context;
-    const { cacheEntries, maxProfiles } = config.nrf;
+    const { config, configuration, logger: log } = context;
+    const { nfInstanceId, peers } = configuration;
     this.context = context;
-    this.nrfs = config.nrf.apiRoots.map((text) => parseApiRoot(text)!);
+    this.apiRoots = config.nrf.apiRoots.map((text) => formatApiRoot(parseApiRoot(text)!));
     this.metrics = this.createMetrics();
-    this.client = this.createClient();
-    this.known = new KnownProfiles(() => topology.profiles());
-    this.discovery = new Discovery({
-      client: this.client,
-      log,
-      cacheEntries,
-      apiRoots: () => this.link.apiRoots,
-      profilesOf: (nfType) => this.known.ofType(nfType),
+    this.identity = new NrfIdentity(context, {
+      onAnswer: (method, url, status) => this.metrics.countRequest(method, url, status),
+      onDisconnect: (origin, idleMs) => origin === URL.parse(this.current)?.origin && this.link.disconnected(idleMs),
+    });
+    const { client } = this.identity;
+    const { maxRetryDelayMs, cacheEntries } = config.nrf;
+    const apiRoots = (): readonly string[] => this.link.apiRoots;
+    const refusals = new Refusals(log);
+    const ownClient = new AuthorizedSender({ client, refusals, nfInstanceId, maxRetryDelayMs, apiRoots });
+    this.view = new NrfView(context, {
+      client,
+      ownClient,
+      apiRoots,
+      isCutOff: () => !this.link.isUp,
+      watch: () => this.link.watch,
       onAnswer: (source) => this.metrics.countDiscovery(source),
-      onResult: (producers) => this.compareWithKnown(producers),
-    });
-    this.mirror = new Mirror({
-      log,
-      maxProfiles,
-      ownId: configuration.nfInstanceId.toLowerCase(),
-      learn: (profile, fresh) => topology.learn(profile, fresh),
-      forget: (id) => topology.forget(id),
-      onChange: (nfType) => this.profilesChanged(nfType),
       onSkip: () => this.metrics.skippedProfiles.inc(),
+      onChange: () => {
+        this.epoch++;
+        this.announce();
+      },
     });
-    this.saved = new SavedState(config.stateDir, log, () => ({
-      profiles: this.mirror.profiles,
-      subscriptions: this.link.subscriptionUris,
-    }));
-    const memory = this.nrfs.length > 0 ? this.saved.read() : { profiles: [], subscriptions: [] };
-    this.link = this.createLink(memory.subscriptions);
-    for (const profile of memory.profiles) this.mirror.put(profile);
 
-    const tokens = new Tokens(this.client, () => this.link.apiRoots, cacheEntries);
-    workers.answer(DISCOVER, async (query) => {
-      const found = await this.discovery.discover(query);
-      if ('problem' in found) return found;
-      return { table: topology.tableOf(found.producers), validMs: found.validMs, bySubscriber: found.bySubscriber };
+    this.saved = new SavedState(config.stateDir, log, () => this.memory);
+    const memory = this.apiRoots.length > 0 ? this.saved.read() : WITHOUT_NRF;
+    if (this.apiRoots.includes(memory.nrf ?? '')) {
+      this.home = { nrf: memory.nrf, plmns: memory.plmns };
+      if (memory.dialect) configuration.detectDialect(memory.dialect);
+    }
+    this.link = new NrfLink({
+      settings: this.settings,
+      apiRoots: this.apiRoots,
+      client: ownClient,
+      mirror: this.view.mirror,
+      log,
+      refusals,
+      leftovers: memory.subscriptions,
+      registrant: this.identity,
+      subscriber: (nrf) => this.identity.subscriber(nrf),
+      onChange: () => this.announce(),
+      onForgotten: () => peers.broadcast({ nrfForgotUs: true }),
+      onDialect: (name) => this.adoptDialect(name),
     });
-    workers.answer(ACCESS_TOKEN, ({ factors, scope, nrfUri, refused }) =>
-      tokens.grant(factors, scope, nrfUri, refused),
-    );
-    workers.answer(NRF_CALLBACK, ({ method, path, body }) => this.callback(method, path, body));
-    workers.answer(STRAY_CALLBACKS, (count) => this.metrics.countRefusedNotification(count));
-    configuration.peers.onBroadcast((message) => this.hearPeer(fieldsOf(message)));
-    configuration.onChange(() => this.known.invalidate());
-    topology.onChange(() => this.known.invalidate());
+    this.view.restore(memory.profiles, memory.wholeTypes === undefined ? [] : memory.wholeTypes);
+    this.callback = new NrfCallback(context, this.view.mirror, this.link, this.metrics);
+    this.answerWorkers(new Tokens(client, apiRoots, cacheEntries));
     void this.publish();
   }
 
   get status(): NrfStatus {
-    const { registration, watch, lastError } = this.link;
+    const { link, view } = this;
     return {
-      apiRoots: this.nrfs.map(formatApiRoot),
-      current: registration?.apiRoot ?? '',
-      registered: registration?.isRegistered ?? false,
-      subscriptions: watch?.subscriptionUris.length ?? 0,
-      lastError,
+      apiRoots: this.apiRoots,
+      current: this.current,
+      registered: this.isRegistered,
+      subscriptions: this.subscriptions,
+      lastError: link.lastError,
       dialect: this.context.configuration.dialect,
-      learning: 'subscriptions',
-      refusals: [],
-      skippedProfiles: [],
-      partialTypes: [],
+      learning: link.watches.isPolling ? 'polling' : 'subscriptions',
+      refusals: link.refusals.all,
+      skippedProfiles: view.mirror.skipped,
+      partialTypes: view.partialTypes,
     };
   }
 
   /** Called once the workers serve. It does not wait for the NRF. */
   start(admin: Listener): void {
-    const { config, listeners } = this.context;
-    const own = new OwnAddresses(config.scp, listeners, admin, machineAddresses());
-    const ports = Object.fromEntries(listeners.map(({ secure, port }) => [secure ? 'https' : 'http', port]));
-    this.bound.resolve({ ports, egress: new EgressPolicy(config.egress, own) });
-    if (this.nrfs.length > 0) this.link.start();
+    this.identity.bind(admin);
+    if (this.apiRoots.length > 0) this.link.start();
   }
 
   /** Called before the workers drain. Discovery goes on working for them. */
   async stop(): Promise<void> {
     const { logger } = this.context;
-    if (this.nrfs.length === 0) return;
+    if (this.apiRoots.length === 0) return;
     try {
       // If we cannot tell, others may serve; and if none does, the NRF misses the heartbeats.
       const others = await within(FAREWELL_MS, this.leavePeers()).catch(() => undefined);
@@ -151,6 +137,46 @@ export class NrfService {
     await this.saved.close();
   }
 
+  private get current(): string {
+    return this.link.isUp ? this.link.registration!.apiRoot : '';
+  }
+
+  private get isRegistered(): boolean {
+    return this.link.isUp && this.link.registration!.isRegistered;
+  }
+
+  private get subscriptions(): number {
+    return this.link.isUp ? (this.link.watch?.subscriptionUris.length ?? 0) : 0;
+  }
+
+  private get settings(): NrfSettings {
+    const { config, configuration } = this.context;
+    return nrfSettings(config.nrf, configuration.dialect.name);
+  }
+
+  private get memory(): NrfMemory {
+    const { name, source } = this.context.configuration.dialect;
+    const { profiles, wholeTypes } = this.view.mirror;
+    return {
+      profiles,
+      subscriptions: this.link.subscriptionUris,
+      ...this.home,
+      dialect: source === 'detected' ? name : undefined,
+      wholeTypes: wholeTypes && [...wholeTypes],
+    };
+  }
+
+  private adoptDialect(name: DialectName): NrfSettings {
+    const { configuration, logger } = this.context;
+    const before = configuration.dialect;
+    configuration.detectDialect(name);
+    if (configuration.dialect.name !== before.name) {
+      logger.info({ dialect: name }, "detected the NRF's dialect");
+      this.announce();
+    }
+    return this.settings;
+  }
+
   /** Leaves before it counts, or replicas that stop together would each leave the deregistration to the others. */
   private async leavePeers(): Promise<number> {
     const { peers } = this.context.configuration;
@@ -160,113 +186,26 @@ export class NrfService {
 
   private createMetrics(): NrfMetrics {
     return new NrfMetrics(this.context.metrics, {
-      isUp: this.nrfs.length > 0 ? () => this.status.current !== '' : undefined,
-      isRegistered: () => this.status.registered,
-      subscriptions: () => this.status.subscriptions,
-      profiles: () => this.mirror.size,
-      cacheEntries: () => this.discovery.cache.size,
+      isUp: this.apiRoots.length > 0 ? () => this.link.isUp : undefined,
+      isRegistered: () => this.isRegistered,
+      subscriptions: () => this.subscriptions,
+      profiles: () => this.view.mirror.size,
+      cacheEntries: () => this.view.discovery.cache.size,
+      refusals: () => this.link.refusals.all.length,
+      partialTypes: () => this.view.partialTypes.length,
     });
   }
 
-  private createClient(): NrfClient {
-    const { config, credentials } = this.context;
-    return new NrfClient({
-      userAgent: scpName(config.scp.fqdn),
-      timeoutMs: config.nrf.timeoutMs,
-      dnsServers: config.dns.servers,
-      dnsTtlMs: config.dns.ttlMs,
-      tls: () => credentials.upstream,
-      refusal: async (host, address, port) => {
-        const isConfigured = this.nrfs.some((nrf) => nrf.host === host && nrf.port === port);
-        return (await this.bound.promise).egress.refusal(host, address, port, isConfigured);
-      },
-      onAnswer: (method, url, status) => this.metrics.countRequest(method, url, status),
-      onDisconnect: (origin) => origin === URL.parse(this.status.current)?.origin && this.link.checkSoon(),
+  private answerWorkers(tokens: Tokens): void {
+    const { topology, workers } = this.context;
+    workers.answer(DISCOVER, async (query) => {
+      const found = await this.view.discovery.discover(query);
+      if ('problem' in found) return found;
+      return { table: topology.tableOf(found.producers), validMs: found.validMs, bySubscriber: found.bySubscriber };
     });
-  }
-
-  private createLink(leftovers: readonly string[]): NrfLink {
-    const { config, configuration, logger: log } = this.context;
-    const { nfInstanceId, peers } = configuration;
-    const ownApiRoot = async (nrf: string): Promise<ApiRoot> =>
-      advertisedApiRoot(config, (await this.bound.promise).ports, nrf, await this.client.localAddress(nrf));
-    return new NrfLink({
-      settings: config.nrf,
-      apiRoots: this.nrfs.map(formatApiRoot),
-      client: this.client,
-      mirror: this.mirror,
-      log,
-      leftovers,
-      registrant: {
-        nfInstanceId,
-        registers: config.nrf.register,
-        heartbeatSeconds: config.nrf.heartbeatSeconds,
-        load: () => this.load(),
-        profile: async (nrf) =>
-          ownProfile(config, nfInstanceId, (await this.bound.promise).ports, await ownApiRoot(nrf), this.load()),
-      },
-      subscriber: async (nrf) => ({
-        nfStatusNotificationUri: formatApiRoot(await ownApiRoot(nrf)) + CALLBACK_PREFIX + peers.secret,
-        reqNfInstanceId: nfInstanceId,
-        reqNfType: 'SCP',
-        reqNfFqdn: isFqdn(config.scp.fqdn) ? config.scp.fqdn : undefined,
-      }),
-      onChange: () => this.announce(),
-      onForgotten: () => peers.broadcast({ nrfForgotUs: true }),
-    });
-  }
-
-  /** How busy the workers are, or the process's cores if those are scarcer; 100 under overload. */
-  private load(): number {
-    const { config, vitals } = this.context;
-    let busyPermille = 0;
-    for (let worker = 0; worker < config.workers; worker++) busyPermille += vitals.get(worker, Gauge.busyPermille);
-    const permille = vitals.overload ? 1000 : Math.max(busyPermille / config.workers, vitals.coresPermille);
-    return Math.min(100, Math.round(permille / 10));
-  }
-
-  private callback(method: string, path: string, body: Uint8Array): Problem | null {
-    const { peers } = this.context.configuration;
-    const [secret] = path.slice(path.indexOf(CALLBACK_PREFIX) + CALLBACK_PREFIX.length).split('?', 1);
-    const isOurs = this.nrfs.length > 0 && isSecret(secret, peers.secret);
-    const notification = isOurs ? parseJson(new TextDecoder().decode(body)) : undefined;
-    const problem = !isOurs ? NO_SUCH_CALLBACK : method !== 'POST' ? ONLY_POST : notificationProblem(notification);
-    if (problem) {
-      this.metrics.countRefusedNotification();
-      return problem;
-    }
-    this.metrics.countNotification(fieldsOf(notification).event);
-    this.apply(fieldsOf(notification));
-    // The NRF knows one address for all replicas, so the others do not get this.
-    peers.broadcast({ nrfNotification: notification });
-    return null;
-  }
-
-  private hearPeer({ nrfForgotUs, nrfNotification }: Json): void {
-    if (this.nrfs.length === 0) return;
-    if (nrfForgotUs) this.link.resubscribe();
-    else if (notificationProblem(nrfNotification) === null) this.apply(fieldsOf(nrfNotification));
-  }
-
-  private apply(notification: Json): void {
-    const { id, gap } = applyNotification(this.mirror, notification, this.context.logger);
-    if (gap) this.link.watch?.auditor.fill(id, gap);
-  }
-
-  /** A discovery result that is news to us means that a notification was lost, or that none was asked for. */
-  private compareWithKnown(producers: readonly Producer[]): void {
-    const { watch } = this.link;
-    if (watch === undefined || producers.every((producer) => this.known.agreeWith(producer))) return;
-    void watch.follow(producers[0].nfType);
-    watch.auditor.auditSoon();
-  }
-
-  private profilesChanged(nfType: string): void {
-    this.known.invalidate();
-    this.discovery.invalidate(nfType);
-    void this.link.watch?.follow(nfType);
-    this.epoch++;
-    this.announce();
+    workers.answer(ACCESS_TOKEN, ({ factors, scope, nrfUri, refused }) =>
+      tokens.grant(factors, scope, nrfUri, refused),
+    );
   }
 
   private announce(): void {
@@ -276,13 +215,18 @@ export class NrfService {
 
   private async publish(): Promise<number> {
     const { config, configuration, workers } = this.context;
+    const { registration } = this.link;
+    if (registration) {
+      const { apiRoot: nrf, plmns } = registration;
+      this.home = { nrf, plmns: homePlmns(nrf, plmns, this.view.known.ofType('NRF')) };
+    }
     void workers.publish(NRF_STATE, {
       apiRoots: this.link.apiRoots,
       epoch: this.epoch,
       fetchesTokens: config.nrf.oauth2,
-      wholeTypes: null,
-      callbackSecret: this.nrfs.length > 0 ? configuration.peers.secret : '',
-      plmns: [],
+      wholeTypes: this.view.wholeTypes,
+      callbackSecret: this.apiRoots.length > 0 ? configuration.peers.secret : '',
+      plmns: this.home.plmns ?? [],
     });
     return Infinity;
   }

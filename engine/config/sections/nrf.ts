@@ -1,6 +1,6 @@
 import Type from 'typebox';
 import { parseApiRoot } from '../../sbi/api-root.ts';
-import { DIALECT_NAMES } from '../dialects.ts';
+import { DIALECT_NAMES, type DialectName } from '../dialects.ts';
 import type { Fault } from '../errors.ts';
 import type { Config } from '../schema.ts';
 import { faultIf, form, integer, list, milliseconds, section } from './parts.ts';
@@ -17,6 +17,16 @@ export const nrfKeys = {
       Type.String({ minLength: 1, description: 'Scheme, host and port at which the NRF reaches this SCP' }),
     ),
     heartbeatSeconds: integer(1, 3600, 10, "The heartbeat period that we propose; the NRF's answer outranks it"),
+    learning: Type.Optional(
+      Type.Enum(['subscriptions', 'polling'], { description: 'How changes are learned. Default: by the dialect' }),
+    ),
+    pollIntervalMs: milliseconds(100, 3000, 'Time between polls, which also stand in for refused subscriptions'),
+    validityTimeFormat: Type.Optional(
+      Type.Enum(['rfc3339', 'basic'], { description: 'basic is like 20400101T000000. Default: by the dialect' }),
+    ),
+    wrapConditions: Type.Optional(
+      Type.Boolean({ description: "Repeat a subscription's condition under NfTypeCond. Default: by the dialect" }),
+    ),
     subscriptionSeconds: integer(1, 31_536_000, 3600, 'The validity that we propose; the NRF may shorten it'),
     auditIntervalMs: milliseconds(100, 60_000, 'Every profile is read again this often'),
     timeoutMs: milliseconds(10, 3000, 'For connecting to an NRF, and again for each answer'),
@@ -26,6 +36,25 @@ export const nrfKeys = {
     oauth2: Type.Boolean({ default: false, description: 'Fetch access tokens for model D requests that have none' }),
   }),
 };
+
+/** `nrf`, with nothing left to the dialect. */
+export type NrfSettings = Config['nrf'] &
+  Required<Pick<Config['nrf'], 'learning' | 'validityTimeFormat' | 'wrapConditions'>>;
+
+const STANDARD = { learning: 'subscriptions', validityTimeFormat: 'rfc3339', wrapConditions: false } as const;
+
+const PRESETS: Partial<Record<DialectName, Partial<NrfSettings>>> = {
+  // These two notify no subscription by type, let none expire, and fail an NF's registration if they cannot notify.
+  free5gc: { learning: 'polling' },
+  sdcore: { learning: 'polling' },
+  oai: { validityTimeFormat: 'basic', wrapConditions: true },
+};
+
+export const nrfSettings = (set: Config['nrf'], dialect: DialectName): NrfSettings => ({
+  ...STANDARD,
+  ...PRESETS[dialect],
+  ...set,
+});
 
 const isApiRoot = (text: string): boolean => parseApiRoot(text) !== null && URL.canParse(text);
 const namesAnApi = (text: string): boolean => /\/nnrf-(nfm|disc)(\/|$)/.test(parseApiRoot(text)?.prefix ?? '');

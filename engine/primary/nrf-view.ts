@@ -1,0 +1,118 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Discovery, type DiscoveryOptions } from '../nrf/discovery.ts';
+import { lowerOf } from '../nrf/json.ts';
+import { KnownProfiles, outlineOf } from '../nrf/known-profiles.ts';
+import { Mirror } from '../nrf/mirror.ts';
+import { USUAL_TYPES, type Watch } from '../nrf/watch.ts';
+import type { Producer } from '../sbi/producer.ts';
+import type { PrimaryContext } from './context.ts';
+
+const MAX_NEWS = 4096;
+
+export interface ViewOptions extends Pick<
+  DiscoveryOptions,
+  'client' | 'ownClient' | 'apiRoots' | 'isCutOff' | 'onAnswer'
+> {
+  watch(): Watch | undefined;
+  onSkip(): void;
+  /** The workers' discovery answers may be out of date. */
+  onChange(): void;
+}
+
+/** What we know of the producers, from the NRF and the operator, and how far that settles a discovery. */
+export class NrfView {
+  readonly mirror: Mirror;
+  readonly known: KnownProfiles;
+  readonly discovery: Discovery;
+  /** As the mirror's, but not before the workers' routing table has the producers. */
+  wholeTypes: readonly string[] | null = [];
+  private readonly context: PrimaryContext;
+  private readonly options: ViewOptions;
+  /** When a discovered producer that we did not know last led to an audit. */
+  private readonly news = new Map<string, number>();
+  private loggedPartial: readonly string[] = [];
+
+  constructor(context: PrimaryContext, options: ViewOptions) {
+    const { config, configuration, topology, logger: log } = context;
+    const { cacheEntries, maxProfiles } = config.nrf;
+    this.context = context;
+    this.options = options;
+    this.known = new KnownProfiles(() => topology.profiles());
+    this.mirror = new Mirror({
+      log,
+      maxProfiles,
+      ownId: configuration.nfInstanceId.toLowerCase(),
+      learn: (profile, fresh) => topology.learn(profile, fresh),
+      forget: (id) => topology.forget(id),
+      onChange: (nfType, id) => this.profileChanged(nfType, id),
+      onSkip: options.onSkip,
+      onWholeTypes: () => void this.wholeTypesJudged(),
+    });
+    this.discovery = new Discovery({
+      ...options,
+      log,
+      cacheEntries,
+      profilesOf: (nfType) => this.known.ofType(nfType),
+      knowsAllOf: (nfType) => this.mirror.knowsAllOf(nfType),
+      onResult: (producers) => this.compareWithKnown(producers),
+      onSkip: (profile, reason) => this.mirror.skip(lowerOf(profile.nfInstanceId), profile, reason),
+    });
+    configuration.onChange(() => this.known.invalidate());
+    topology.onChange(() => this.known.invalidate());
+  }
+
+  get partialTypes(): string[] {
+    if (this.mirror.wholeTypes === null) return [];
+    const types = new Set([...USUAL_TYPES, ...this.known.nfTypes]);
+    return [...types].filter((nfType) => nfType !== 'NRF' && !this.mirror.knowsAllOf(nfType)).toSorted();
+  }
+
+  /** What an earlier run knew. */
+  restore(profiles: readonly unknown[], wholeTypes: readonly string[] | null): void {
+    this.wholeTypes = wholeTypes;
+    this.mirror.wholeTypes = wholeTypes && new Set(wholeTypes);
+    for (const profile of profiles) this.mirror.put(profile);
+  }
+
+  private profileChanged(nfType: string, id: string): void {
+    this.known.invalidate();
+    this.discovery.invalidate(nfType, this.mirror.get(id) ? undefined : id);
+    void this.options.watch()?.follow(nfType);
+    this.options.onChange();
+  }
+
+  /** A discovery result that is news to us means that a notification was lost, or that none was asked for. */
+  private compareWithKnown(producers: readonly Producer[]): void {
+    const watch = this.options.watch();
+    const now = performance.now();
+    // An NRF may find what it never lists, and one more audit would not change that.
+    const isNews = (outline: string): boolean =>
+      now - (this.news.get(outline) ?? -Infinity) > this.context.config.nrf.auditIntervalMs;
+    const news = producers
+      .filter((one) => !this.known.agreeWith(one))
+      .map(outlineOf)
+      .filter(isNews);
+    if (watch === undefined || news.length === 0) return;
+    if (this.news.size + news.length > MAX_NEWS) this.news.clear();
+    for (const outline of news) this.news.set(outline, now);
+    void watch.follow(producers[0].nfType);
+    watch.auditor.auditSoon();
+  }
+
+  private async wholeTypesJudged(): Promise<void> {
+    const { logger, topology } = this.context;
+    const { partialTypes } = this;
+    if (!isDeepStrictEqual(partialTypes, this.loggedPartial)) {
+      if (partialTypes.length === 0) logger.info({}, 'every producer is known again');
+      else logger.warn({ nfTypes: partialTypes }, 'some producers may be unknown; asking the NRF for these types');
+      this.loggedPartial = partialTypes;
+    }
+    const judged = this.mirror.wholeTypes;
+    const wholeTypes = judged && [...judged].toSorted();
+    if (isDeepStrictEqual(wholeTypes, this.wholeTypes)) return;
+    await topology.settled();
+    if (this.mirror.wholeTypes !== judged) return;
+    this.wholeTypes = wholeTypes;
+    this.options.onChange();
+  }
+}
