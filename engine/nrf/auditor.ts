@@ -1,7 +1,7 @@
 import type { Log } from '../config/configuration.ts';
 import { BadReply, Refused, succeeded, type Reply } from './client.ts';
 import { Gaps } from './gaps.ts';
-import type { Json } from './json.ts';
+import { nfTypeOf, type Json } from './json.ts';
 import { FIRST_TYPES, Listing, type Listed, type ListingHabits } from './listing.ts';
 import type { Gap } from './notifications.ts';
 import { backOff, backOffSlowly, Routine } from './pacing.ts';
@@ -14,6 +14,8 @@ const MIN_SPACING_MS = 1000;
 const SPACING_PER_DURATION = 10;
 /** While an NRF refuses polls, they slow down by this much at most. */
 const MAX_POLL_SLOWDOWN = 5;
+/** Of the known instances of each type, a poll reads this many in turn, so its cost does not grow with the core. */
+const POLLED_PER_TYPE = 2;
 
 export interface AuditorOptions extends ReaderOptions {
   readonly log: Log;
@@ -43,6 +45,7 @@ export class Auditor {
   /** Counts the signs of a missed change. The mirror is in doubt until an audit that began after the last is whole. */
   private doubts = 1;
   private settledDoubts = 0;
+  private polls = 0;
   private failures = 0;
   private lastDurationMs = 0;
 
@@ -120,13 +123,14 @@ export class Auditor {
     const listed = await this.list(asked);
     const { instances } = listed;
     const unlisted = [...mirror.ids, ...mirror.skippedIds].filter((id) => !instances.has(id));
+    const resting = isThorough ? [] : this.restingIds().filter((id) => instances.has(id));
     // Where the listing says nothing for sure, the instance's own resource does.
     for (const id of unlisted) {
       if (listed.isConclusive || id === '') drop(id);
       else instances.set(id, { id, nfType: '' });
     }
     const unread = new Map(instances);
-    unread.delete(mirror.ownId);
+    for (const id of [mirror.ownId, ...resting]) unread.delete(id);
     this.absent = new Set(isThorough ? [] : [...this.absent].filter((id) => unread.delete(id)));
 
     // Applied together: half a topology would turn away the subscribers of the other half, and cost many tables.
@@ -157,7 +161,16 @@ export class Auditor {
     const { wholeTypes } = listed;
     const isWhole = unread.size === 0 && (wholeTypes === null || asked.every((nfType) => wholeTypes.has(nfType)));
     if (isWhole) this.settledDoubts = doubts;
+    if (!isWhole && this.failures === 0) this.thoroughAt = -Infinity;
     return isWhole;
+  }
+
+  /** The known instances whose turn it is not. */
+  private restingIds(): string[] {
+    const { mirror } = this.options;
+    const first = this.polls++ * POLLED_PER_TYPE;
+    const byType = Map.groupBy([...mirror.ids, ...mirror.skippedIds], (id) => nfTypeOf(mirror.get(id)));
+    return [...byType.values()].flatMap((ids) => ids.filter((_, at) => (at + first) % ids.length >= POLLED_PER_TYPE));
   }
 
   private typesToList(isThorough: boolean): string[] {

@@ -2,7 +2,7 @@
 import { constants, type IncomingHttpHeaders } from 'node:http2';
 import { parseApiRoot, type ApiRoot } from '../sbi/api-root.ts';
 import { Connections, isOpen, type Connection, type ConnectionOptions } from './connections.ts';
-import { excerptOf, fieldsOf, parseJson, type Json } from './json.ts';
+import { decapitalised, excerptOf, fieldsOf, isCapitalised, parseJson, type Json } from './json.ts';
 import { Holds } from './retry-after.ts';
 
 const MAX_REPLY_BYTES = 16 << 20;
@@ -36,6 +36,8 @@ export interface Reply {
   readonly headers: IncomingHttpHeaders;
   /** Empty unless the body is a JSON object. */
   readonly body: Json;
+  /** The names in `body` came capitalised. */
+  readonly isRespelt?: boolean;
   readonly bytes: number;
 }
 
@@ -202,9 +204,11 @@ export class NrfClient implements Sender {
       });
       stream.on('end', () => {
         if (headers === undefined || stream.rstCode || bytes > MAX_REPLY_BYTES) return;
-        const body = fieldsOf(parseJson(Buffer.concat(chunks).toString()));
+        const given = fieldsOf(parseJson(Buffer.concat(chunks).toString()));
+        const isRespelt = isCapitalised(given);
+        const body = isRespelt ? decapitalised(given) : given;
         connection.answeredAt = performance.now();
-        resolve({ url, status: Number(headers[':status']), headers, body, bytes });
+        resolve({ url, status: Number(headers[':status']), headers, body, isRespelt, bytes });
       });
       stream.on('error', (error) => broken(error.message));
       stream.on('close', () => {

@@ -48,7 +48,7 @@ const differentiatorOf = (snssai: Json): string => lowerOf(snssai.sd) || 'ffffff
 export const servesSlice = (offered: Json, wanted: readonly Json[]): boolean =>
   wanted.some(
     (one) =>
-      one.sst === offered.sst &&
+      Number(one.sst) === Number(offered.sst) &&
       (offered.wildcardSd === true ||
         differentiatorOf(one) === differentiatorOf(offered) ||
         objectsOf(offered.sdRanges).some((range) => isWithin(one.sd, range))),

@@ -5,10 +5,11 @@ import { fieldsOf, isObject, textOf } from './json.ts';
 import type { ListingHabits } from './listing.ts';
 
 /** By the answer to our registration, or to any other request. */
-export function dialectOfAnswer({ headers, body }: Reply): DialectName | undefined {
+export function dialectOfAnswer({ headers, body, isRespelt }: Reply): DialectName | undefined {
   if (/^Open5GS\b/i.test(textOf(headers.server))) return 'open5gs';
   if (typeof fieldsOf(body.customInfo).oauth2 === 'boolean') return 'free5gc';
   if (textOf(body.error).startsWith('verify OAuth')) return 'free5gc';
+  if (isRespelt) return 'sdcore';
   if ('json_data' in body || body.nfType === 'NF TYPE UNKNOWN') return 'oai';
   return undefined;
 }

@@ -30,6 +30,16 @@ export function parseJson(text: string): unknown {
   }
 }
 
+/** A profile whose Go structure lacks JSON tags has its members capitalised, and every unset one as null. */
+export const isCapitalised = (body: Json): boolean => 'NfInstanceId' in body && !('nfInstanceId' in body);
+
+export const decapitalised = (body: Json): Json =>
+  Object.fromEntries(
+    Object.entries(body)
+      .filter(([, value]) => value !== null)
+      .map(([name, value]) => [name.charAt(0).toLowerCase() + name.slice(1), value]),
+  );
+
 /** JSON.parse takes any depth, but writing, comparing and copying recurse. */
 export const isDeeperThan = (levels: number, value: unknown): boolean =>
   typeof value === 'object' &&

@@ -214,19 +214,19 @@ export class NrfService {
   }
 
   private async publish(): Promise<number> {
-    const { config, configuration, workers } = this.context;
+    const { config, configuration, topology, workers } = this.context;
     const { registration } = this.link;
     if (registration) {
       const { apiRoot: nrf, plmns } = registration;
       this.home = { nrf, plmns: homePlmns(nrf, plmns, this.view.known.ofType('NRF')) };
     }
+    topology.learnPlmns(this.home.plmns ?? []);
     void workers.publish(NRF_STATE, {
       apiRoots: this.link.apiRoots,
       epoch: this.epoch,
       fetchesTokens: config.nrf.oauth2,
       wholeTypes: this.view.wholeTypes,
       callbackSecret: this.apiRoots.length > 0 ? configuration.peers.secret : '',
-      plmns: this.home.plmns ?? [],
     });
     return Infinity;
   }

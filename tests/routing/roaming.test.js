@@ -4,7 +4,7 @@ import { test } from 'uvu';
 import { startNameServer } from '../forwarding/name-server.js';
 import { request } from '../support/client.js';
 import { AM_DATA, DISCOVER_UDM } from '../support/core.js';
-import { nfProfile, serviceAt } from '../support/nrf.js';
+import { nfProfile, serviceAt, startNrf } from '../support/nrf.js';
 import { startProducer } from '../support/producer.js';
 import { startProxy } from '../support/proxy.js';
 import { until } from '../support/wait.js';
@@ -65,6 +65,21 @@ test("a partner's NF that the operator has entered is not taken for ours, even a
   const partner = nfProfile('UDM', [serviceAt(udm.port)], { plmnList: [THEIRS] });
   const { ways, wayOf } = await start({ nfProfiles: [seppProfile({ plmnList: [OURS] }), partner] });
   assert.deepEqual([...(await ways()), await wayOf(DISCOVER_UDM)], ['direct', 'sepp', 'sepp']);
+});
+
+test('the NRF tells our PLMNs; before there is a SEPP, a foreign NF is dialled with a warning', async () => {
+  const nrf = await startNrf();
+  started.push(nrf);
+  nrf.answers.register = (call) => nrf.usual.register({ ...call, json: { ...call.json, plmnList: [OURS] } });
+  const { ways, proxy, untilLogged } = await start({ nrf: { apiRoots: [nrf.url] } });
+  await nrf.add(nfProfile('PCF', [serviceAt(udm.port, 'npcf-smpolicycontrol')]));
+  await until(async () => (await proxy.api.get('status')).producers.length === 1);
+  assert.deepEqual(await ways(), ['direct', 'direct']);
+  await untilLogged(nameIn(THEIRS));
+  assert.ok(!proxy.logs.some(({ host }) => host === nameIn(OURS)));
+
+  await nrf.add(seppProfile());
+  await until(async () => `${await ways()}` === 'direct,sepp');
 });
 
 test.run();

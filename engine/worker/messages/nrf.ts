@@ -69,8 +69,6 @@ export interface NrfState {
   readonly wholeTypes: readonly string[] | null;
   /** What follows CALLBACK_PREFIX in our callback URI; '' without an NRF. */
   readonly callbackSecret: string;
-  /** The NRF's own PLMNs, as MCC-MNC. */
-  readonly plmns: readonly string[];
 }
 
 export const NRF_STATE = topic<NrfState>('nrf-state');
