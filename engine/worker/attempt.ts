@@ -110,7 +110,8 @@ export class Attempt implements Waiter, StreamHandler, ObservedAttempt {
 
   /** The response's body has stood still for a response time-out. It may yet go on. */
   stall(): void {
-    this.chargeBrokenResponse(this.retireIfSilentSince(clock.now - this.patienceMs));
+    const loss = this.retireIfSilentSince(clock.now - this.patienceMs);
+    this.onBrokenResponse({ kind: 'timeout', detail: `nothing more within ${this.patienceMs} ms`, loss });
   }
 
   /** The producer has given all of its response that is wanted. */
@@ -204,7 +205,7 @@ export class Attempt implements Waiter, StreamHandler, ObservedAttempt {
 
   private fail(failure: Failure, isProducersFault: boolean): void {
     if (this.settled) {
-      if (isProducersFault) this.chargeBrokenResponse(failure.loss);
+      if (isProducersFault) this.onBrokenResponse(failure);
     } else {
       this.failure = failure;
       if (isProducersFault && this.hasReachedProducer) this.accuse();
@@ -220,11 +221,13 @@ export class Attempt implements Waiter, StreamHandler, ObservedAttempt {
     if (this.isAccused) this.transaction.subscriber();
   }
 
-  private chargeBrokenResponse(loss: object | undefined): void {
+  private onBrokenResponse({ detail, loss }: Failure): void {
+    const { transaction, leg } = this;
     if (this.isJudged || this.isAccused) return;
     this.isJudged = true;
+    transaction.forwarder.observer.onBrokenResponse(transaction, leg.destination, detail);
     // Through a hop, one stream's trouble is the producer's beyond it.
-    if (this.leg.hop === '' || loss !== undefined) charge(this.transaction, this, loss);
+    if (leg.hop === '' || loss !== undefined) charge(transaction, this, loss);
   }
 
   /** Every attempt comes here, once: it is no longer pending. */

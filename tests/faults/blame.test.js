@@ -104,6 +104,7 @@ test('an answer that is cut off counts', async () => {
     stream.write('half', () => stream.destroy(new Error('cut')));
   });
   assert.deepEqual(await core.spread(7, a.target), { a: 5, b: 2 });
+  await until(() => core.proxy.logs.some(({ msg, nfInstanceId }) => /broke off/.test(msg) && nfInstanceId === a.id));
 });
 
 test('an answer that stalls counts after a response time-out, and is still relayed if it goes on', async () => {

@@ -164,19 +164,20 @@ function faultsIn({ srv, responseTimeout, totalTransactionLifetime }: RoutingOpt
   ];
 }
 
+/** For NFs that wait 10 s, and whose producers may wait for others in turn. It leaves an alternate 2 s. */
+const TEN_SECONDS = { responseTimeout: '8s', totalTransactionLifetime: '10s' };
+
 const PRESETS: Kind['presets'] = {
   open5gs: {
-    // Its NFs wait 10 s, which leaves an alternate 2 s.
-    responseTimeout: '8s',
-    totalTransactionLifetime: '10s',
+    ...TEN_SECONDS,
     // An NF has a new id after each start, and keeps state per UE.
     srv: { reselectTargetInstance: true, loadBalancingAlgorithm: 'Subscriber_Hash' },
     // The AMF reports 400 and 503 to the handset as protocol errors.
     exceptions: { noProducer: { responseErrorCode: 504 }, allEjected: { responseErrorCode: 504 } },
   },
   // Their UDMs register nudm-sdm as v1, and serve v2.
-  free5gc: { srv: { ignoreApiVersion: true } },
-  sdcore: { srv: { ignoreApiVersion: true } },
+  free5gc: { ...TEN_SECONDS, srv: { ignoreApiVersion: true } },
+  sdcore: { ...TEN_SECONDS, srv: { ignoreApiVersion: true } },
 };
 
 export const ROUTING_OPTIONS: Kind<RoutingOptions> = {

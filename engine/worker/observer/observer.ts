@@ -82,6 +82,11 @@ export class Observer {
     this.recorder.lookForSubscriber(transaction, recording);
   }
 
+  onBrokenResponse(transaction: ObservedTransaction, destination: ObservedDestination, detail: string): void {
+    const service = tallyOf(transaction).service.name;
+    this.reporter.log('warn', 'a response broke off or stalled', () => ({ service, ...fieldsOf(destination), detail }));
+  }
+
   onRoutingEvent(transaction: ObservedTransaction, event: RoutingEvent, destination: ObservedDestination | null): void {
     const { reporter } = this;
     const { name: service, nfType } = tallyOf(transaction).service;
