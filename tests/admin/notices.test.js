@@ -63,9 +63,10 @@ test('ejection counts by service, as the others of a failing NF are never tried'
   await broken.stop();
 });
 
-test('a type that has gone for good can be dismissed', async () => {
+test('a type that has gone for good can be dismissed, and another SCP is not missed', async () => {
   await api.put('nfprofiles/pcf', { nfType: 'PCF', nfServices: [serviceAt(1, 'npcf-smpolicycontrol')] });
-  await api.delete('nfprofiles/pcf');
+  await api.put('nfprofiles/scp', { nfType: 'SCP', ipv4Addresses: ['127.0.0.1'] });
+  for (const id of ['pcf', 'scp']) await api.delete(`nfprofiles/${id}`);
   assert.equal((await noticeOf('no-producer', /PCF/)).isDismissible, true);
   await api.delete('notices/no-producer/pcf');
   assert.equal((await api.get('status')).health, 'healthy');
@@ -111,6 +112,57 @@ test('a registered NF that offers no service is reported, unless that is usual f
     [['it offers no service, so it is never chosen']],
   );
   for (const profile of profiles) await nrf.remove(profile);
+});
+
+test('a skipped profile is named, with its field, until it is put right', async () => {
+  const other = nfProfile('UDM', udm.nfServices, { udmInfo: { supiRanges: [{ start: '001', end: '' }] } });
+  await nrf.add(other);
+  const { subject, message } = await noticeOf('profile-skipped');
+  assert.equal(subject, other.nfInstanceId);
+  assert.match(message, /supiRanges.0.end/);
+  assert.notEqual((await api.get('status')).health, 'healthy');
+  await nrf.add(other, 'NF_PROFILE_CHANGED');
+  await nrf.remove(other);
+  await allWell();
+  assert.equal(logged(/skipped/).length, 1);
+});
+
+test('a refusal by the NRF is shown with its reason, and without our secret', async () => {
+  const callback = await nrf.callbackUri();
+  nrf.answers.heartbeat = () => [403, { cause: 'NOT_YOU', detail: `I do not know ${callback}` }];
+  await noticeOf('nrf-refusal', /refuses our heartbeat with 403: .*NOT_YOU/);
+  const status = await api.get('status');
+  assert.equal(status.health, 'failing');
+  assert.ok(!JSON.stringify(status).includes(callback.split('/').at(-1)));
+  assert.match((await command('status')).stdout, /NRF +.*with 1 refusal[^]*ERROR +The NRF at .* refuses/);
+  delete nrf.answers.heartbeat;
+  assert.equal(proxy.logs.filter((line) => JSON.stringify(line).includes('NOT_YOU')).length, 1);
+});
+
+test('an NRF that lists nothing gives a partial view, and one that has gone is missed', async () => {
+  const secretive = await startNrf([udm]);
+  secretive.answers.list = secretive.answers.discover = () => [403, {}];
+  const second = await startProxy({ nrf: { apiRoots: [secretive.url] } });
+  const hasKind = (wanted) =>
+    until(async () => (await second.api.get('status')).notices.some(({ kind }) => kind === wanted));
+  try {
+    await hasKind('partial-view');
+    await secretive.stop();
+    await hasKind('no-nrf');
+  } finally {
+    await Promise.all([second.stop(), secretive.stop()]);
+  }
+});
+
+test("a load report's date may have a comment and another zone", async () => {
+  const date = 'Tue, 01 Jan 2030 05:00:00 EST (winter; "standard")';
+  const oci = `Timestamp: "${date}"; Period-of-Validity: 60s; Overload-Reduction-Metric: 7%; NF-Instance: ausf`;
+  const ausf = await startProducer(answering(200, { '3gpp-sbi-oci': oci }));
+  await api.put('nfprofiles/ausf', { nfType: 'AUSF', nfServices: [serviceAt(ausf.port, 'nausf-auth')] });
+  await request(proxy.url, { ':path': '/nausf-auth/v1/ue-authentications/1', '3gpp-sbi-target-apiroot': ausf.url });
+  assert.equal((await api.get('status?search=ausf')).producers[0].services[0].reductionPercent, 7);
+  await Promise.all([api.delete('nfprofiles/ausf'), ausf.stop()]);
+  await api.delete('notices/no-producer/AUSF');
 });
 
 test("no command passes on a peer's control characters", async () => {

@@ -41,6 +41,13 @@ test('names in another spelling route as the clean ones do, and are given back a
   }
 });
 
+test('quoted numbers select as plain ones do', async () => {
+  await api.put('nfprofiles/udm', udm({ priority: '1', sNssais: [{ sst: '1' }] }));
+  const inSlice = (sst) => ({ ':path': AM_DATA, ...DISCOVER_UDM, '3gpp-sbi-discovery-snssais': `[{"sst":${sst}}]` });
+  assert.equal((await request(proxy.url, inSlice(1))).status, 200);
+  assert.equal((await request(proxy.url, inSlice(2))).status, 400);
+});
+
 const SLIPS = [
   [{ nfInstanceId: 'udm', nfType: 'UDM', nfservices: [] }, 'nfservices: unknown key; did you mean nfServices?'],
   [udm({ udmInfo: { supiRange: RANGES } }), 'udmInfo.supiRange: unknown key; did you mean supiRanges?'],

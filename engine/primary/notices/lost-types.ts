@@ -90,5 +90,7 @@ export class LostTypes {
       }
       services.get(name)!.push(row);
     }
+    // Another SCP is no producer, and may be the one that we replace.
+    this.dismiss('SCP');
   }
 }
