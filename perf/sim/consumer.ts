@@ -31,7 +31,6 @@ const HEADERS: Record<Dialect, (standard: Headers) => Headers> = {
 export class SimulatedConsumer {
   readonly #nrf: SimulatedNrf;
   readonly #client: SimClient | Http1Client;
-  readonly #tokens = new Map<string, { token: string; renewAt: number }>();
 
   constructor(origin: string, nrf: SimulatedNrf) {
     this.#nrf = nrf;
@@ -40,24 +39,14 @@ export class SimulatedConsumer {
 
   /** Never rejects. */
   send(call: Call): Promise<Answer> {
-    const { dialect } = this.#nrf;
+    const { dialect, tokens } = this.#nrf;
     const service = (URL.parse(call.path)?.pathname ?? call.path).split('/')[1];
-    const headers = { ...this.#authorization(service), ...HEADERS[dialect](call.headers ?? {}) };
+    const token = tokens && { authorization: `Bearer ${tokens.current(service)}` };
+    const headers = { ...token, ...HEADERS[dialect](call.headers ?? {}) };
     return this.#client.send({ ...call, path: pathIn(dialect, call.path), headers });
   }
 
   close(): void {
     this.#client.close();
-  }
-
-  #authorization(scope: string): Headers {
-    const { tokens } = this.#nrf;
-    if (!tokens) return {};
-    let held = this.#tokens.get(scope);
-    if (!held || held.renewAt < Date.now()) {
-      held = { token: tokens.issue('consumer', scope), renewAt: Date.now() + tokens.seconds * 500 };
-      this.#tokens.set(scope, held);
-    }
-    return { authorization: `Bearer ${held.token}` };
   }
 }

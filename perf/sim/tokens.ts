@@ -9,6 +9,7 @@ const encode = (part: Json): string => Buffer.from(JSON.stringify(part)).toStrin
 
 export class TokenIssuer {
   readonly seconds: number;
+  readonly #held = new Map<string, { token: string; renewAt: number }>();
   #id = randomUUID();
 
   constructor(seconds = 1000) {
@@ -21,9 +22,20 @@ export class TokenIssuer {
     return `${signed}.${sign('sha512', Buffer.from(signed), keyPair().privateKey).toString('base64url')}`;
   }
 
+  /** The token that a consumer which renews in time holds now. */
+  current(scope: string): string {
+    let held = this.#held.get(scope);
+    if (!held || held.renewAt < Date.now()) {
+      held = { token: this.issue('consumer', scope), renewAt: Date.now() + (this.seconds * 1000) / 4 };
+      this.#held.set(scope, held);
+    }
+    return held.token;
+  }
+
   /** Ends every token issued so far, as a new signing key would. */
   revoke(): void {
     this.#id = randomUUID();
+    this.#held.clear();
   }
 
   /** The answer to a request that has no valid token for the service. */
