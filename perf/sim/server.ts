@@ -77,12 +77,16 @@ async function handle(handler: Handler, headers: IncomingHttpHeaders, text: stri
   }
 }
 
+/** They have sent GOAWAY. Node goes on accepting streams until it is written, though it tells the client otherwise. */
+const leaving = new WeakSet<object>();
+
 /** The time runs from the client's preface too, so a client that dials ahead of its request loses the connection. */
 function closeWhenIdle(session: ServerHttp2Session, idleMs: number): void {
   let streams = 0;
   let timer: NodeJS.Timeout | undefined;
   const leave = (): void => {
-    if (session.destroyed) return;
+    if (session.destroyed || leaving.has(session)) return;
+    leaving.add(session);
     session.goaway();
     setTimeout(() => session.destroy(), LINGER_MS).unref();
   };
@@ -123,6 +127,7 @@ export class SimServer {
       const chunks: Buffer[] = [];
       let size = 0;
       stream.on('error', () => {});
+      if (!stream.session || leaving.has(stream.session)) return;
       stream.on('data', (chunk: Buffer) => (size += chunk.length) <= MAX_BODY_BYTES && chunks.push(chunk));
       stream.on('end', async () => {
         if (size > MAX_BODY_BYTES) reply(stream, problem(413, 'UNSPECIFIED_MSG_FAILURE'), always);

@@ -108,7 +108,6 @@ inEachCore('when the NRF forgets everything, it registers again and goes on rout
   const { nrf, status } = rig;
   const { subscriptions } = (await status()).nrf;
   nrf.forget();
-  nrf.tokens?.revoke();
   await until(rig.ownProfile, { what: 'the registration' });
   assert.equal((await rig.delegate('SMF', SM_POLICY)).status, 201);
   const { profile } = await rig.newNf('PCF', 'pcf-east-3');
