@@ -12,7 +12,7 @@ const MAX_HELD_BYTES = 32 << 20;
 const MIN_SPACING_MS = 1000;
 /** Polls, and audits that are asked for, take at most a tenth of the time. */
 const SPACING_PER_DURATION = 10;
-/** While an NRF refuses polls, they slow down by this much at most. */
+/** While an NRF is slow to answer polls, or refuses them, they slow down by this much at most. */
 const MAX_POLL_SLOWDOWN = 5;
 /** Of the known instances of each type, a poll reads this many in turn, so its cost does not grow with the core. */
 const POLLED_PER_TYPE = 2;
@@ -79,7 +79,8 @@ export class Auditor {
   }
 
   private get pollMs(): number {
-    return Math.max(this.options.pollMs?.() ?? Infinity, this.lastDurationMs * SPACING_PER_DURATION);
+    const setMs = this.options.pollMs?.() ?? Infinity;
+    return Math.min(Math.max(setMs, this.lastDurationMs * SPACING_PER_DURATION), setMs * MAX_POLL_SLOWDOWN);
   }
 
   private async audit(): Promise<number> {
@@ -101,7 +102,7 @@ export class Auditor {
       return Math.min(intervalMs, spaced(backOff(failures, maxRetryDelayMs)));
     }
     const askedMs = outcome instanceof Refused ? retryAfterMs(outcome.reply) : 0;
-    const longestMs = Math.min(intervalMs, this.pollMs * MAX_POLL_SLOWDOWN);
+    const longestMs = Math.min(intervalMs, (this.options.pollMs?.() ?? Infinity) * MAX_POLL_SLOWDOWN);
     return askedMs || Math.min(intervalMs, spaced(backOffSlowly(failures, longestMs)));
   }
 

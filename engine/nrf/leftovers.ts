@@ -1,5 +1,7 @@
 import { mayBeAboutForm, succeeded, type Sender, type SendOptions } from './client.ts';
 import { backOffSlowly } from './pacing.ts';
+import { nrfOf } from './profile-reader.ts';
+import type { Refusals } from './refusals.ts';
 
 const MAX_LEFTOVERS = 256;
 const LONGEST_PAUSE_MS = 300_000;
@@ -13,13 +15,15 @@ export const isCounted = (uri: string): boolean => !Number.isNaN(numberOf(uri));
 /** Subscriptions that we have given up, and that their NRF may still hold. */
 export class Leftovers {
   private readonly client: Sender;
+  private readonly refusals: Refusals | undefined;
   private readonly onChange: () => void;
   /** With the DELETE that is under way. */
   private readonly entries = new Map<string, Promise<boolean> | undefined>();
   private failures = 0;
   private retriesAt = 0;
 
-  constructor(client: Sender, uris: readonly string[], onChange: () => void) {
+  constructor(client: Sender, uris: readonly string[], onChange: () => void, refusals?: Refusals) {
+    this.refusals = refusals;
     this.client = client;
     this.onChange = onChange;
     this.add(uris);
@@ -37,8 +41,9 @@ export class Leftovers {
   /** The NRF has given us this subscription. If its count has gone back, those that it gave before are void. */
   supersede(uri: string): void {
     const earlier = this.uris.filter((one) => isCounted(one) && collectionOf(one) === collectionOf(uri));
-    if (earlier.some((one) => numberOf(one) >= numberOf(uri))) for (const one of earlier) this.entries.delete(one);
-    this.entries.delete(uri);
+    const hasRestarted = earlier.some((one) => numberOf(one) >= numberOf(uri));
+    for (const one of hasRestarted ? earlier : [uri]) this.entries.delete(one);
+    if (this.entries.size === 0) this.refusals?.accepted(nrfOf(uri), 'unsubscribe');
   }
 
   /** As `end`, unless that has lately failed. */
@@ -70,6 +75,8 @@ export class Leftovers {
     const reply = await this.client.send('DELETE', uri, undefined, options).catch(() => undefined);
     // Asking again will not change a refusal of the request itself.
     const isDone = !!reply && (succeeded(reply) || (mayBeAboutForm(reply) && ![403, 500].includes(reply.status)));
+    if (reply && !isDone) this.refusals?.note(nrfOf(uri), 'unsubscribe', reply);
+    else this.refusals?.accepted(nrfOf(uri), 'unsubscribe');
     // One that stays goes to the back, so that it does not shield the others.
     if (this.entries.delete(uri) && !isDone) this.entries.set(uri, undefined);
     return isDone;

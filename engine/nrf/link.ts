@@ -144,7 +144,7 @@ export class NrfLink {
     return this.registration.heartbeatMs * HEARTBEAT_SHARE - (performance.now() - startedAt);
   }
 
-  /** This and the next three resolve with the pause before the next step, or with undefined for a heartbeat period. */
+  /** This and the next three methods resolve with the pause before the next step, or with undefined for a heartbeat period. */
   private async keepAlive(registration: Registration): Promise<number | undefined> {
     const { log, onForgotten } = this.options;
     const wasRefused = registration.refusal !== '';
@@ -178,9 +178,9 @@ export class NrfLink {
     if (this.isUp && !reply) log.warn({ nrf, reason: error.message }, 'NRF heartbeat failed');
 
     // To an NRF that answers, the whole profile may do where a patch does not.
-    const candidates = apiRoots.filter((one) => one !== nrf || (reply && registration.isRegistered));
-    if (!reply || !candidates.includes(nrf)) this.cutOff(`${nrf}: ${error.message}`);
-    const next = await this.registerWithFirst(candidates);
+    const mayReplace = reply !== undefined && registration.isRegistered;
+    if (!mayReplace) this.cutOff(`${nrf}: ${error.message}`);
+    const next = await this.registerWithFirst([...(mayReplace ? [nrf] : []), ...apiRoots.filter((one) => one !== nrf)]);
     if (next !== registration) return this.attach(next, true);
     if (!this.isUp || isPowerOfTwo(this.misses)) this.resume(registration);
     return undefined;
@@ -264,6 +264,8 @@ export class NrfLink {
     const at = apiRoots.indexOf(current.apiRoot);
     // Any NRF that takes our profile is better than one that does not.
     const candidates = current.refusal === '' ? apiRoots.slice(0, at) : apiRoots.toSpliced(at, 1);
+    const unasked = apiRoots.filter((nrf) => nrf !== current.apiRoot && !candidates.includes(nrf));
+    for (const nrf of unasked) this.refusals.drop(nrf, ['register']);
     const better = await this.registerWithFirst(candidates, true);
     if (better?.refusal === '' && this.registration === current) {
       this.better = better;

@@ -80,6 +80,7 @@ class OwnToken {
   registered(isWanted: boolean): void {
     this.isWanted ||= isWanted;
     this.retriesAt = 0;
+    if (this.failures > 0) this.replacedAt = -Infinity;
   }
 
   private async fetch(): Promise<void> {

@@ -2,7 +2,7 @@ import type { Log } from '../config/configuration.ts';
 import { asJson, asReplacements, BadReply, expectSuccess, isTrouble, mayBeAboutForm, Refused } from './client.ts';
 import { succeeded, Unanswered, type Reply, type Sender } from './client.ts';
 import { lastSegment, type Json } from './json.ts';
-import { backOff, Routine } from './pacing.ts';
+import { backOff, backOffSlowly, Routine } from './pacing.ts';
 import { nrfOf } from './profile-reader.ts';
 import type { Refusals } from './refusals.ts';
 import { retryAfterMs } from './retry-after.ts';
@@ -57,6 +57,7 @@ export class Subscription {
   private readonly routine: Routine;
   private readonly validity: Validity;
   private timeFormat: SubscriptionForm['timeFormat'];
+  private verdict: PromiseWithResolvers<boolean> | undefined;
   private attempts = 0;
   private failures = 0;
 
@@ -73,6 +74,13 @@ export class Subscription {
     if (!this.options.signal.aborted) await this.routine.runNow();
   }
 
+  /** Renews until the NRF says whether it still holds this. It never resolves if the signal aborts first. */
+  isStillHeld(): Promise<boolean> {
+    this.verdict ??= Promise.withResolvers();
+    this.routine.runWithin(0);
+    return this.verdict.promise;
+  }
+
   idle(): Promise<void> {
     return this.routine.idle();
   }
@@ -80,6 +88,10 @@ export class Subscription {
   private async keep(): Promise<number> {
     const { signal, onFailure } = this.options;
     const renewsInMs = this.uri === '' ? undefined : await this.renew();
+    if (renewsInMs === undefined || this.failures === 0) {
+      this.verdict?.resolve(renewsInMs !== undefined);
+      this.verdict = undefined;
+    }
     if (renewsInMs !== undefined) return renewsInMs;
     const afterGap = this.attempts++ > 0;
     const pauseMs = await this.queue.inTurn(async () => (signal.aborted ? Infinity : this.create(afterGap)));
@@ -167,7 +179,9 @@ export class Subscription {
     if (!isGone && validity.leftMs === Infinity) return Infinity;
     if (mayPass && validity.leftMs > 0) {
       if (reply) refusals?.note(nrf, 'renew', reply, nfType);
-      const pauseMs = Math.max(backOff(this.failures++, maxRetryDelayMs), validity.leftMs * RETRY_SHARE);
+      const failures = this.failures++;
+      const longestMs = Math.max(backOff(failures, maxRetryDelayMs), validity.leftMs * RETRY_SHARE);
+      const pauseMs = this.verdict ? backOffSlowly(failures, longestMs) : longestMs;
       return (reply && retryAfterMs(reply)) || pauseMs;
     }
     log.warn({ nfType, subscription, status: reply?.status, reason: outcome.message }, 'NRF subscription lost');

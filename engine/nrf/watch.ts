@@ -115,11 +115,9 @@ export class Watch {
     this.auditor.auditSoon();
     this.queue.resume();
     const all = [...this.subscriptions.values()];
-    const sample = all.find(({ uri }) => uri !== '');
-    const before = sample?.uri;
-    await sample?.start();
-    const others = all.filter((one) => one !== sample && (one.uri === '' || sample?.uri !== before));
-    await Promise.all(others.map((subscription) => subscription.start()));
+    const [sample, ...held] = all.filter(({ uri }) => uri !== '');
+    for (const subscription of all) if (subscription.uri === '') void subscription.start();
+    if (sample && !(await sample.isStillHeld())) for (const subscription of held) void subscription.start();
   }
 
   /** Resolves with the subscriptions that the NRF may still hold. */

@@ -37,7 +37,7 @@ export class Watches {
   constructor(options: WatchesOptions) {
     this.options = options;
     this.settings = options.settings;
-    this.leftovers = new Leftovers(options.client, options.leftovers, options.onChange);
+    this.leftovers = new Leftovers(options.client, options.leftovers, options.onChange, options.refusals);
   }
 
   get subscriptionUris(): string[] {

@@ -3,6 +3,7 @@ import { excerptOf, fieldsOf, parseJson, type Json } from '../nrf/json.ts';
 import type { NrfLink } from '../nrf/link.ts';
 import type { Mirror } from '../nrf/mirror.ts';
 import { applyNotification, notificationProblem } from '../nrf/notifications.ts';
+import { Routine } from '../nrf/pacing.ts';
 import type { Problem } from '../sbi/problem.ts';
 import { CALLBACK_PREFIX, NRF_CALLBACK, STRAY_CALLBACKS } from '../worker/messages/nrf.ts';
 import type { PrimaryContext } from './context.ts';
@@ -10,6 +11,8 @@ import type { NrfMetrics } from './nrf-metrics.ts';
 import { isSecret } from './secrets.ts';
 
 const MAX_STRANGERS = 4096;
+/** An NRF may notify a deregistration before it carries it out. */
+const REMOVAL_MS = 250;
 
 const NO_SUCH_CALLBACK: Problem = { status: 404, detail: 'This SCP has no such callback URI' };
 const ONLY_POST: Problem = { status: 405, detail: 'Notifications are sent with POST' };
@@ -22,6 +25,10 @@ export class NrfCallback {
   private readonly metrics: NrfMetrics;
   /** The subscriptions that notifications have named, and that this replica does not hold. */
   private readonly strangers = new Set<string>();
+  private readonly audits = new Routine(async () => {
+    this.link.watch?.auditor.auditSoon();
+    return Infinity;
+  }, new AbortController().signal);
 
   constructor(context: PrimaryContext, mirror: Mirror, link: NrfLink, metrics: NrfMetrics) {
     const { config, configuration, workers } = context;
@@ -60,11 +67,10 @@ export class NrfCallback {
   }
 
   private apply(notification: Json): void {
-    const auditor = this.link.watch?.auditor;
     const { id, gap } = applyNotification(this.mirror, notification, this.context.logger);
     // Some NRFs name an instance by its address, which others may share.
-    if (isIP(id) !== 0) auditor?.auditSoon();
-    else if (gap) auditor?.fill(id, gap, notification.event === 'NF_REGISTERED');
+    if (isIP(id) !== 0) this.audits.runWithin(REMOVAL_MS);
+    else if (gap) this.link.watch?.auditor.fill(id, gap, notification.event === 'NF_REGISTERED');
   }
 
   /** One whose answer was lost, or that a crash kept us from saving. With other replicas about, it may be theirs. */

@@ -133,6 +133,23 @@ test('a group with no ranges, or a trimmed result, has to be asked for by subscr
   assert.equal((await setUp().ask()).bySubscriber, true);
 });
 
+test('a searchId alone does not mean that a result was trimmed', async () => {
+  nrf.answers.discover = () => [200, { validityPeriod: 9, nfInstances: [udm()], searchId: '7' }];
+  assert.equal((await setUp().ask()).bySubscriber, false);
+});
+
+test('a locality that the NRF takes for a condition excludes nobody', async () => {
+  nrf.answers.discover = ({ query }) => query['preferred-locality'] && [200, { nfInstances: null }];
+  assert.deepEqual(idsOf(await setUp().ask({ 'preferred-locality': 'north' })), [...nrf.profiles.keys()]);
+});
+
+test('after Retry-After, no query reaches the NRF until it has passed', async () => {
+  nrf.answers.discover = () => [429, undefined, { 'retry-after': '600' }];
+  const { ask } = setUp();
+  for (const dnn of 'abc') assert.deepEqual(causeOf(await ask({ dnn })), [502, 'NF_DISCOVERY_ERROR']);
+  assert.equal(nrf.calls().length, 1);
+});
+
 test('each failure of the NRF has its cause, and is not kept', async () => {
   const { ask } = setUp();
   const here = { location: `${nrf.url}/nnrf-disc/v1/nf-instances` };
