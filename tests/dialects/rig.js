@@ -1,4 +1,5 @@
 // A simulated core with an SCP that knows nothing of it but the NRF's address.
+import { test } from 'uvu';
 import { SimulatedConsumer } from '../../perf/sim/consumer.ts';
 import { startCore } from '../../perf/sim/core.ts';
 import { SimulatedNf } from '../../perf/sim/nf.ts';
@@ -101,4 +102,19 @@ export async function onEach(rigs, check) {
     return status === 'rejected' ? [`${name}: ${reason.message}\n  The NRF answered ${answers}`] : [];
   });
   if (failures.length > 0) throw new Error(failures.join('\n'));
+}
+
+/** A test in which each core is started afresh, and the check begins when the SCP has learned it. */
+export function inCores(cores, name, check, more = {}) {
+  test(name, async () => {
+    const rigs = await Promise.all(cores.map((core) => startRig({ ...core, ...more })));
+    try {
+      await onEach(rigs, async (rig) => {
+        await rig.untilLearned();
+        await check(rig);
+      });
+    } finally {
+      await Promise.all(rigs.map((rig) => rig.stop()));
+    }
+  });
 }
