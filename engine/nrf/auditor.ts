@@ -1,5 +1,6 @@
 import type { Log } from '../config/configuration.ts';
 import { BadReply, Refused, succeeded, type Reply } from './client.ts';
+import { Departures, type DeparturesOptions } from './departures.ts';
 import { Gaps } from './gaps.ts';
 import { nfTypeOf, type Json } from './json.ts';
 import { FIRST_TYPES, Listing, type Listed, type ListingHabits } from './listing.ts';
@@ -16,8 +17,10 @@ const SPACING_PER_DURATION = 10;
 const MAX_POLL_SLOWDOWN = 5;
 /** Of the known instances of each type, a poll reads this many in turn, so its cost does not grow with the core. */
 const POLLED_PER_TYPE = 2;
+/** Where each type is listed by itself, one with no instances is in one of this many polls. */
+const POLLS_PER_EMPTY_TYPE = 3;
 
-export interface AuditorOptions extends ReaderOptions {
+export interface AuditorOptions extends ReaderOptions, DeparturesOptions {
   readonly log: Log;
   readonly intervalMs: number;
   readonly maxRetryDelayMs: number;
@@ -38,9 +41,9 @@ export class Auditor {
   private readonly listing: Listing;
   private readonly audits: Routine;
   private readonly gaps: Gaps;
+  private readonly departures: Departures;
   /** Listed, but answered with 404: some NRFs never prune their lists. Polls leave these out. */
   private absent = new Set<string>();
-  private graceEndsAt = 0;
   private thoroughAt = -Infinity;
   /** Counts the signs of a missed change. The mirror is in doubt until an audit that began after the last is whole. */
   private doubts = 1;
@@ -54,11 +57,12 @@ export class Auditor {
     this.listing = new Listing(options);
     this.audits = new Routine(() => this.audit(), options.signal);
     this.gaps = new Gaps(options, () => this.auditSoon());
+    this.departures = new Departures(options);
     this.allowGrace(options.graceMs);
   }
 
   allowGrace(graceMs: number): void {
-    this.graceEndsAt = Math.max(this.graceEndsAt, graceMs && performance.now() + graceMs);
+    this.departures.allowGrace(graceMs);
   }
 
   /** There is a sign that the mirror is out of date. */
@@ -88,7 +92,7 @@ export class Auditor {
     const startedAt = performance.now();
     const outcome = await mirror.reading((notified) => this.readAll(notified)).catch((error: Error) => error);
     this.lastDurationMs = performance.now() - startedAt;
-    const graceLeftMs = this.graceEndsAt - startedAt;
+    const graceLeftMs = this.departures.graceEndsAt - startedAt;
     const regularMs = Math.min(intervalMs, this.pollMs, graceLeftMs > 0 ? graceLeftMs : Infinity);
     if (outcome === true || signal.aborted) return ((this.failures = 0), regularMs);
 
@@ -111,13 +115,12 @@ export class Auditor {
     const { mirror, intervalMs, signal } = this.options;
     const { doubts } = this;
     const startedAt = performance.now();
-    const mayRemove = startedAt >= this.graceEndsAt;
     const isThorough = this.pollMs >= intervalMs || startedAt >= this.thoroughAt + intervalMs;
     if (isThorough) this.thoroughAt = startedAt;
+    const gone: string[] = [];
     const drop = (id: string): void => {
-      if (signal.aborted || notified.has(id)) return;
-      mirror.unskip(id);
-      if (mayRemove && mirror.get(id)) mirror.remove(id);
+      if (!notified.has(id)) mirror.unskip(id);
+      gone.push(id);
     };
 
     const asked = this.typesToList(isThorough);
@@ -150,6 +153,7 @@ export class Auditor {
         unread.delete(id);
         if (status === 404 && !mirror.get(id)) this.absent.add(id);
         if (status === 404) return drop(id);
+        mirror.forgotten.delete(id);
         if (mirror.holds(id, body)) return mirror.unskip(id);
         changed.set(id, body);
         if ((heldBytes += bytes) > MAX_HELD_BYTES) apply();
@@ -159,6 +163,7 @@ export class Auditor {
       const missing = [...unread].filter(([id]) => !mirror.get(id)).map(([, { nfType }]) => nfType);
       if (!signal.aborted) this.judge(listed.wholeTypes, asked, missing);
     }
+    await this.departures.remove(gone, startedAt, notified);
     const { wholeTypes } = listed;
     const isWhole = unread.size === 0 && (wholeTypes === null || asked.every((nfType) => wholeTypes.has(nfType)));
     if (isWhole) this.settledDoubts = doubts;
@@ -175,8 +180,12 @@ export class Auditor {
   }
 
   private typesToList(isThorough: boolean): string[] {
-    const followed = this.options.followedTypes?.() ?? [];
-    return [...new Set([...followed, ...(isThorough ? FIRST_TYPES : [])])];
+    const { mirror, followedTypes } = this.options;
+    const followed = [...(followedTypes?.() ?? [])];
+    if (isThorough) return [...new Set([...followed, ...FIRST_TYPES])];
+    const isDue = (nfType: string, at: number): boolean =>
+      mirror.nfTypes.has(nfType) || !mirror.knowsAllOf(nfType) || (at + this.polls) % POLLS_PER_EMPTY_TYPE === 0;
+    return followed.filter(isDue);
   }
 
   private async list(nfTypes: readonly string[]): Promise<Listed> {

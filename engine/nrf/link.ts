@@ -40,7 +40,6 @@ export interface LinkOptions {
 }
 
 const isPowerOfTwo = (count: number): boolean => (count & (count - 1)) === 0;
-const graceOf = ({ heartbeatMs }: Registration): number => Math.min(heartbeatMs * GRACE_HEARTBEATS, MAX_GRACE_MS);
 
 /** Stays attached to the most preferred NRF that answers. */
 export class NrfLink {
@@ -72,6 +71,7 @@ export class NrfLink {
       ...options,
       refusals: this.refusals,
       onUnreachable: () => this.checkSoon(),
+      standing: { confirm: () => this.confirm(), graceMs: () => this.graceMs },
     });
     this.routine = new Routine(() => this.step(), this.stopped.signal);
     this.failback = new Routine(() => this.tryPreferred(), this.stopped.signal);
@@ -118,6 +118,7 @@ export class NrfLink {
   /** Replicas share one registration, so only the first to find it gone hears the 404. */
   resubscribe(): void {
     this.mustResubscribe = this.isWary = true;
+    this.watch?.auditor.allowGrace(this.graceMs);
     this.checkSoon();
   }
 
@@ -131,6 +132,18 @@ export class NrfLink {
     };
     const [farewell] = await Promise.allSettled([leave(), this.watches.stop()]);
     if (farewell.status === 'rejected') throw farewell.reason;
+  }
+
+  private get graceMs(): number {
+    return Math.min((this.registration?.heartbeatMs ?? 0) * GRACE_HEARTBEATS, MAX_GRACE_MS);
+  }
+
+  /** If the NRF has forgotten us, the watch that asks has ended by the time that this resolves. */
+  private async confirm(): Promise<boolean | undefined> {
+    await this.routine.idle();
+    if (this.stopped.signal.aborted || !this.registration?.isRegistered || this.misses > 0) return undefined;
+    await this.routine.runNow();
+    return this.misses === 0;
   }
 
   private async step(): Promise<number> {
@@ -207,7 +220,7 @@ export class NrfLink {
     if (previous !== registration && !refusal)
       log.info({ nrf }, isRegistered ? 'registered with the NRF' : 'reading from the NRF');
     this.registration = registration;
-    this.watches.begin(registration, identity, this.isWary ? graceOf(registration) : 0);
+    this.watches.begin(registration, identity, this.isWary ? this.graceMs : 0);
     this.outage = '';
     this.failures = this.misses = 0;
     this.isWary = this.mustResubscribe = false;
@@ -220,7 +233,7 @@ export class NrfLink {
     if (!this.isUp) log.info({ nrf: registration.apiRoot }, 'the NRF is back');
     this.outage = '';
     this.failures = 0;
-    void this.watch?.verify(graceOf(registration));
+    void this.watch?.verify(this.graceMs);
     onChange();
   }
 

@@ -123,7 +123,8 @@ export class Listing {
       );
       add(listed, ids, nfType);
       if (refusal !== first) listed.sample = first;
-      const isUnknownType = first.status === 400 && !FIRST_TYPES.includes(nfType) && hasWholeType(listed);
+      const isUnknownType =
+        first.status === 400 && !FIRST_TYPES.includes(nfType) && (hasWholeType(listed) || this.habits.needsType);
       if (!isUnknownType) listed.refusal ??= refusal;
       const isComplete = [...ids].some(isAddress) ? await this.discover(nfType, listed) : isWhole;
       if (isComplete || isUnknownType) listed.wholeTypes!.add(nfType);

@@ -29,6 +29,8 @@ export interface MirrorOptions {
 export class Mirror {
   /** The NF types of which we hold every instance. Null: all. */
   wholeTypes: ReadonlySet<string> | null = new Set();
+  /** Instances that we held when the NRF lost its state, and that it has not shown since. */
+  readonly forgotten = new Set<string>();
   private readonly options: MirrorOptions;
   private readonly entries = new Map<string, { profile: Json; bytes: number }>();
   /** For each read under way, the instances that have been notified since it began. */
@@ -98,6 +100,7 @@ export class Mirror {
     if (id === this.options.ownId) return;
     try {
       this.store(id, profile, fresh);
+      this.forgotten.delete(id);
       this.unskip(id);
     } catch (error) {
       const isForRoom = error instanceof NoRoom;
@@ -127,6 +130,7 @@ export class Mirror {
     this.unskip(id);
     if (entry) {
       this.entries.delete(id);
+      this.forgotten.delete(id);
       this.bytes -= entry.bytes;
       this.types = undefined;
       this.options.forget(id);

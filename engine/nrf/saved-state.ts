@@ -19,13 +19,14 @@ export interface NrfMemory {
   readonly dialect?: DialectName;
   /** Null: all. */
   readonly wholeTypes?: readonly string[] | null;
+  readonly forgotten?: readonly string[];
   readonly plmns?: readonly string[];
 }
 
 const textsOf = (list: unknown): string[] => itemsOf(list).map(textOf);
 
 function memoryIn(text: string): NrfMemory {
-  const { profiles, subscriptions, nrf, dialect, wholeTypes, plmns } = fieldsOf(JSON.parse(text));
+  const { profiles, subscriptions, nrf, dialect, wholeTypes, forgotten, plmns } = fieldsOf(JSON.parse(text));
   // A file that does not say was written by a release that took what it had for the whole.
   const isAllWhole = wholeTypes === null || (wholeTypes === undefined && itemsOf(profiles).length > 0);
   return {
@@ -34,6 +35,7 @@ function memoryIn(text: string): NrfMemory {
     nrf: textOf(nrf) || undefined,
     dialect: DIALECT_NAMES.find((name) => name === dialect),
     wholeTypes: isAllWhole ? null : textsOf(wholeTypes),
+    forgotten: textsOf(forgotten),
     plmns: textsOf(plmns),
   };
 }

@@ -15,7 +15,7 @@ import { Subscription, type SubscriptionOptions } from './subscription.ts';
 export const USUAL_TYPES: readonly string[] = 'AMF AUSF BSF CHF NEF NSSF PCF SCP SEPP SMF UDM UDR'.split(' ');
 const MAX_TYPES = 64;
 
-export interface WatchOptions extends Pick<AuditorOptions, 'onListing' | 'onUnreachable'> {
+export interface WatchOptions extends Pick<AuditorOptions, 'onListing' | 'onUnreachable' | 'standing'> {
   readonly settings: Config['nrf'];
   readonly client: Sender;
   readonly mirror: Mirror;
@@ -51,6 +51,7 @@ export class Watch {
       uri: `${apiRoot}/nnrf-nfm/v1/nf-instances`,
       intervalMs: settings.auditIntervalMs,
       maxProfiles: settings.maxProfiles,
+      keepsForgotten: settings.keepForgotten,
       pollMs: () => (this.isPolling ? (settings.pollIntervalMs ?? Infinity) : Infinity),
       followedTypes: () => this.types,
     });

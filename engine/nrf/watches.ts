@@ -9,7 +9,7 @@ import { Watch, type WatchOptions } from './watch.ts';
 
 export interface WatchesOptions extends Pick<
   WatchOptions,
-  'settings' | 'client' | 'mirror' | 'log' | 'refusals' | 'onUnreachable'
+  'settings' | 'client' | 'mirror' | 'log' | 'refusals' | 'onUnreachable' | 'standing'
 > {
   /** Subscriptions of an earlier run. */
   readonly leftovers: readonly string[];

@@ -94,7 +94,7 @@ export class NrfService {
       onForgotten: () => peers.broadcast({ nrfForgotUs: true }),
       onDialect: (name) => this.adoptDialect(name),
     });
-    this.view.restore(memory.profiles, memory.wholeTypes === undefined ? [] : memory.wholeTypes);
+    this.view.restore(memory);
     this.callback = new NrfCallback(context, this.view.mirror, this.link, this.metrics);
     this.answerWorkers(new Tokens(client, apiRoots, cacheEntries));
     void this.publish();
@@ -156,13 +156,14 @@ export class NrfService {
 
   private get memory(): NrfMemory {
     const { name, source } = this.context.configuration.dialect;
-    const { profiles, wholeTypes } = this.view.mirror;
+    const { profiles, wholeTypes, forgotten } = this.view.mirror;
     return {
       profiles,
       subscriptions: this.link.subscriptionUris,
       ...this.home,
       dialect: source === 'detected' ? name : undefined,
       wholeTypes: wholeTypes && [...wholeTypes],
+      forgotten: [...forgotten],
     };
   }
 

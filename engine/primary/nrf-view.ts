@@ -3,6 +3,7 @@ import { Discovery, type DiscoveryOptions } from '../nrf/discovery.ts';
 import { lowerOf } from '../nrf/json.ts';
 import { KnownProfiles, outlineOf } from '../nrf/known-profiles.ts';
 import { Mirror } from '../nrf/mirror.ts';
+import type { NrfMemory } from '../nrf/saved-state.ts';
 import { USUAL_TYPES, type Watch } from '../nrf/watch.ts';
 import type { Producer } from '../sbi/producer.ts';
 import type { PrimaryContext } from './context.ts';
@@ -68,10 +69,11 @@ export class NrfView {
   }
 
   /** What an earlier run knew. */
-  restore(profiles: readonly unknown[], wholeTypes: readonly string[] | null): void {
+  restore({ profiles, wholeTypes = [], forgotten = [] }: NrfMemory): void {
     this.wholeTypes = wholeTypes;
     this.mirror.wholeTypes = wholeTypes && new Set(wholeTypes);
     for (const profile of profiles) this.mirror.put(profile);
+    for (const id of forgotten) if (this.mirror.get(id)) this.mirror.forgotten.add(id);
   }
 
   private profileChanged(nfType: string, id: string): void {

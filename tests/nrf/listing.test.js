@@ -152,6 +152,33 @@ sideBySide('a poll costs the same in a large core, and in time sees each change'
   assert.ok(reads <= 11 + 2 * (listings - 1), `${reads} reads for ${listings} listings`);
 });
 
+for (const registers of [true, false]) {
+  sideBySide(`a poll that is first to find the NRF empty drops nobody; registered: ${registers}`, async (rig) => {
+    const nrf = Object.assign(await rig.newNrf([udm(), pcf()]), { heartBeatTimer: 600 });
+    const { link, mirror } = rig.linkTo(nrf, { ...POLLING, registers });
+    await untilJudged(mirror);
+    link.registration.heartbeatMs = 600_000;
+    nrf.forgetAll();
+    await untilMore(nrf, 'list', 4);
+    assert.deepEqual([mirror.size, nrf.calls('register').length], [2, registers ? 2 : 0]);
+  });
+}
+
+sideBySide('with keepForgotten, a producer outlasts the grace until one of its type registers', async (rig) => {
+  const [lost, other, successor] = [udm(), pcf(), udm()];
+  const nrf = await rig.newNrf([lost, other]);
+  const { mirror } = rig.linkTo(nrf, { ...POLLING, keepForgotten: true });
+  await untilJudged(mirror);
+  nrf.forgetAll();
+  await untilMore(nrf, 'list', 8);
+  assert.equal(mirror.size, 2);
+  nrf.profiles.set(successor.nfInstanceId, successor);
+  await until(() => !mirror.get(lost.nfInstanceId));
+  assert.deepEqual(mirror.ids, idsOf([other, successor]));
+  nrf.profiles.delete(successor.nfInstanceId);
+  await until(() => mirror.size === 1);
+});
+
 sideBySide('a profile with capitalised members is read as any other', async ({ newNrf, linkTo }) => {
   const profile = udm();
   const { nfInstanceId, nfType, nfStatus, ipv4Addresses, nfServices } = profile;

@@ -27,6 +27,11 @@ export const nrfKeys = {
     wrapConditions: Type.Optional(
       Type.Boolean({ description: "Repeat a subscription's condition under NfTypeCond. Default: by the dialect" }),
     ),
+    keepForgotten: Type.Optional(
+      Type.Boolean({
+        description: 'Keep what the NRF has lost until an NF of that type registers. Default: by the dialect',
+      }),
+    ),
     subscriptionSeconds: integer(1, 31_536_000, 3600, 'The validity that we propose; the NRF may shorten it'),
     auditIntervalMs: milliseconds(100, 60_000, 'Every profile is read again this often'),
     timeoutMs: milliseconds(10, 3000, 'For connecting to an NRF, and again for each answer'),
@@ -38,15 +43,20 @@ export const nrfKeys = {
 };
 
 /** `nrf`, with nothing left to the dialect. */
-export type NrfSettings = Config['nrf'] &
-  Required<Pick<Config['nrf'], 'learning' | 'validityTimeFormat' | 'wrapConditions'>>;
+export type NrfSettings = Config['nrf'] & Required<Pick<Config['nrf'], keyof typeof STANDARD>>;
 
-const STANDARD = { learning: 'subscriptions', validityTimeFormat: 'rfc3339', wrapConditions: false } as const;
+const STANDARD = {
+  learning: 'subscriptions',
+  validityTimeFormat: 'rfc3339',
+  wrapConditions: false,
+  keepForgotten: false,
+} as const;
 
 const PRESETS: Partial<Record<DialectName, Partial<NrfSettings>>> = {
   // These two notify no subscription by type, let none expire, and fail an NF's registration if they cannot notify.
-  free5gc: { learning: 'polling' },
   sdcore: { learning: 'polling' },
+  // Its NFs also send no heartbeats, and so never notice that their NRF has restarted.
+  free5gc: { learning: 'polling', keepForgotten: true },
   oai: { validityTimeFormat: 'basic', wrapConditions: true },
 };
 
