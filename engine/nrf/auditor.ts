@@ -48,6 +48,8 @@ export class Auditor {
   /** Counts the signs of a missed change. The mirror is in doubt until an audit that began after the last is whole. */
   private doubts = 1;
   private settledDoubts = 0;
+  private hasBegun = false;
+  private isPollDue = false;
   private polls = 0;
   private failures = 0;
   private lastDurationMs = 0;
@@ -72,6 +74,12 @@ export class Auditor {
     this.audits.hurry(Math.max(MIN_SPACING_MS, this.lastDurationMs * SPACING_PER_DURATION));
   }
 
+  /** There is a sign that an instance has come or gone. */
+  pollSoon(): void {
+    this.isPollDue = true;
+    this.audits.hurry(MIN_SPACING_MS);
+  }
+
   /** For when `pollMs` may have changed. */
   reschedule(): void {
     if (this.failures === 0 && this.lastDurationMs > 0) this.audits.hurry(this.pollMs);
@@ -79,7 +87,8 @@ export class Auditor {
 
   /** `isFresh`: the NF has just registered. */
   fill(id: string, gap: Gap, isFresh = false): void {
-    this.gaps.add(id, gap, isFresh);
+    // Some NRFs notify every instance to a new subscription, and the first audit is about to read them all.
+    if (this.hasBegun || gap === 'profile') this.gaps.add(id, gap, isFresh);
   }
 
   private get pollMs(): number {
@@ -115,7 +124,10 @@ export class Auditor {
     const { mirror, intervalMs, signal } = this.options;
     const { doubts } = this;
     const startedAt = performance.now();
-    const isThorough = this.pollMs >= intervalMs || startedAt >= this.thoroughAt + intervalMs;
+    const isPoll = this.isPollDue || this.pollMs < intervalMs;
+    const isThorough = !isPoll || startedAt >= this.thoroughAt + intervalMs;
+    this.hasBegun = true;
+    this.isPollDue = false;
     if (isThorough) this.thoroughAt = startedAt;
     const gone: string[] = [];
     const drop = (id: string): void => {

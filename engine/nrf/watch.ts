@@ -96,7 +96,7 @@ export class Watch {
       sleep(settings.timeoutMs ?? 3000, true, { ref: false }),
     ]);
     this.auditor.auditSoon();
-    if (isLate) void subscribing.then(() => this.auditor.auditSoon());
+    if (isLate) void subscribing.then(() => this.auditor.pollSoon());
   }
 
   async follow(nfType: string): Promise<void> {

@@ -26,7 +26,7 @@ export class NrfCallback {
   /** The subscriptions that notifications have named, and that this replica does not hold. */
   private readonly strangers = new Set<string>();
   private readonly audits = new Routine(async () => {
-    this.link.watch?.auditor.auditSoon();
+    this.link.watch?.auditor.pollSoon();
     return Infinity;
   }, new AbortController().signal);
 
