@@ -4,6 +4,7 @@ import { test } from 'uvu';
 import { instanceIdOf, supiOf } from '../../perf/sim/profile.ts';
 import { inCores } from '../dialects/rig.js';
 import { request } from '../support/client.js';
+import { until } from '../support/wait.js';
 
 inCores(
   [{ dialect: 'free5gc' }],
@@ -26,8 +27,9 @@ inCores(
 async function failsOver(rig, callTo) {
   const [first, second] = [rig.nf('UDM'), await rig.newNf('UDM', 'udm-east-2')];
   await rig.nrf.register(second.profile);
-  await rig.untilLearned();
-  const call = callTo(new URL(first.profile.nfServices[0].apiPrefix), `/nudm-sdm/v2/${supiOf(1)}/am-data`);
+  const delegated = { method: 'GET', path: `/nudm-sdm/v2/${supiOf(1)}/am-data` };
+  await until(async () => (await rig.delegate('AMF', delegated)).headers['x-simulated-nf'] === second.name);
+  const call = callTo(new URL(first.profile.nfServices[0].apiPrefix), delegated.path);
   assert.equal((await rig.consumer.send(call)).headers['x-simulated-nf'], first.name);
   await first.become('down');
   assert.equal((await rig.consumer.send(call)).headers['x-simulated-nf'], second.name);
