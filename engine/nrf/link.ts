@@ -19,6 +19,8 @@ const GRACE_HEARTBEATS = 3;
 /** An NRF that wants no heartbeats to speak of must not have its dead kept for hours. */
 const MAX_GRACE_MS = 300_000;
 const MIN_CHECK_SPACING_MS = 1000;
+/** An NRF that fails again within this time of our return is left alone for longer each time, up to this long. */
+const RELAPSE_MS = 300_000;
 
 export interface LinkOptions {
   readonly settings: Config['nrf'];
@@ -60,6 +62,9 @@ export class NrfLink {
   private failures = 0;
   /** Heartbeats in a row that failed. */
   private misses = 0;
+  private returnedAt = -Infinity;
+  private relapses = 0;
+  private mayReturnAt = 0;
   /** Whether the next NRF may have lost its state. */
   private isWary = false;
   private mustResubscribe = false;
@@ -149,8 +154,9 @@ export class NrfLink {
   private async step(): Promise<number> {
     const startedAt = performance.now();
     const { registration, better } = this;
-    this.better = undefined;
+    if (better) this.returnedAt = startedAt;
     const pauseMs = registration && !better ? await this.keepAlive(registration) : await this.attach(better);
+    if (better) this.better = undefined;
     if (pauseMs !== undefined || this.registration === undefined) return pauseMs ?? Infinity;
     this.failback.runWithin(0);
     this.watches.tidy();
@@ -194,6 +200,7 @@ export class NrfLink {
     const mayReplace = reply !== undefined && registration.isRegistered;
     if (!mayReplace) this.cutOff(`${nrf}: ${error.message}`);
     const next = await this.registerWithFirst([...(mayReplace ? [nrf] : []), ...apiRoots.filter((one) => one !== nrf)]);
+    if (next && next !== registration) this.noteFailOver(next);
     if (next !== registration) return this.attach(next, true);
     if (!this.isUp || isPowerOfTwo(this.misses)) this.resume(registration);
     return undefined;
@@ -226,6 +233,13 @@ export class NrfLink {
     this.isWary = this.mustResubscribe = false;
     onChange();
     return undefined;
+  }
+
+  /** Each move costs all subscriptions twice, and an NRF may take every registration and yet fail every heartbeat. */
+  private noteFailOver({ heartbeatMs }: Registration): void {
+    const now = performance.now();
+    this.relapses = now - this.returnedAt < RELAPSE_MS ? this.relapses + 1 : 0;
+    this.mayReturnAt = now + Math.min(heartbeatMs * (4 ** this.relapses - 1), RELAPSE_MS);
   }
 
   private resume(registration: Registration): void {
@@ -273,7 +287,7 @@ export class NrfLink {
   private async tryPreferred(): Promise<number> {
     const { apiRoots } = this.options;
     const current = this.registration;
-    if (current === undefined) return Infinity;
+    if (current === undefined || this.better || performance.now() < this.mayReturnAt) return Infinity;
     const at = apiRoots.indexOf(current.apiRoot);
     // Any NRF that takes our profile is better than one that does not.
     const candidates = current.refusal === '' ? apiRoots.slice(0, at) : apiRoots.toSpliced(at, 1);

@@ -125,6 +125,15 @@ sideBySide('a preferred NRF that refuses our profile is passed over, and named',
   assert.deepEqual(link.refusals.all, []);
 });
 
+sideBySide('a preferred NRF that fails again after each return is tried ever more rarely', async (rig) => {
+  const [first, second] = [await rig.newNrf(), await rig.newNrf()];
+  first.answers.heartbeat = ({ stream }) => void stream.destroy(new Error('reset'));
+  rig.linkTo([first, second]);
+  await untilMore(first, 'register', 4);
+  const [, afterFirstRelapse, afterSecond] = gapsOf(first.calls('register'));
+  assert.ok(afterFirstRelapse >= 300 && afterSecond >= 1500, `${afterFirstRelapse} and ${afterSecond} ms`);
+});
+
 sideBySide('an NRF in trouble is asked less and less often', async ({ newNrf, linkTo }) => {
   const nrf = await newNrf();
   nrf.answers.register = () => [503];
