@@ -45,6 +45,18 @@ inCores([{ dialect: 'sdcore' }], "SD-Core's NFs are served through HTTP_PROXY", 
   await failsOver(rig, ({ origin }, resource) => ({ method: 'GET', path: origin + resource }));
 });
 
+inCores(
+  [{ dialect: 'sdcore', older: true }],
+  "an older SD-Core's notifications are followed, if subscriptions are chosen",
+  async ({ nrf, newNf, knows, status }) => {
+    assert.equal((await status()).nrf.learning, 'subscriptions');
+    const { profile } = await newNf('PCF', 'pcf-east-2');
+    assert.ok(await nrf.register(profile));
+    await until(() => knows(profile.nfInstanceId), { what: 'the producer, before the next audit' });
+  },
+  { args: ['--nrf-learning', 'subscriptions'] },
+);
+
 const AS_THE_PRODUCER = { reverseProxySupport: true, routingPolicy: 'Load_Balance', dbSyncStatus: 'Site_Wide' };
 inCores(
   [{ dialect: 'oai' }],
