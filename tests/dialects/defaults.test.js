@@ -84,7 +84,7 @@ inEachCore('it sees one producer come and another go, and fails no registration'
   assert.ok(await nrf.register(profile));
   await nrf.deregister(old);
   await until(async () => (await knows(profile.nfInstanceId)) && !(await knows(old)), { what: 'the change' });
-  // The workers get their table a moment after `status` shows the change.
+  // The workers get their table a moment after the NRF client has the change.
   await until(async () => (await rig.delegate('SMF', SM_POLICY)).headers['x-simulated-nf'] === 'pcf-east-2');
 });
 
