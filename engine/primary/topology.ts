@@ -96,10 +96,10 @@ export class Topology {
 
   /** Lazily, as there may be tens of thousands. */
   producers(): Generator<ProducerStatus> {
-    const { profiles } = this.context.configuration;
+    const { profiles } = this.used!;
     return statusOfProducers(
       this.tables.view(),
-      (id) => (profiles.has(id) || !this.learned.has(id) ? 'static' : 'nrf'),
+      (id) => (profiles.has(id) || this.hops.some(({ nfInstanceId }) => nfInstanceId === id) ? 'static' : 'nrf'),
       clock.update(),
     );
   }
