@@ -34,7 +34,9 @@ export async function startLink(toPort, { delayMs = 0 } = {}) {
     connections: 0,
     reset() {
       for (const { near, far } of pairs) {
-        if (!near.destroyed) near.resetAndDestroy();
+        // Node cannot reset a socket that it has begun to shut down, and then never closes it.
+        if (near.writable) near.resetAndDestroy();
+        else near.destroy();
         far.destroy();
       }
       pairs.clear();

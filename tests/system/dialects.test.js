@@ -40,7 +40,12 @@ inCores(
 inCores(EVERY, 'it routes through a restart of the NRF, and then has one set of subscriptions', async (rig) => {
   const { nrf, proxy, status } = rig;
   await until(() => nrf.count('heartbeat') > 0);
-  const { subscriptions } = (await status()).nrf;
+  // They are made one at a time, so their number is known when a heartbeat has passed without a new one.
+  let subscriptions;
+  while (subscriptions !== (subscriptions = nrf.subscriptions.size)) {
+    const beats = nrf.count('heartbeat');
+    await until(() => nrf.count('heartbeat') > beats);
+  }
   const producers = [...nrf.profiles.values()].filter((profile) => profile !== rig.ownProfile());
   nrf.stop();
   await until(async () => (await status()).nrf.lastError !== '', { what: 'the loss to be reported' });

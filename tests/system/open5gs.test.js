@@ -63,7 +63,7 @@ function answerOwnCall({ headers, body }) {
       .response;
   if (path.endsWith('/nf-instances')) return ownAnswers.listing;
   const read = capture('scp-own-profile-get');
-  return (path === read.request.headers[':path'] ? read : capture('heartbeat-unknown-404')).response;
+  return (path.split('?')[0] === read.request.headers[':path'] ? read : capture('heartbeat-unknown-404')).response;
 }
 
 test.before(async () => {
