@@ -1,11 +1,11 @@
-import { shelfFor } from './spare-buffers.ts';
+import { freeListFor } from './spare-buffers.ts';
 
 export const NO_BYTES: Buffer = Buffer.alloc(0);
 
 /** Takes `slack` more where that keeps a growing queue from moving at every append. */
 function allocate(bytes: number, slack: number): Buffer {
-  const shelf = shelfFor(bytes) ?? shelfFor(bytes + slack);
-  return shelf === null ? Buffer.allocUnsafe(bytes + slack) : shelf.take();
+  const list = freeListFor(bytes) ?? freeListFor(bytes + slack);
+  return list === null ? Buffer.allocUnsafe(bytes + slack) : list.take();
 }
 
 /** Bytes that must outlive the shared read buffer. They stay in one piece, so tiny frames cost no object each. */
@@ -33,7 +33,7 @@ export class ByteQueue {
   release(): void {
     if (this.capacity === 0) return;
     ByteQueue.heldBytes -= this.capacity;
-    shelfFor(this.capacity)?.give(this.buffer);
+    freeListFor(this.capacity)?.give(this.buffer);
     this.buffer = NO_BYTES;
     this.start = this.end = this.capacity = 0;
   }

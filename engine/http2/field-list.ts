@@ -1,4 +1,4 @@
-import type { Field } from './field.ts';
+import type { Field, FieldName } from './field.ts';
 
 /** HPACK counts 32 bytes for a line beside its text, and a short literal has 3 of its own. */
 const LITERAL_SIZE_MARGIN = 29;
@@ -8,9 +8,9 @@ export class FieldList {
   /** Only the first `count` are part of the list. */
   readonly fields: Field[] = [];
   count = 0;
-  /** One more field, and the `spellingOf` it. HTTP/2 sends that, and so never fetches the field from memory. */
-  spelt: Field | null = null;
-  spelling = '';
+  /** One more field, and the `encodingOf` it. HTTP/2 sends that, and so never fetches the field from memory. */
+  encodedField: Field | null = null;
+  encoding = '';
   /** One more line, already in HPACK, that follows them. Only HTTP/2 sends it. */
   literal: Uint8Array | null = null;
   /** No less than the encoded size. */
@@ -24,7 +24,7 @@ export class FieldList {
 
   clear(): this {
     this.count = this.bytes = 0;
-    this.spelt = this.literal = null;
+    this.encodedField = this.literal = null;
     return this;
   }
 
@@ -37,10 +37,20 @@ export class FieldList {
     for (let i = 0; i < fields.length; i++) this.add(fields[i]);
   }
 
-  addSpelt(field: Field, spelling: string): void {
-    this.spelt = field;
-    this.spelling = spelling;
-    this.bytes += spelling.length + LITERAL_SIZE_MARGIN;
+  remove(name: FieldName): void {
+    let kept = 0;
+    for (let i = 0; i < this.count; i++) {
+      if (this.fields[i].name === name) this.bytes -= this.fields[i].size;
+      else this.fields[kept++] = this.fields[i];
+    }
+    this.count = kept;
+    if (this.encodedField?.name === name) this.encodedField = null;
+  }
+
+  addEncoded(field: Field, encoding: string): void {
+    this.encodedField = field;
+    this.encoding = encoding;
+    this.bytes += encoding.length + LITERAL_SIZE_MARGIN;
   }
 
   endWith(literal: Uint8Array): void {

@@ -9,7 +9,7 @@ export const NameKind = {
   contentLength: 6,
   host: 7,
   te: 8,
-  /** Badly spelt, an unknown pseudo-header, or meaningful only to an HTTP/1.1 connection. */
+  /** Malformed, an unknown pseudo-header, or meaningful only to an HTTP/1.1 connection. */
   forbidden: 9,
 } as const;
 
@@ -49,10 +49,10 @@ export class FieldName {
   /** Its values never enter a compression table, where consumers that share a connection could probe them. */
   secret: boolean;
   /** Its values name a subscriber or a moment. Remembering them would only push out those that repeat. */
-  fleeting: boolean;
+  isVolatile: boolean;
   staticIndex = 0;
   /** Its bytes in a literal, kept once it has been sent. */
-  spelling: Uint8Array | null = null;
+  encoded: Uint8Array | null = null;
   /** The application's own classification; -1 until it sets one. */
   role = -1;
   /** The application's too. It can pass on a Head that has no marked name without looking through it. */
@@ -62,7 +62,7 @@ export class FieldName {
     this.text = text;
     this.kind = KINDS.get(text) ?? (isLowerCaseToken(text) ? NameKind.regular : NameKind.forbidden);
     this.secret = SECRETS.has(text);
-    this.fleeting = this.kind === NameKind.path;
+    this.isVolatile = this.kind === NameKind.path;
   }
 }
 
@@ -116,7 +116,7 @@ export class Field {
   staticIndex = 0;
   /** Where encoders look for it; see HpackEncoder. */
   slot = 0;
-  /** Its bytes as a literal, kept once it has repeated and still had to be spelt out. */
+  /** Its bytes as a literal, kept once it has repeated and still had to be sent in full. */
   literal = '';
   /** Whatever the application derived from the value. The name decides the type. */
   memo: unknown = undefined;

@@ -2,14 +2,14 @@ import type { Duplex } from 'node:stream';
 import { NO_BYTES } from './byte-queue.ts';
 import { clock, FLOAT_ZERO } from './clock.ts';
 import { DirectWriter } from './direct-write.ts';
-import { shelfFor } from './spare-buffers.ts';
+import { freeListFor } from './spare-buffers.ts';
 
 const CHUNK_BYTES = 64 * 1024;
 /** With this much unsent, we write without waiting for the end of the turn, and DATA waits in its stream. */
 const HIGH_WATER_BYTES = 256 * 1024;
 
 // Chunks are borrowed for one write, so an idle connection holds none.
-const chunks = shelfFor(CHUNK_BYTES)!;
+const chunks = freeListFor(CHUNK_BYTES)!;
 
 // The outputs that have something to write at the end of this loop turn. One system call then carries the frames of
 // every request that the turn touched, which is most of what makes a request cheap.

@@ -8,7 +8,7 @@ let spareBytes = 0;
 let trimming = false;
 
 /** The spare buffers of one size. */
-class Shelf {
+class FreeList {
   readonly size: number;
   private readonly spare: Buffer[] = [];
   /** How many have lain here since the last trim. */
@@ -42,26 +42,29 @@ class Shelf {
   }
 }
 
-const SHELVES = [1, 4, 16, 64, 256, 1024].map((kibibytes) => new Shelf(kibibytes * 1024));
+const FREE_LISTS = [1, 4, 16, 64, 256, 1024].map((kibibytes) => new FreeList(kibibytes * 1024));
 /** Up to here, Node's own pool of small buffers does as well. */
 const SMALL_BYTES = 256;
 
-/** The shelf of the smallest buffers that hold `bytes`, if that is a size that we keep. */
-export function shelfFor(bytes: number): Shelf | null {
-  if (bytes > SMALL_BYTES) for (const shelf of SHELVES) if (bytes <= shelf.size) return shelf;
+/** The list of the smallest buffers that hold `bytes`, if that is a size that we keep. */
+export function freeListFor(bytes: number): FreeList | null {
+  if (bytes > SMALL_BYTES) for (const list of FREE_LISTS) if (bytes <= list.size) return list;
   return null;
 }
 
+/** @deprecated Its name in 0.1.0. */
+export const shelfFor = freeListFor;
+
 /** For when memory is short. */
 export function dropSpareBuffers(): void {
-  for (const shelf of SHELVES) shelf.trim(Infinity);
+  for (const list of FREE_LISTS) list.trim(Infinity);
 }
 
 function scheduleTrim(): void {
   trimming = true;
   setTimeout(() => {
     trimming = false;
-    for (const shelf of SHELVES) shelf.trim();
+    for (const list of FREE_LISTS) list.trim();
     if (spareBytes > 0) scheduleTrim();
   }, TRIM_MS).unref();
 }

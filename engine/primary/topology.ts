@@ -131,7 +131,7 @@ export class Topology {
       const producers = hasNewProfiles ? this.allProducers() : null;
       const table = tables.advance(policy, producers, startedAt);
       if (producers !== null) roaming.update(producers, ({ nfInstanceId }) => this.learned.has(nfInstanceId));
-      tables.pardon(this.registrations);
+      tables.clearEjection(this.registrations);
       this.registrations.clear();
       this.used = { policy, profiles };
       this.hasLearned = false;

@@ -5,7 +5,7 @@ import type { Protection } from './rules.ts';
 import { Key } from './table/layout.ts';
 import { TRIAL_INTERVAL_MS } from './trials.ts';
 
-export { hold, holdRegardless, limitPassed, release, type Limit } from './pending.ts';
+export { hold, holdRegardless, limitPassed, release } from './pending.ts';
 
 /** No ejection is longer, unless baseEjectionTime itself is. */
 const MAX_EJECTION_MS = 300_000;
@@ -34,7 +34,7 @@ export function noteRecovery(endpoint: Endpoint, wasTrial: boolean, now: number)
   const { live, slot } = endpoint;
   if (!live.isTroubled(slot)) return;
   if (live.count(slot, Count.errors) !== 0) live.setCount(slot, Count.errors, 0);
-  if (live.count(slot, Count.doubts) !== 0) live.setCount(slot, Count.doubts, 0);
+  if (live.count(slot, Count.unattributedErrors) !== 0) live.setCount(slot, Count.unattributedErrors, 0);
   if (wasTrial && endpoint.ejectedForMs(now) > 0) live.setTime(slot, Time.ejectedUntil, now);
 }
 
@@ -45,8 +45,8 @@ export function noteSuccess(endpoint: Endpoint, elapsedMs: number): void {
 }
 
 /** A failure that may be the request's fault. It ejects nobody. */
-export function noteDoubt({ live, slot }: Endpoint): void {
-  live.increment(slot, Count.doubts);
+export function noteUnattributedError({ live, slot }: Endpoint): void {
+  live.increment(slot, Count.unattributedErrors);
 }
 
 /** A 5xx, a time-out, a failed connection or a broken response. Returns whether it ejected the endpoint. */
@@ -89,9 +89,12 @@ function mayEjectAnother({ instance }: Endpoint, maxPercent: number, now: number
   return (ejected + 1) * 100 <= maxPercent * pool.length;
 }
 
-export function pardon({ live, slot }: Endpoint): void {
+export function clearEjection({ live, slot }: Endpoint): void {
   live.setTime(slot, Time.ejectedUntil, 0);
   live.setCount(slot, Count.errors, 0);
   live.setCount(slot, Count.ejections, 0);
-  live.setCount(slot, Count.doubts, 0);
+  live.setCount(slot, Count.unattributedErrors, 0);
 }
+
+/** @deprecated Its name in 0.1.0. */
+export const pardon = clearEjection;

@@ -23,7 +23,7 @@ export const Count = {
   reductionScope: 5,
   // An endpoint has no congestion or Oci, and keeps these in their places.
   /** Requests in a row that failed here as they did elsewhere. */
-  doubts: 3,
+  unattributedErrors: 3,
   /** The hash of the subscriber whom all of its latest errors were about, or 0. */
   suspect: 4,
 } as const;

@@ -8,7 +8,7 @@ import { plmnKey, plmnOfHost } from '../sbi/plmn.ts';
 import type { Producer } from '../sbi/producer.ts';
 import { SCP_SERVICE, SEPP_SERVICE } from '../sbi/pseudo-services.ts';
 import type { Instance } from './instance.ts';
-import { Lineup } from './lineup.ts';
+import { PrioritySet } from './ranking.ts';
 import { Key } from './table/layout.ts';
 import type { Table } from './table/table.ts';
 
@@ -40,14 +40,15 @@ export function hopProducers(hops: readonly NextHop[]): Producer[] {
   });
 }
 
-const lineupOf = (instances: readonly Instance[]): Lineup =>
-  new Lineup(instances.map((instance) => ({ instance, rank: 0 })));
+const prioritySetOf = (instances: readonly Instance[]): PrioritySet =>
+  new PrioritySet(instances.map((instance) => ({ instance, rank: 0 })));
 
 export class NextHops {
   /** There is no hop at all, and every PLMN counts as ours. */
   readonly areAbsent: boolean;
   private readonly table: Table;
   private readonly configured: readonly NextHop[];
+  private readonly configuredSets: PrioritySet[] = [];
   private readonly ourDomains: readonly string[];
   /** Empty where nothing is kept from being dialled for being in another PLMN. */
   private readonly ourPlmns: readonly string[];
@@ -72,12 +73,12 @@ export class NextHops {
   }
 
   /** The SCP that does discovery for this type of NF, if another one does. */
-  delegateFor(nfType: string): Lineup | null {
+  delegateFor(nfType: string): PrioritySet | null {
     return this.firstConfigured(({ nfTypes }) => nfTypes.includes(nfType) || nfTypes.includes('*'));
   }
 
-  /** Null if the producer is dialled directly; an empty lineup if it is in a PLMN that nothing reaches. */
-  toward(host: string, producer: Instance | null): Lineup | null {
+  /** Null if the producer is dialled directly; an empty set if it is in a PLMN that nothing reaches. */
+  toward(host: string, producer: Instance | null): PrioritySet | null {
     const name = producer?.fqdn || host;
     const inName = plmnOfHost(name);
     const plmns = inName === '' ? (producer?.details.plmns ?? []) : [inName];
@@ -105,7 +106,7 @@ export class NextHops {
       const servesSet = overlap(nfSetIds, producer?.details.nfSetIds ?? []);
       return overlap(details.scpDomains, domains) || servesSet || patterns.some((matches) => matches(name));
     });
-    return reaching.length > 0 || needsHop ? lineupOf(reaching.map(({ instance }) => instance)) : null;
+    return reaching.length > 0 || needsHop ? prioritySetOf(reaching.map(({ instance }) => instance)) : null;
   }
 
   /** Whether dialling this name leaves our PLMNs, or may do so round a SEPP. */
@@ -123,8 +124,8 @@ export class NextHops {
     );
   }
 
-  private firstConfigured(fits: (hop: NextHop) => boolean): Lineup | null {
+  private firstConfigured(fits: (hop: NextHop) => boolean): PrioritySet | null {
     const index = this.configured.findIndex(fits);
-    return index < 0 ? null : lineupOf(this.table.find(Key.nf(HOP_ID + index)));
+    return index < 0 ? null : (this.configuredSets[index] ??= prioritySetOf(this.table.find(Key.nf(HOP_ID + index))));
   }
 }

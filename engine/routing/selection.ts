@@ -1,35 +1,45 @@
 import type { Exclusion } from '../sbi/headers/selection-info.ts';
 import type { RequestFacts } from '../sbi/selection-conditions.ts';
 import type { Endpoint, Instance } from './instance.ts';
-import type { Lineup } from './lineup.ts';
 import { Congestion, Count, Time } from './live-state.ts';
-import { hold, release, type Claimant, type Limit } from './pending.ts';
+import type { PendingLimit } from './pending.ts';
+import type { PrioritySet } from './ranking.ts';
 import { Reduction } from './reduction.ts';
 import { subscriberHash } from './rendezvous.ts';
 import type { Tier } from './tier.ts';
 import { claimTrial, dueForTrial } from './trials.ts';
 
-/** Why the last producer that could have served was passed over. */
-export type Shortage = 'no-producer' | 'all-ejected' | 'load-throttled' | 'oci-throttled' | Limit;
+/** Why a producer that could serve a request was passed over. `no-producer`: none was. */
+export type SkipReason = 'no-producer' | 'all-ejected' | 'load-throttled' | 'oci-throttled' | PendingLimit;
+/** Why a candidate is not for this request. A priority set cannot know, as requests share it. */
+export type Mismatch = 'subscriber' | 'exclusive-canary' | 'canary-conditions' | 'selection-info';
 
-/** What selection needs to know of a request. */
-export interface Demand extends RequestFacts, Claimant {
+export interface SelectionFacts extends RequestFacts {
   readonly urgency: number;
   readonly exclusions: readonly Exclusion[] | null;
+}
+
+/** Hears a dry run, which takes no turn from a balancer and no trial from an endpoint. */
+export interface SelectionListener {
+  /** The endpoints that follow are equals, until the next call. */
+  onRank(basis: 'priority' | 'hash' | 'congested'): void;
+  onSkip(instance: Instance, reason: SkipReason | Mismatch): void;
 }
 
 /** So many draws keep the weights' proportions among the instances that are left. Then the tier is searched. */
 const DRAWS = 4;
 /** By latency, one request in this many goes by turn instead, to keep every endpoint measured. */
 const PROBE_EVERY = 16;
-/** From so many doubts on, an endpoint is a poor alternate. */
-const MIN_DOUBTS = 5;
+/** From so many unattributed errors on, an endpoint is a poor alternate. */
+const MIN_UNATTRIBUTED_ERRORS = 5;
 
 const isExcluded = ({ nfInstanceId, serviceInstanceId, details }: Instance, exclusion: Exclusion): boolean =>
   (exclusion.nfInstance === '' || exclusion.nfInstance === nfInstanceId) &&
   (exclusion.serviceInstance === '' || exclusion.serviceInstance === serviceInstanceId) &&
   (exclusion.nfSet === '' || details.nfSetIds.includes(exclusion.nfSet)) &&
   (exclusion.serviceSet === '' || details.serviceSetIds.includes(exclusion.serviceSet));
+
+const unattributedErrorsOf = ({ live, slot }: Endpoint): number => live.count(slot, Count.unattributedErrors);
 
 /** Where the search of an instance's endpoints begins. */
 function firstEndpoint(instance: Instance): number {
@@ -46,220 +56,228 @@ function firstEndpoint(instance: Instance): number {
   return best;
 }
 
-/**
- * One request's walk through its candidates. Each endpoint that it returns has been counted as pending, and must be
- * released. A request that succeeds at once allocates nothing here.
- */
+/** One request's way through its candidates: each endpoint comes up once. Its first choice allocates nothing. */
 export class Selection {
-  shortage: Shortage = 'no-producer';
+  skipReason: SkipReason = 'no-producer';
   /** How many service instances have been tried, and how many endpoints of the last. */
   instances = 0;
-  endpoints = 0;
-  /** The first instance that was passed over for its load alone. If nothing else can be used it is, then the like. */
+  private endpoints = 0;
+  /** The first instance that was passed over for its load alone. It is used if nothing else can be. */
   congested: Instance | null = null;
-  /** The endpoints that were passed over for being ejected, and nothing else. */
+  /** The endpoints that were passed over only for being ejected. */
   ejected: Endpoint[] | null = null;
+  private readonly facts: SelectionFacts;
   /** The named instance, if the consumer asks for another. */
   private readonly shunned: Instance | null;
-  private readonly demand: Demand;
+  private readonly listener: SelectionListener | null;
   private last: Endpoint | null = null;
-  private spentInstances: Instance[] | null = null;
-  private spentPlaces: string[] | null = null;
+  private lastOutcome: 'tried' | 'skipped' = 'tried';
+  private mayUseSiblings = true;
+  /** The instances, and the places, that have come up. */
+  private used: Set<Instance | string> | null = null;
+  /** Where the search of a set stands, so that passing over n endpoints takes n steps. */
+  private search: { set: PrioritySet; rest: Iterator<Endpoint, void> } | null = null;
   /** An Oci turned it away, so it may not go to another producer that has one in force. */
-  private diverted = false;
-  /** The most doubts of any endpoint at which the request has failed. */
-  private doubtsMet = 0;
-  /** While it is not 0, endpoints with so many doubts are passed over. */
-  private tooDoubtful = 0;
+  private isDiverted = false;
+  /** The most at any endpoint where the request has failed. */
+  private unattributedErrors = 0;
 
-  constructor(demand: Demand, shunned: Instance | null = null) {
+  constructor(facts: SelectionFacts, shunned: Instance | null = null, listener: SelectionListener | null = null) {
+    this.facts = facts;
     this.shunned = shunned;
-    this.demand = demand;
+    this.listener = listener;
   }
 
-  /** Another endpoint of the instance that was tried last. */
-  sameInstance(maxEndpoints: number, now: number): Endpoint | null {
+  /** Another endpoint of the instance that came up last. Call it before asking for any other. */
+  takeSibling(maxEndpoints: number, now: number): Endpoint | null {
     const { last } = this;
     if (last === null) return null;
-    this.last = null;
-    this.doubtsMet = Math.max(this.doubtsMet, last.live.count(last.slot, Count.doubts));
-    this.spend(last.place);
-    (this.spentInstances ??= []).push(last.instance);
     const { endpoints } = last.instance;
-    return this.endpoints < maxEndpoints
-      ? this.search(endpoints, endpoints.indexOf(last) + 1, endpoints.length - 1, now)
-      : null;
+    this.exclude(last.place).add(last.instance);
+    if (this.lastOutcome === 'tried' && this.listener === null) {
+      this.unattributedErrors = Math.max(this.unattributedErrors, unattributedErrorsOf(last));
+      this.search = null;
+    }
+    const isAllowed = this.mayUseSiblings && this.endpoints < maxEndpoints;
+    const sibling = isAllowed ? this.firstInService(endpoints, endpoints.indexOf(last) + 1, now) : null;
+    this.last = null;
+    return sibling && this.choose(sibling, this.endpoints);
   }
 
-  /** A place that is not to be tried again. */
-  spend(place: string): void {
-    (this.spentPlaces ??= []).push(place);
+  exclude(place: string): Set<Instance | string> {
+    return (this.used ??= new Set()).add(place);
   }
 
-  /** The last endpoint was not sent to after all. */
-  refund(): void {
+  /** The last endpoint was not sent to, and is no attempt. With no reason, its whole instance is out. */
+  skip(reason: SkipReason | null): void {
     if (--this.endpoints === 0) this.instances--;
-    this.endpoints = Infinity;
+    this.lastOutcome = 'skipped';
+    if (reason === null) this.mayUseSiblings = false;
+    else this.skipReason = reason;
   }
 
-  /** An endpoint of this instance, `named` if that can be. `reluctantly`: even if its load says to go elsewhere. */
-  take(instance: Instance, named: Endpoint | null, reluctantly: boolean, now: number): Endpoint | null {
-    if (this.spentInstances?.includes(instance) || this.excludes(instance)) return null;
-    if (instance.live.isTroubled(instance.slot) && this.spares(instance, reluctantly, now)) return null;
+  /** An endpoint of this instance, `named` if that can be. `despiteLoad`: even if its load says to go elsewhere. */
+  take(instance: Instance, named: Endpoint | null, despiteLoad: boolean, now: number): Endpoint | null {
+    if (this.used?.has(instance)) return null;
+    if (this.facts.exclusions !== null && this.isRuledOut(instance)) return this.mismatch(instance, 'selection-info');
+    if (instance.live.isTroubled(instance.slot) && this.isOverloaded(instance, despiteLoad, now)) return null;
     const { soleEndpoint } = instance;
-    const endpoint = soleEndpoint === null ? this.searchFrom(instance, named, now) : this.claim(soleEndpoint, now);
-    return endpoint && this.beginWith(endpoint);
+    if (soleEndpoint !== null) return this.isInService(soleEndpoint, now) ? this.choose(soleEndpoint, 0) : null;
+    if (named !== null && !instance.rules.options.pod.alternateRouting) return this.takeOnly(named, now);
+    const { endpoints } = instance;
+    const start = named !== null ? endpoints.indexOf(named) : this.listener === null ? firstEndpoint(instance) : 0;
+    const endpoint = this.firstInService(endpoints, start, now);
+    return endpoint && this.choose(endpoint, 0);
   }
 
   /** An endpoint of the best instance that can take the request now. */
-  takeFrom(lineup: Lineup, now: number): Endpoint | null {
-    const endpoint =
-      (this.doubtsMet < MIN_DOUBTS ? this.takeFavourite(lineup, now) : this.takeUndoubted(lineup, now)) ??
-      this.walk(lineup, false, now);
-    if (endpoint !== null || this.congested === null) return endpoint;
-    return this.take(this.congested, null, true, now) ?? this.walk(lineup, true, now);
+  takeFrom(set: PrioritySet, now: number): Endpoint | null {
+    const first = this.used === null && this.listener === null ? this.takeFirstChoice(set, now) : null;
+    if (first !== null) return first;
+    if (this.search?.set !== set) this.search = { set, rest: this.endpointsOf(set, now) };
+    return this.search.rest.next().value ?? null;
   }
 
   /** One of `ejected`, if its turn for a trial has come. */
   takeTrial(now: number): Endpoint | null {
-    const { ejected, demand } = this;
-    if (ejected === null) return null;
-    const hash = subscriberHash(demand.subscriber);
-    for (const endpoint of dueForTrial(ejected, hash, now)) {
-      if (this.spentPlaces?.includes(endpoint.place) || hold(endpoint, demand, now) !== null) continue;
-      if (claimTrial(endpoint, hash, now)) return this.beginWith((this.last = endpoint));
-      release(endpoint);
+    if (this.ejected === null || this.listener !== null) return null;
+    const hash = subscriberHash(this.facts.subscriber);
+    const due = dueForTrial(this.ejected, hash, now);
+    const endpoint = due.find((one) => !this.used?.has(one.place) && claimTrial(one, hash, now));
+    return endpoint === undefined ? null : this.choose(endpoint, 0);
+  }
+
+  /** What `endpointsOf` would begin with, without the cost of a generator. */
+  private takeFirstChoice(set: PrioritySet, now: number): Endpoint | null {
+    const { facts } = this;
+    const { favourite } = set;
+    const isPlain =
+      favourite !== null && facts.exclusions === null && !favourite.live.isTroubled(favourite.instanceSlot);
+    if (isPlain && !(set.isFavouriteLimited && facts.subscriber?.hasSeveralIdentities)) {
+      return this.isInService(favourite, now) ? this.choose(favourite, 0) : null;
+    }
+    if (set.tiers.length === 0 || set.exclusive !== null) return null;
+    const [tier] = set.tiers;
+    const hash = this.hashFor(tier);
+    const instance = hash !== 0 ? tier.rendezvous!.first(hash) : tier.instances[tier.draw()];
+    return this.mismatchOf(instance, false) === null ? this.take(instance, null, false, now) : null;
+  }
+
+  private *endpointsOf(set: PrioritySet, now: number): Generator<Endpoint, void> {
+    // Requests that fail alike wherever they go eject nobody. If the fault is the producers' after all, the attempts
+    // would run out before a sound one is reached, so those that have seen fewer such failures go first.
+    const errors = this.unattributedErrors;
+    if (errors >= MIN_UNATTRIBUTED_ERRORS) yield* this.pass(set, false, errors >> 1, now);
+    yield* this.pass(set, false, Infinity, now);
+    if (this.congested === null) return;
+    this.listener?.onRank('congested');
+    const first = this.take(this.congested, null, true, now);
+    if (first !== null) yield first;
+    yield* this.pass(set, true, Infinity, now);
+  }
+
+  private *pass(set: PrioritySet, despiteLoad: boolean, errorLimit: number, now: number): Generator<Endpoint, void> {
+    const canariesOnly = set.exclusive?.some((instance) => this.mismatchOf(instance, false) === null) ?? false;
+    for (const tier of set.tiers) {
+      for (const instance of this.instancesOf(tier, despiteLoad)) {
+        if (errorLimit < Infinity && instance.endpoints.every((one) => unattributedErrorsOf(one) >= errorLimit))
+          continue;
+        const mismatch = this.mismatchOf(instance, canariesOnly);
+        const endpoint =
+          mismatch === null ? this.take(instance, null, despiteLoad, now) : this.mismatch(instance, mismatch);
+        if (endpoint !== null) yield endpoint;
+      }
+    }
+  }
+
+  private *instancesOf(tier: Tier, despiteLoad: boolean): Generator<Instance, void> {
+    const { listener } = this;
+    const { instances } = tier;
+    const hash = this.hashFor(tier);
+    if (hash !== 0) {
+      for (const instance of tier.rendezvous!.inOrder(hash)) {
+        listener?.onRank(despiteLoad ? 'congested' : 'hash');
+        yield instance;
+      }
+      return;
+    }
+    listener?.onRank(despiteLoad ? 'congested' : 'priority');
+    let index = -1;
+    if (listener === null && instances.length > 1)
+      for (let n = 0; n < DRAWS; n++) yield instances[(index = tier.draw())];
+    for (let step = 1; step <= instances.length; step++) yield instances[(index + step) % instances.length];
+  }
+
+  /** 0 unless the subscriber decides within the tier. */
+  private hashFor(tier: Tier): number {
+    return tier.rendezvous === null ? 0 : subscriberHash(this.facts.subscriber);
+  }
+
+  private mismatchOf(instance: Instance, canariesOnly: boolean): Mismatch | null {
+    const subscriber = instance.isLimited ? this.facts.subscriber : null;
+    // The set has gone by the ranges of one identity.
+    const needsCheck = subscriber !== null && (instance.hasPatterns || subscriber.hasSeveralIdentities);
+    if (needsCheck && !instance.serves(subscriber)) return 'subscriber';
+    if (instance.status !== 'CANARY_RELEASE') return canariesOnly ? 'exclusive-canary' : null;
+    return instance.meetsCanaryConditions(this.facts) ? null : 'canary-conditions';
+  }
+
+  private mismatch(instance: Instance, reason: Mismatch): null {
+    this.listener?.onSkip(instance, reason);
+    return null;
+  }
+
+  private isRuledOut(instance: Instance): boolean {
+    return instance.slot === this.shunned?.slot || this.facts.exclusions!.some((one) => isExcluded(instance, one));
+  }
+
+  /** Whether its load, or its Oci, keeps this request away. */
+  private isOverloaded(instance: Instance, despiteLoad: boolean, now: number): boolean {
+    const congestion = instance.live.count(instance.slot, Count.congestion);
+    if (congestion === Congestion.throttling) return this.passOver(instance, 'load-throttled');
+    if (congestion === Congestion.rerouting && !despiteLoad) return (this.congested ??= instance) !== null;
+    const percent = instance.reductionPercent(now);
+    if (percent === 0) return false;
+    if (this.listener !== null) this.isDiverted ||= percent === 100;
+    else this.isDiverted ||= (instance.reduction ??= new Reduction()).withholds(this.facts.urgency, percent);
+    return this.isDiverted && this.passOver(instance, 'oci-throttled');
+  }
+
+  private passOver(instance: Instance, reason: SkipReason): true {
+    this.skipReason = reason;
+    this.listener?.onSkip(instance, reason);
+    return true;
+  }
+
+  /** If it is passed over, the instance must not come up again with its other endpoints. */
+  private takeOnly(named: Endpoint, now: number): Endpoint | null {
+    (this.used ??= new Set()).add(named.instance);
+    const endpoint = this.isInService(named, now) ? this.choose(named, 0) : null;
+    this.mayUseSiblings = false;
+    return endpoint;
+  }
+
+  private firstInService(endpoints: readonly Endpoint[], start: number, now: number): Endpoint | null {
+    for (let step = 0; step < endpoints.length; step++) {
+      const endpoint = endpoints[(start + step) % endpoints.length];
+      if (this.isInService(endpoint, now)) return endpoint;
     }
     return null;
   }
 
-  wantsCanariesOnly({ exclusive }: Lineup): boolean {
-    return exclusive !== null && exclusive.some((instance) => this.objection(instance, false) === '');
+  private isInService(endpoint: Endpoint, now: number): boolean {
+    if (this.used?.has(endpoint.place)) return false;
+    if (endpoint.ejectedForMs(now) === 0) return true;
+    (this.ejected ??= []).push(endpoint);
+    return !this.passOver(endpoint.instance, 'all-ejected');
   }
 
-  /** What a lineup cannot know, as it is shared between requests: why this one may not go to the instance, or ''. */
-  objection(instance: Instance, canariesOnly: boolean): string {
-    const { demand } = this;
-    const subscriber = instance.isLimited ? demand.subscriber : null;
-    // The lineup has gone by the ranges of one identity.
-    const needsCheck = subscriber !== null && (instance.hasPatterns || subscriber.hasSeveralIdentities);
-    if (needsCheck && !instance.serves(subscriber)) return 'it does not serve the subscriber';
-    if (instance.status !== 'CANARY_RELEASE') return canariesOnly ? 'an exclusive canary takes this request' : '';
-    return instance.meetsCanaryConditions(demand) ? '' : 'it is a canary whose selection conditions do not hold';
-  }
-
-  excludes(instance: Instance): boolean {
-    const { exclusions } = this.demand;
-    if (exclusions === null) return false;
-    return instance.slot === this.shunned?.slot || exclusions.some((exclusion) => isExcluded(instance, exclusion));
-  }
-
-  /** What `walk` would begin with, where nothing that only the instance knows could speak against that. */
-  private takeFavourite({ favourite, isFavouriteLimited }: Lineup, now: number): Endpoint | null {
-    const { demand } = this;
-    if (favourite === null || this.spentInstances !== null || demand.exclusions !== null) return null;
-    if (favourite.live.isTroubled(favourite.instanceSlot)) return null;
-    if (isFavouriteLimited && demand.subscriber?.hasSeveralIdentities) return null;
-    return this.claim(favourite, now) && this.beginWith(favourite);
-  }
-
-  /**
-   * Requests that fail alike wherever they go eject nobody. If the fault is the producers' after all, their attempts would
-   * run out before a sound one is reached, so they go on to one that has seen fewer such failures.
-   */
-  private takeUndoubted(lineup: Lineup, now: number): Endpoint | null {
-    this.tooDoubtful = this.doubtsMet >> 1;
-    const endpoint = this.walk(lineup, false, now);
-    this.tooDoubtful = 0;
-    return endpoint;
-  }
-
-  private beginWith(firstOfItsInstance: Endpoint): Endpoint {
-    this.instances++;
-    this.endpoints = 1;
-    return firstOfItsInstance;
-  }
-
-  private walk(lineup: Lineup, reluctantly: boolean, now: number): Endpoint | null {
-    const { tiers } = lineup;
-    const canariesOnly = this.wantsCanariesOnly(lineup);
-    let endpoint: Endpoint | null = null;
-    for (let t = 0; endpoint === null && t < tiers.length; t++) {
-      endpoint = this.takeInTier(tiers[t], canariesOnly, reluctantly, now);
-    }
-    return endpoint;
-  }
-
-  private takeInTier(tier: Tier, canariesOnly: boolean, reluctantly: boolean, now: number): Endpoint | null {
-    const { instances, rendezvous } = tier;
-    const hash = rendezvous === null ? 0 : subscriberHash(this.demand.subscriber);
-    let endpoint: Endpoint | null = null;
-    if (hash !== 0) {
-      endpoint = this.takeIfFit(rendezvous!.first(hash), canariesOnly, reluctantly, now);
-      if (endpoint !== null) return endpoint;
-      for (const next of rendezvous!.inOrder(hash).slice(1))
-        endpoint ??= this.takeIfFit(next, canariesOnly, reluctantly, now);
-      return endpoint;
-    }
-    const draws = instances.length === 1 ? 0 : DRAWS;
-    let index = 0;
-    for (let step = 0; endpoint === null && step < draws + instances.length; step++) {
-      index = step < draws ? tier.draw() : (index + 1) % instances.length;
-      endpoint = this.takeIfFit(instances[index], canariesOnly, reluctantly, now);
-    }
-    return endpoint;
-  }
-
-  private takeIfFit(instance: Instance, canariesOnly: boolean, reluctantly: boolean, now: number): Endpoint | null {
-    return this.objection(instance, canariesOnly) === '' ? this.take(instance, null, reluctantly, now) : null;
-  }
-
-  /** Whether its load, or its Oci, keeps this request away. */
-  private spares(instance: Instance, reluctantly: boolean, now: number): boolean {
-    const congestion = instance.live.count(instance.slot, Count.congestion);
-    if (congestion === Congestion.throttling) {
-      this.shortage = 'load-throttled';
-      return true;
-    }
-    if (congestion === Congestion.rerouting && !reluctantly) {
-      this.congested ??= instance;
-      return true;
-    }
-    const percent = instance.reductionPercent(now);
-    if (percent === 0) return false;
-    this.diverted ||= (instance.reduction ??= new Reduction()).withholds(this.demand.urgency, percent);
-    if (this.diverted) this.shortage = 'oci-throttled';
-    return this.diverted;
-  }
-
-  private searchFrom(instance: Instance, named: Endpoint | null, now: number): Endpoint | null {
-    const { endpoints, rules } = instance;
-    if (named === null) return this.search(endpoints, firstEndpoint(instance), endpoints.length, now);
-    if (rules.options.pod.alternateRouting)
-      return this.search(endpoints, endpoints.indexOf(named), endpoints.length, now);
-    // Or the instance would come up again as a candidate, with its other endpoints.
-    (this.spentInstances ??= []).push(instance);
-    return this.claim(named, now);
-  }
-
-  private search(endpoints: readonly Endpoint[], start: number, count: number, now: number): Endpoint | null {
-    let endpoint: Endpoint | null = null;
-    for (let step = 0; endpoint === null && step < count; step++) {
-      endpoint = this.claim(endpoints[(start + step) % endpoints.length], now);
-    }
-    return endpoint;
-  }
-
-  private claim(endpoint: Endpoint, now: number): Endpoint | null {
-    if (this.spentPlaces?.includes(endpoint.place)) return null;
-    if (this.tooDoubtful !== 0 && endpoint.live.count(endpoint.slot, Count.doubts) >= this.tooDoubtful) return null;
-    const shortage = endpoint.ejectedForMs(now) > 0 ? 'all-ejected' : hold(endpoint, this.demand, now);
-    if (shortage !== null) {
-      if (shortage === 'all-ejected') (this.ejected ??= []).push(endpoint);
-      this.shortage = shortage;
-      return null;
-    }
-    this.endpoints++;
+  /** `earlier`: how many endpoints of its instance have been tried. */
+  private choose(endpoint: Endpoint, earlier: number): Endpoint {
+    if (earlier === 0) this.instances++;
+    this.endpoints = earlier + 1;
+    this.lastOutcome = 'tried';
+    this.mayUseSiblings = true;
     return (this.last = endpoint);
   }
 }

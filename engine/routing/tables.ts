@@ -1,6 +1,6 @@
 import type { Policy } from '../config/policy.ts';
 import type { Producer, ProducerService } from '../sbi/producer.ts';
-import { pardon } from './health.ts';
+import { clearEjection } from './health.ts';
 import { Count, LiveState, UNTRACKED_SLOT } from './live-state.ts';
 import { congestionAt } from './load-reports.ts';
 import { Rules } from './rules.ts';
@@ -66,9 +66,10 @@ export class Tables {
     return new Table(this.current, this.rules, this.live);
   }
 
-  pardon(nfInstanceIds: Iterable<string>): void {
+  clearEjection(nfInstanceIds: Iterable<string>): void {
     const table = this.view();
-    for (const id of nfInstanceIds) for (const { endpoints } of table.find(Key.nf(id))) endpoints.forEach(pardon);
+    for (const id of nfInstanceIds)
+      for (const { endpoints } of table.find(Key.nf(id))) endpoints.forEach(clearEjection);
   }
 
   clearWorker(index: number): void {

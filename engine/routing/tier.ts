@@ -38,6 +38,7 @@ export class Tier {
   /** The index of the instance whose turn it is. */
   draw(): number {
     const { instances } = this;
+    if (instances.length === 1) return 0;
     const { live, rules } = instances[0];
     const algorithm = rules.options.srv.loadBalancingAlgorithm;
     // Weighing takes time in proportion to the tier's size, so it is done no more often than that allows.

@@ -1,12 +1,14 @@
 import { ByteQueue } from '../http2/byte-queue.ts';
 import { clock } from '../http2/clock.ts';
-import { Gauge, HEARTBEAT_MS } from '../telemetry/vitals.ts';
-import type { Forwarder } from './forwarder.ts';
+import { Gauge, HEARTBEAT_MS, type Vitals } from '../telemetry/vitals.ts';
+import type { Pipeline } from './proxy/pipeline.ts';
+
+type Watched = Pick<Pipeline, 'deadlines' | 'pools' | 'admission'> & { readonly vitals: Vitals };
 
 const loopTurns = (): number => performance.nodeTiming.uvMetricsInfo.loopCount;
 
 /** Shows the primary that this worker's event loop turns, and how it fares. */
-export function startHeartbeat(index: number, { vitals, deadlines, pools, admission }: Forwarder): NodeJS.Timeout {
+export function startHeartbeat(index: number, { vitals, deadlines, pools, admission }: Watched): NodeJS.Timeout {
   let beatAt = clock.update();
   let usage = performance.eventLoopUtilization();
   let turns = loopTurns();

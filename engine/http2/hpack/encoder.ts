@@ -36,12 +36,12 @@ function writeString(target: Buffer, at: number, text: string): number {
 }
 
 function writeName(target: Buffer, at: number, name: FieldName): number {
-  if (name.spelling !== null) {
-    target.set(name.spelling, at);
-    return at + name.spelling.length;
+  if (name.encoded !== null) {
+    target.set(name.encoded, at);
+    return at + name.encoded.length;
   }
   const end = writeString(target, at, name.text);
-  name.spelling = new Uint8Array(target.subarray(at, end));
+  name.encoded = new Uint8Array(target.subarray(at, end));
   return end;
 }
 
@@ -59,7 +59,7 @@ export function literalOf(field: Field): Uint8Array {
 }
 
 /** The same with one character per byte, which unlike an array of bytes is a single piece of memory. */
-export const spellingOf = (field: Field): string => Buffer.from(literalOf(field)).toString('latin1');
+export const encodingOf = (field: Field): string => Buffer.from(literalOf(field)).toString('latin1');
 
 function writeRepeatedLiteral(target: Buffer, at: number, field: Field): number {
   if (field.literal !== '') return at + target.latin1Write(field.literal, at, field.literal.length);
@@ -99,10 +99,10 @@ export class HpackEncoder {
   }
 
   /** Writes a whole block at `at`, and returns where it ends. */
-  encodeBlock(target: Buffer, at: number, { fields, count, spelt, spelling, literal }: FieldList): number {
+  encodeBlock(target: Buffer, at: number, { fields, count, encodedField, encoding, literal }: FieldList): number {
     at = this.beginBlock(target, at);
     for (let i = 0; i < count; i++) at = this.encode(target, at, fields[i]);
-    if (spelt !== null) at += target.latin1Write(spelling, at, spelling.length);
+    if (encodedField !== null) at += target.latin1Write(encoding, at, encoding.length);
     if (literal === null) return at;
     target.set(literal, at);
     return at + literal.length;
@@ -113,13 +113,13 @@ export class HpackEncoder {
     let index = field.staticIndex;
     if (index === 0) {
       const position = this.positions[field.slot];
-      if (this.ring[position] !== field) return this.spell(target, at, field);
+      if (this.ring[position] !== field) return this.writeUnindexed(target, at, field);
       index = FIRST_DYNAMIC_INDEX + this.table.ageAt(position);
     }
     return writeInteger(target, at, 0x80, 0x7f, index);
   }
 
-  private spell(target: Buffer, at: number, field: Field): number {
+  private writeUnindexed(target: Buffer, at: number, field: Field): number {
     if (field.neverIndex) return writeLiteral(target, at, 0x10, 0x0f, field);
     if (field.sightings < SIGHTINGS_TO_INDEX || field.size * 4 > this.table.capacity) {
       return writeLiteral(target, at, 0x00, 0x0f, field);
@@ -143,3 +143,6 @@ export class HpackEncoder {
     this.positions[field.slot] = this.table.newest;
   }
 }
+
+/** @deprecated Its name in 0.1.0. */
+export const spellingOf = encodingOf;

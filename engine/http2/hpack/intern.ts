@@ -45,7 +45,7 @@ export function internField(
   flaws: number,
   neverIndex: boolean,
 ): Field {
-  if (neverIndex || name.secret || name.fleeting || end - start > MAX_CACHED_LENGTH) {
+  if (neverIndex || name.secret || name.isVolatile || end - start > MAX_CACHED_LENGTH) {
     const field = new Field(name, bytes.latin1Slice(start, end), flaws);
     field.neverIndex = neverIndex || name.secret;
     return field;

@@ -3,28 +3,27 @@ import { constantField, type Field, fieldName } from '../../http2/field.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import type { WorkerContext } from '../context.ts';
 import { OWN_OCI, RATE_LIMITS } from '../messages/overload.ts';
-import type { ObservedDestination, ObservedTransaction } from '../observed.ts';
-import type { Pools } from '../pools.ts';
-import type { Target } from '../target.ts';
+import type { Peer } from '../message/peer.ts';
+import type { SbiRequest } from '../message/request.ts';
+import type { Target } from '../message/target.ts';
 import { Allowances } from './allowances.ts';
+import type { LimitPreview } from './limit.ts';
 import { RateLimiter } from './rate-limiter.ts';
 import { Shedder } from './shedder.ts';
 
 const OCI = fieldName('3gpp-sbi-oci');
-
-type Context = WorkerContext & { readonly pools: Pools };
-type Dialable = ObservedDestination & Pick<Target, 'poolIn'>;
+const ANY_CONSUMER = { forwardedFor: { value: '' } };
 
 /** Decides which requests the SCP takes on. */
 export class Admission {
   readonly shedder: Shedder;
-  private readonly context: Context;
+  private readonly vitals: WorkerContext['vitals'];
   /** Null while there are no limits. */
   private limiter: RateLimiter | null = null;
   private oci: Field | null = null;
 
-  constructor(context: Context) {
-    this.context = context;
+  constructor(context: WorkerContext) {
+    this.vitals = context.vitals;
     this.shedder = new Shedder(context);
     context.primary.subscribe(OWN_OCI, (value) => (this.oci = value === '' ? null : constantField(OCI, value)));
     context.primary.subscribe(RATE_LIMITS, ({ limits, allowances }) => {
@@ -33,27 +32,39 @@ export class Admission {
     });
   }
 
+  /** Descriptors are so short that a request is shed if it needs a new connection. */
+  get refusesDials(): boolean {
+    return this.vitals.refusesDials;
+  }
+
   /**
    * Once per request, when its head has been read. In this order, what a consumer sends beyond its limit causes nobody
    * else to be shed, and what is shed uses up no service's limit.
    */
-  admit(transaction: ObservedTransaction): Problem | null {
+  admit(request: SbiRequest, peer: Peer): Problem | null {
     const { limiter, shedder } = this;
-    const { request } = transaction;
-    const refusal = limiter?.admitFrom(transaction) ?? null;
+    const refusal = limiter?.ofConsumer(request, peer)?.spend() ?? null;
     // An NRF need not repeat a notification, and routing would be wrong without it.
     if (refusal !== null || request.model === 'nrf-callback') return refusal;
-    return shedder.admit(request.urgency) ?? limiter?.admitFor(request) ?? null;
+    return shedder.admit(request.urgency) ?? limiter?.ofService(request)?.spend() ?? null;
   }
 
   /** Before each attempt. On a refusal the next producer is tried; if there is none, the refusal is the answer. */
-  admitTo({ request }: ObservedTransaction, destination: Dialable): Problem | null {
-    const { context } = this;
-    if (context.vitals.refusesDials && destination.poolIn(context.pools)?.isUnused !== false) {
-      const refusal = this.shedder.admitDial(request.urgency);
-      if (refusal !== null) return refusal;
-    }
-    return this.limiter === null ? null : this.limiter.admitTo(request, destination);
+  admitTo(request: SbiRequest, destination: Target, needsDial: boolean): Problem | null {
+    const refusal = needsDial ? this.shedder.admitDial(request.urgency) : null;
+    return refusal ?? this.limiter?.ofProducer(request, destination)?.spend() ?? null;
+  }
+
+  /** The rate limits that `admit` would apply, but for those on a consumer's address. Nothing is spent. */
+  preview(request: SbiRequest): LimitPreview[] {
+    const { limiter } = this;
+    return [limiter?.ofConsumer(request, ANY_CONSUMER), limiter?.ofService(request)].flatMap(
+      (it) => it?.preview() ?? [],
+    );
+  }
+
+  previewTo(request: SbiRequest, destination: Target): LimitPreview | undefined {
+    return this.limiter?.ofProducer(request, destination)?.preview();
   }
 
   /** Completes the header list of every final response, relayed or our own. */

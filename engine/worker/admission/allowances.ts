@@ -48,7 +48,7 @@ export class Allowances {
   }
 
   /** Takes one request from the allowance, if it has one. `nowMs` is on the clock that all threads share. */
-  spend(account: Account, pace: Pace, nowMs: number): boolean {
+  spend(account: Account, pace: Pace, nowMs: number, isDryRun = false): boolean {
     if (nowMs !== this.nowMs) {
       this.nowMs = nowMs;
       this.now = BigInt(Math.round(nowMs * 1e6));
@@ -59,7 +59,7 @@ export class Allowances {
       const wholeAt = words[at];
       const next = (wholeAt > now ? wholeAt : now) + pace.interval;
       if (next - now > pace.tolerance) return false;
-      if (Atomics.compareExchange(words, at, wholeAt, next) === wholeAt) return true;
+      if (isDryRun || Atomics.compareExchange(words, at, wholeAt, next) === wholeAt) return true;
     }
   }
 

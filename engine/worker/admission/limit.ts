@@ -4,13 +4,26 @@ import { clock } from '../../http2/clock.ts';
 import { constantProblem, type Problem } from '../../sbi/problem.ts';
 import type { CounterSheet } from '../../telemetry/counter-sheet.ts';
 import { COUNTERS } from '../../telemetry/families.ts';
-import { type Account, type Allowances, type Pace, paceOf } from './allowances.ts';
+import { type Allowances, type Pace, paceOf } from './allowances.ts';
+
+export interface LimitPreview {
+  readonly text: string;
+  /** What a request would get now, if it would be refused. */
+  readonly refusal: Problem | null;
+}
+
+/** What one consumer, service or producer is held to. */
+export interface Quota {
+  spend(): Problem | null;
+  preview(): LimitPreview;
+}
 
 /** One entry of `rateLimits`, ready to be applied. */
-export class Limit<Rule extends RateLimit = RateLimit> {
+export class CompiledLimit<Rule extends RateLimit = RateLimit> {
   readonly rule: Rule;
   private readonly allowances: Allowances;
   private readonly identity: string;
+  private readonly text: string;
   private readonly pace: Pace;
   private readonly problem: Problem;
   private readonly counts: Float64Array;
@@ -20,6 +33,7 @@ export class Limit<Rule extends RateLimit = RateLimit> {
     const { requestsPerSecond, burst = Math.ceil(requestsPerSecond) } = rule;
     const name = nameOfLimit(kind, rule, position);
     this.rule = rule;
+    this.text = `the limit "${name}" in rateLimits.${kind}, of ${requestsPerSecond} requests a second`;
     this.allowances = allowances;
     // Made of its content, so that a limit keeps its state when others change around it.
     this.identity = JSON.stringify([kind, Object.entries(rule).toSorted()]);
@@ -35,18 +49,11 @@ export class Limit<Rule extends RateLimit = RateLimit> {
   }
 
   quotaOf(subject: string): Quota {
-    return { limit: this, account: this.allowances.accountOf(this.identity + subject) };
+    const { allowances, pace, problem, text } = this;
+    const account = allowances.accountOf(this.identity + subject);
+    return {
+      spend: () => (allowances.spend(account, pace, clock.now) ? null : (this.counts[this.refusedCell]++, problem)),
+      preview: () => ({ text, refusal: allowances.spend(account, pace, clock.now, true) ? null : problem }),
+    };
   }
-
-  charge(account: Account): Problem | null {
-    if (this.allowances.spend(account, this.pace, clock.now)) return null;
-    this.counts[this.refusedCell]++;
-    return this.problem;
-  }
-}
-
-/** What one consumer, service or producer is held to. */
-export interface Quota {
-  readonly limit: Limit;
-  readonly account: Account;
 }

@@ -3,14 +3,14 @@ import type { RateLimit, RateLimitKind, RateLimits } from '../../config/sections
 import { rangeList } from '../../routing/egress.ts';
 import { canonicalHost } from '../../sbi/api-root.ts';
 import { nfTypeInUserAgent } from '../../sbi/headers/user-agent.ts';
-import type { Problem } from '../../sbi/problem.ts';
 import { canonicalServiceName } from '../../sbi/services.ts';
 import type { CounterSheet } from '../../telemetry/counter-sheet.ts';
-import type { Annotated, ObservedDestination, ObservedRequest, ObservedTransaction } from '../observed.ts';
+import type { SbiRequest } from '../message/request.ts';
+import type { Target } from '../message/target.ts';
 import type { Allowances } from './allowances.ts';
-import { Limit, type Quota } from './limit.ts';
+import { CompiledLimit, type Quota } from './limit.ts';
 
-type LimitsOf<Kind extends RateLimitKind> = readonly Limit<RateLimits[Kind][number]>[];
+type LimitsOf<Kind extends RateLimitKind> = readonly CompiledLimit<RateLimits[Kind][number]>[];
 /** The quotas worked out so far, by a text from the request. Null where no limit applies. */
 type Quotas = Map<string, Quota | null>;
 
@@ -22,8 +22,6 @@ function remember(quotas: Quotas, key: string, quota: Quota | null): Quota | nul
   quotas.set(key, quota);
   return quota;
 }
-
-const charge = (quota: Quota | null): Problem | null => (quota === null ? null : quota.limit.charge(quota.account));
 
 const isAnyOr = (wanted: string | undefined, actual: string): boolean =>
   wanted === undefined || wanted.toLowerCase() === actual.toLowerCase();
@@ -43,8 +41,8 @@ export class RateLimiter {
   private readonly byPeer = new WeakMap<object, Quotas>();
 
   constructor({ consumers, services, producers }: RateLimits, allowances: Allowances, sheet: CounterSheet) {
-    const compile = <Rule extends RateLimit>(kind: RateLimitKind, rules: Rule[]): Limit<Rule>[] =>
-      rules.map((rule, position) => new Limit(kind, rule, position, allowances, sheet));
+    const compile = <Rule extends RateLimit>(kind: RateLimitKind, rules: Rule[]): CompiledLimit<Rule>[] =>
+      rules.map((rule, position) => new CompiledLimit(kind, rule, position, allowances, sheet));
     this.consumers = compile('consumers', consumers);
     this.services = compile('services', services);
     this.producers = compile('producers', producers);
@@ -53,41 +51,41 @@ export class RateLimiter {
     this.serviceNames = new Set([...services, ...producers].map(({ service }) => service));
   }
 
-  admitFrom({ peer, request }: ObservedTransaction): Problem | null {
+  ofConsumer(request: SbiRequest, peer: { readonly forwardedFor: { readonly value: string } }): Quota | null {
     if (this.consumers.length === 0) return null;
     const userAgent = this.readsUserAgent ? (request.userAgent?.value ?? '') : '';
     let quotas = this.byPeer.get(peer);
     if (quotas === undefined) this.byPeer.set(peer, (quotas = new Map()));
     const known = quotas.get(userAgent);
-    if (known !== undefined) return charge(known);
-    return charge(remember(quotas, userAgent, this.consumerQuota(peer.forwardedFor.value, userAgent)));
+    if (known !== undefined) return known;
+    return remember(quotas, userAgent, this.consumerQuota(peer.forwardedFor.value, userAgent));
   }
 
-  admitFor(request: ObservedRequest): Problem | null {
+  ofService(request: SbiRequest): Quota | null {
     if (this.services.length === 0) return null;
     const name = this.serviceOf(request);
     const quotas = this.quotasOn(request.service);
     const known = quotas.get(name);
-    if (known !== undefined) return charge(known);
+    if (known !== undefined) return known;
     const limit = this.services.find(({ rule }) => isService(rule.service, name));
-    return charge(remember(quotas, name, limit?.quotaOf(name) ?? null));
+    return remember(quotas, name, limit?.quotaOf(name) ?? null);
   }
 
-  admitTo(request: ObservedRequest, destination: ObservedDestination): Problem | null {
+  ofProducer(request: SbiRequest, destination: Target): Quota | null {
     if (this.producers.length === 0) return null;
     const service = this.serviceOf(request);
     const quotas = this.quotasOn(destination);
     const known = quotas.get(service);
-    return charge(known === undefined ? remember(quotas, service, this.producerQuota(destination, service)) : known);
+    return known === undefined ? remember(quotas, service, this.producerQuota(destination, service)) : known;
   }
 
-  private serviceOf({ service, path }: ObservedRequest): string {
+  private serviceOf({ service, path }: SbiRequest): string {
     if (service.name !== '') return service.name;
     const name = path.slice(1).split(/[/?]/, 1)[0];
     return this.serviceNames.has(name) ? name : '';
   }
 
-  private quotasOn(subject: Annotated): Quotas {
+  private quotasOn(subject: { quota: unknown }): Quotas {
     let kept = subject.quota as { owner: RateLimiter; quotas: Quotas } | undefined;
     if (kept?.owner !== this) subject.quota = kept = { owner: this, quotas: new Map() };
     return kept.quotas;
@@ -103,7 +101,7 @@ export class RateLimiter {
     return limit?.quotaOf({ address, userAgent, all: '' }[limit.rule.per ?? 'address']) ?? null;
   }
 
-  private producerQuota(destination: ObservedDestination, service: string): Quota | null {
+  private producerQuota(destination: Target, service: string): Quota | null {
     const { nfInstanceId, nfType, host, fqdn, port } = destination;
     const limit = this.producers.find(
       ({ rule }) =>

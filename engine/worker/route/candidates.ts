@@ -1,28 +1,35 @@
 import { criteriaFor, mayLeaveOwner, triesNamedFirst } from '../../routing/criteria-for.ts';
 import { hasVersion } from '../../routing/criteria.ts';
 import type { Instance } from '../../routing/instance.ts';
-import { rankingOf, type Lineup, type Ranking } from '../../routing/lineup.ts';
+import { rankingOf, type PrioritySet, type Ranking } from '../../routing/ranking.ts';
 import type { Table } from '../../routing/table/table.ts';
-import type { Request } from '../request.ts';
-import type { Named, Rankings } from './api.ts';
-import type { Answer, Discovery } from './discovery.ts';
-import { ownerOf } from './owner-token.ts';
+import type { RoutedRequest } from './api-routes.ts';
+import type { DiscoveryClient } from './discovery.ts';
+import { ownerOf, type NamedProducer, type Rankings } from './named-producer.ts';
+import type { DiscoveryAnswer, QueryNode } from './query.ts';
 
-/** Who could take a request, before health and load are looked at. `Route` and `explain` both start from this. */
+/** Who could take a request, before health and load are looked at. */
 export class Candidates {
-  readonly named: Named | null = null;
+  readonly named: NamedProducer | null = null;
   /** The request belongs to the share that goes to the canary version. */
   canaryTurn = false;
-  private readonly request: Request;
-  private readonly discovery: Discovery;
+  readonly discovery: DiscoveryClient;
+  private readonly request: RoutedRequest;
+  private ownQuery: QueryNode | null = null;
 
-  constructor(request: Request, discovery: Discovery) {
+  constructor(request: RoutedRequest, discovery: DiscoveryClient) {
     const { api, target, ownerToken, serviceAt } = request;
     this.request = request;
     this.discovery = discovery;
     if (target !== null) this.named = api.namedBy(target, serviceAt === 0 ? '' : request.path.slice(0, serviceAt));
-    else if (ownerToken !== '') this.named = ownerOf(ownerToken, api);
-    else if (request.model === 'D') this.named = request.query.reading.named;
+    else if (ownerToken !== '') this.named = ownerOf(ownerToken, api.table, api.serviceName);
+    else if (request.model === 'D') this.named = this.query!.factors.named;
+  }
+
+  /** Null without Discovery headers. */
+  get query(): QueryNode | null {
+    const { request } = this;
+    return request.hasDiscovery ? (this.ownQuery ??= request.api.queryOf(request)) : null;
   }
 
   get shunned(): Instance | null {
@@ -54,14 +61,14 @@ export class Candidates {
   get areKnown(): boolean {
     const { request } = this;
     if (!request.hasDiscovery || request.binding !== null) return true;
-    const { isSettled, wanted } = request.query.reading;
+    const { isSettled, wanted } = this.query!.factors;
     return isSettled && this.discovery.knowsAllOf(wanted.nfType) && !(this.haveGroups && request.subscriber !== null);
   }
 
   /** Some are in groups, and only the NRF can say which of those a subscriber is in. */
   get haveGroups(): boolean {
     const { hasDiscovery, binding } = this.request;
-    return hasDiscovery && binding === null && this.discovery.nrfs.length > 0 && this.request.query.reading.hasGroups;
+    return hasDiscovery && binding === null && this.discovery.nrfs.length > 0 && this.query!.factors.hasGroups;
   }
 
   /** Whether a canary version gets a share of such requests. */
@@ -74,7 +81,7 @@ export class Candidates {
     return hasVersion(instance, this.request.service.canaryVersion) === this.canaryTurn;
   }
 
-  leadsWithTurn({ tiers }: Lineup): boolean {
+  leadsWithTurn({ tiers }: PrioritySet): boolean {
     return tiers.length > 0 && this.hasItsTurn(tiers[0].instances[0]);
   }
 
@@ -82,15 +89,15 @@ export class Candidates {
   get areNrfs(): boolean {
     const { request } = this;
     if (request.model !== 'D') return false;
-    const { isForNrf, nrfUris } = request.query.reading;
+    const { isForNrf, nrfUris } = this.query!.factors;
     return isForNrf && (this.discovery.nrfs.length > 0 || nrfUris !== undefined);
   }
 
   known(): Ranking {
-    return this.ranking(this.request.api.generation.table, this.readyRankings(), true);
+    return this.ranking(this.request.api.table, this.readyRankings(), true);
   }
 
-  discovered({ table, rankings }: Answer): Ranking {
+  discovered({ table, rankings }: DiscoveryAnswer): Ranking {
     return this.ranking(table!, this.request.target === null ? rankings : null, false);
   }
 
@@ -99,11 +106,11 @@ export class Candidates {
     const { request, named } = this;
     const namesNothing = request.target === null && request.ownerToken === '';
     if (!request.hasDiscovery) return namesNothing ? request.api.rankings : (named?.rankings ?? null);
-    return namesNothing ? request.query.rankings : named && request.query.rankingsBeside(named);
+    return namesNothing ? this.query!.rankings : named && this.query!.rankingsBeside(named);
   }
 
   private get namedId(): string {
-    return this.request.hasDiscovery ? this.request.query.reading.namedId : '';
+    return this.query?.factors.namedId ?? '';
   }
 
   private ranking(table: Table, ready: Rankings | null, appliesFactors: boolean): Ranking {
@@ -119,7 +126,7 @@ export class Candidates {
   private lookUp(table: Table, appliesFactors: boolean): Ranking {
     const { request } = this;
     const { api, binding, service, subsequent } = request;
-    const reading = request.hasDiscovery ? request.query.reading : null;
+    const factors = this.query?.factors;
     const isCallback = binding !== null && request.isCallback;
     const situation = {
       service,
@@ -130,9 +137,9 @@ export class Candidates {
       named: this.named?.instance ?? null,
       subsequent,
       binding,
-      wanted: reading?.wanted ?? null,
+      wanted: factors?.wanted ?? null,
       appliesFactors: appliesFactors && binding === null,
-      preferredLocality: reading?.preferredLocality ?? '',
+      preferredLocality: factors?.preferredLocality ?? '',
       canaryTurn: this.canaryTurn,
     };
     return rankingOf(table, criteriaFor(situation, table.rules));

@@ -6,38 +6,21 @@ import { MAX_ANSWER_AGE_MS } from '../../routing/slots.ts';
 import { Table } from '../../routing/table/table.ts';
 import { parseApiRoot } from '../../sbi/api-root.ts';
 import type { Problem } from '../../sbi/problem.ts';
-import { NAMES } from '../header-names.ts';
 import { ACCESS_TOKEN, DISCOVER, NRF_STATE, type NrfState } from '../messages/nrf.ts';
-import type { PrimaryLink } from '../primary-link.ts';
-import { Target } from '../target.ts';
-import type { Rankings } from './api.ts';
-import type { Query } from './query.ts';
-
-export interface Answer {
-  /** Null if there is a problem. */
-  readonly table: Table | null;
-  readonly problem: Problem | null;
-  readonly bySubscriber: boolean;
-  readonly rankings: Rankings;
-  readonly epoch: number;
-  readonly expiresAt: number;
-}
-
-export interface Token {
-  readonly scope: string;
-  readonly field: Field;
-  readonly expiresAt: number;
-}
+import type { PrimaryLink } from '../messages/primary-link.ts';
+import { Edits } from '../message/edits.ts';
+import { NAMES } from '../message/header-names.ts';
+import { Target } from '../message/target.ts';
+import type { AccessToken, DiscoveryAnswer, QueryNode } from './query.ts';
 
 const failed = (error: Error): { problem: Problem } => ({
   problem: { status: 500, cause: 'SYSTEM_FAILURE', detail: `The NRF client failed: ${error.message}` },
 });
 
-export class Discovery {
+export class DiscoveryClient {
   /** The NRFs, in the order to try them. */
   nrfs: readonly Target[] = [];
   fetchesTokens = false;
-  callbackSecret = '';
   private wholeTypes: ReadonlySet<string> | null = null;
   private epoch = 0;
   private readonly primary: PrimaryLink;
@@ -52,11 +35,11 @@ export class Discovery {
     return this.wholeTypes === null || this.wholeTypes.has(nfType);
   }
 
-  cachedAnswer({ answer }: Query): Answer | null {
+  cachedAnswer({ answer }: QueryNode): DiscoveryAnswer | null {
     return answer !== null && answer.epoch === this.epoch && clock.now < answer.expiresAt ? answer : null;
   }
 
-  answerTo(query: Query, refresh: boolean): Promise<Answer> {
+  answerTo(query: QueryNode, refresh: boolean): Promise<DiscoveryAnswer> {
     if (refresh) query.refreshedAt = clock.now;
     return (query.asking ??= this.ask(query, refresh, false).then((answer) => {
       query.asking = null;
@@ -65,10 +48,14 @@ export class Discovery {
     }));
   }
 
-  async ask({ reading }: Query, refresh: boolean, cachedOnly: boolean): Promise<Answer> {
+  async ask({ factors, table: known }: QueryNode, refresh: boolean, cachedOnly: boolean): Promise<DiscoveryAnswer> {
     const { epoch } = this;
-    const { table: known } = reading.api.generation;
-    const question = { factors: reading.factors, nrfUri: reading.nrfUris?.discovery ?? '', refresh, cachedOnly };
+    const question = {
+      factors: Object.fromEntries(factors.parameters),
+      nrfUri: factors.nrfUris?.discovery ?? '',
+      refresh,
+      cachedOnly,
+    };
     const reply = await this.primary.ask(DISCOVER, question).catch(failed);
     const now = clock.update();
     if ('problem' in reply) {
@@ -80,24 +67,27 @@ export class Discovery {
     return { table, problem: null, bySubscriber: reply.bySubscriber, rankings: [], epoch, expiresAt };
   }
 
-  cachedToken({ token }: Query, scope: string): Field | null {
-    return token !== null && token.scope === scope && clock.now < token.expiresAt ? token.field : null;
+  cachedToken({ token }: QueryNode, scope: string): AccessToken | null {
+    return token !== null && token.scope === scope && clock.now < token.expiresAt ? token : null;
   }
 
-  async tokenFor(query: Query, scope: string, refused: string): Promise<Field | Problem> {
-    const { factors, nrfUris } = query.reading;
-    const question = { factors, scope, nrfUri: nrfUris?.oauth2 ?? '', refused };
+  async tokenFor(query: QueryNode, scope: string, refused: string): Promise<AccessToken | Problem> {
+    const { parameters, nrfUris } = query.factors;
+    const question = { factors: Object.fromEntries(parameters), scope, nrfUri: nrfUris?.oauth2 ?? '', refused };
     const reply = await this.primary.ask(ACCESS_TOKEN, question).catch(failed);
     if ('problem' in reply) return reply.problem;
     const field = new Field(NAMES.authorization, reply.authorization);
     field.neverIndex = true;
-    query.token = { scope, field, expiresAt: clock.update() + reply.validMs };
-    return field;
+    return (query.token = {
+      scope,
+      authorization: field.value,
+      edits: Edits.set(field),
+      expiresAt: clock.update() + reply.validMs,
+    });
   }
 
-  private apply({ apiRoots, epoch, fetchesTokens, wholeTypes, callbackSecret }: NrfState): void {
+  private apply({ apiRoots, epoch, fetchesTokens, wholeTypes }: NrfState): void {
     this.wholeTypes = wholeTypes && new Set(wholeTypes);
-    this.callbackSecret = callbackSecret;
     this.nrfs = apiRoots.map((text) => new Target(parseApiRoot(text)!, true));
     this.epoch = epoch;
     this.fetchesTokens = fetchesTokens;

@@ -1,16 +1,17 @@
 import { matchesHost } from '../../config/addresses.ts';
 import type { Config } from '../../config/schema.ts';
-import type { Lineup } from '../../routing/lineup.ts';
 import type { LiveState } from '../../routing/live-state.ts';
 import { NextHops } from '../../routing/next-hops.ts';
+import type { OwnAddresses } from '../../routing/own-addresses.ts';
+import type { PrioritySet } from '../../routing/ranking.ts';
 import { Rules } from '../../routing/rules.ts';
 import { Table } from '../../routing/table/table.ts';
 import { SLASH } from '../../sbi/characters.ts';
 import { versionEnd } from '../../sbi/path.ts';
 import type { Routing } from '../messages/routing.ts';
-import type { Target } from '../target.ts';
-import { Api } from './api.ts';
-import type { Leg } from './leg.ts';
+import type { Route } from '../message/route.ts';
+import type { Target } from '../message/target.ts';
+import { ApiRoutes } from './api-routes.ts';
 
 const API_CACHE_SIZE = 256;
 
@@ -18,29 +19,33 @@ const API_CACHE_SIZE = 256;
 export class Generation {
   readonly id: number;
   readonly rules: Rules;
+  readonly own: OwnAddresses;
+  readonly maxForwardHops: number | undefined;
   readonly table: Table;
   readonly nextHops: NextHops;
   /** For a path that names no API. */
-  readonly noApi: Api;
+  readonly noApi: ApiRoutes;
   readonly admitsAnyHost: boolean;
   /** Direct-mapped by the hash of `/name/vN`, which spares each request a substring and a map. */
-  private readonly recentApis = new Array<Api | null>(API_CACHE_SIZE).fill(null);
+  private readonly recentApis = new Array<ApiRoutes | null>(API_CACHE_SIZE).fill(null);
   /** Requests for one API come in runs, so this is tried even before the hash. */
-  private lastApi: Api | null = null;
-  private readonly apis = new Map<string, Api>();
-  private readonly hopsByTarget = new WeakMap<Target, Lineup | null>();
+  private lastApi: ApiRoutes | null = null;
+  private readonly apis = new Map<string, ApiRoutes>();
+  private readonly hopsByTarget = new WeakMap<Target, PrioritySet | null>();
 
-  constructor({ id, table, policy, home }: Routing, live: LiveState, config: Config) {
+  constructor({ id, table, policy, home }: Routing, live: LiveState, config: Config, own: OwnAddresses) {
+    this.own = own;
+    this.maxForwardHops = config.routing.maxForwardHops;
     this.id = id;
     this.rules = new Rules(policy, config.scp.locality ?? '');
     this.table = new Table(table, this.rules, live);
     this.nextHops = new NextHops(this.table, config, home);
-    this.noApi = new Api(this, '', '', -1);
+    this.noApi = new ApiRoutes(this.table, '', '', -1);
     this.admitsAnyHost = policy.gateway.hosts.includes('*');
   }
 
   /** The API of `/name/vN` at path[at...], or null. */
-  apiAt(path: string, at: number): Api | null {
+  apiAt(path: string, at: number): ApiRoutes | null {
     if (this.lastApi?.standsIn(path, at)) return this.lastApi;
     let hash = 0;
     let slash = at + 1;
@@ -56,16 +61,16 @@ export class Generation {
   }
 
   /** For a request whose service is not in its path. */
-  apiNamed(serviceName: string): Api {
-    return this.apis.get(serviceName) ?? this.remember(serviceName, new Api(this, '', serviceName, -1));
+  apiNamed(serviceName: string): ApiRoutes {
+    return this.apis.get(serviceName) ?? this.remember(serviceName, new ApiRoutes(this.table, '', serviceName, -1));
   }
 
   admitsHost({ apiRoot: { host } }: Target): boolean {
     return this.admitsAnyHost || this.rules.policy.gateway.hosts.some((pattern) => matchesHost(pattern, host));
   }
 
-  /** The SCPs or SEPPs that a leg has to go through, or null. */
-  hopsFor({ destination, producer }: Pick<Leg, 'destination' | 'producer'>): Lineup | null {
+  /** The SCPs or SEPPs that a route has to go through, or null. */
+  hopsFor({ destination, producer }: Route): PrioritySet | null {
     if (this.nextHops.areAbsent) return null;
     let hops = this.hopsByTarget.get(destination);
     if (hops === undefined)
@@ -73,11 +78,11 @@ export class Generation {
     return hops;
   }
 
-  private apiOf(text: string, serviceName: string, major: number): Api {
-    return this.apis.get(text) ?? this.remember(text, new Api(this, text, serviceName, major));
+  private apiOf(text: string, serviceName: string, major: number): ApiRoutes {
+    return this.apis.get(text) ?? this.remember(text, new ApiRoutes(this.table, text, serviceName, major));
   }
 
-  private remember(key: string, api: Api): Api {
+  private remember(key: string, api: ApiRoutes): ApiRoutes {
     this.table.cachedEntries += 100 + key.length;
     this.apis.set(key, api);
     return api;

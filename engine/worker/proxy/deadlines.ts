@@ -1,0 +1,57 @@
+import { clock } from '../../http2/clock.ts';
+
+export interface Timed {
+  /** On `clock`. It may be changed at any time, by plain assignment. */
+  deadline: number;
+  /** For Deadlines. */
+  position: number;
+  onDeadline(): void;
+}
+
+const TICK_MS = 10;
+
+/**
+ * The requests in flight, and their time-outs. Nearly every request ends in time, so setting or moving a deadline costs
+ * one store, and one timer looks through them all. A deadline fires up to 10 ms late, and 1 ms more per 1,000 requests.
+ */
+export class Deadlines {
+  size = 0;
+  /** In order of arrival, up to `end`. A removal leaves a gap, so it touches no other request; the next tick closes it. */
+  private readonly items: (Timed | null)[] = [];
+  private end = 0;
+  private ticking = false;
+
+  add(item: Timed): void {
+    item.position = this.end;
+    this.items[this.end++] = item;
+    this.size++;
+    if (!this.ticking) this.schedule();
+  }
+
+  remove(item: Timed): void {
+    this.items[item.position] = null;
+    this.size--;
+  }
+
+  private schedule(): void {
+    this.ticking = true;
+    // The look comes after the sockets have been read, so a stall of our own does not time out what has been answered.
+    setTimeout(() => setImmediate(this.tick), TICK_MS + Math.floor(this.size / 1000));
+  }
+
+  private readonly tick = (): void => {
+    const { items } = this;
+    const now = clock.update();
+    let kept = 0;
+    for (let i = 0; i < this.end; i++) {
+      const item = items[i];
+      if (item === null) continue;
+      items[i] = null;
+      items[(item.position = kept++)] = item;
+      if (item.deadline <= now) item.onDeadline();
+    }
+    this.end = kept;
+    this.ticking = false;
+    if (this.size > 0) this.schedule();
+  };
+}
