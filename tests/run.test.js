@@ -1,9 +1,9 @@
+import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 
 const PASSING = `test('a', () => {}); test.run();`;
 
@@ -24,10 +24,10 @@ function runOn(files, ...args) {
 
 test('passes and skips are summed, and system tests stay apart', () => {
   const files = { 'a.test.js': PASSING, 'b/c.test.js': `test.skip('b'); ${PASSING}`, 'system/d.test.js': PASSING };
-  assert.equal(runOn(files), [0, '2 passed, 0 failed, 1 skipped']);
-  assert.equal(runOn(files, '--system'), [0, '1 passed, 0 failed']);
-  assert.equal(runOn(files, 'a.test.js'), [0, '1 passed, 0 failed']);
-  assert.equal(runOn(files, 'no-such-file'), [2, '']);
+  assert.deepEqual(runOn(files), [0, '2 passed, 0 failed, 1 skipped']);
+  assert.deepEqual(runOn(files, '--system'), [0, '1 passed, 0 failed']);
+  assert.deepEqual(runOn(files, 'a.test.js'), [0, '1 passed, 0 failed']);
+  assert.deepEqual(runOn(files, 'no-such-file'), [2, '']);
 });
 
 test('a failed test, a crash, an empty file and a broken hook each fail the run', () => {
@@ -37,12 +37,12 @@ test('a failed test, a crash, an empty file and a broken hook each fail the run'
     'empty.test.js': '',
     'hook.test.js': `test.before(() => { throw new Error('no'); }); ${PASSING}`,
   };
-  assert.equal(runOn(files), [1, '1 passed, 4 failed']);
+  assert.deepEqual(runOn(files), [1, '1 passed, 4 failed']);
 });
 
 test('a file that hangs is ended', () => {
   const files = { 'hangs.test.js': 'setTimeout(() => {}, 60_000);' };
-  assert.equal(runOn(files, '--timeout', '0.2'), [1, '0 passed, 1 failed']);
+  assert.deepEqual(runOn(files, '--timeout', '0.2'), [1, '0 passed, 1 failed']);
 });
 
 test.run();

@@ -1,7 +1,7 @@
 // Consumers and producers that reset, leave and close at random: every request must settle once, and leave nothing.
+import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import * as assert from 'uvu/assert';
 import { AM_DATA, DISCOVER_UDM } from '../support/core.js';
 import { nfProfile, serviceAt } from '../support/nrf.js';
 import { POST } from '../support/raw-h2.js';
@@ -73,8 +73,8 @@ async function play(peer, id, plan, target) {
   if (!ending?.end) return;
   const answer = await peer.message(id);
   plan.status = answer.headers[':status'];
-  if (plan.status === '200') assert.is(`${answer.body}`, body);
-  else assert.is(`${JSON.parse(answer.body).status}`, plan.status);
+  if (plan.status === '200') assert.equal(`${answer.body}`, body);
+  else assert.equal(`${JSON.parse(answer.body).status}`, plan.status);
 }
 
 /** Plays the seed's requests against what `deploy` starts, checks what always holds, and returns their plans. */
@@ -100,7 +100,7 @@ async function churn({ proxy, rawConsumer, rawProducer, session }, seed, deploy)
 
   for (const peer of consumers) {
     for (const { id } of peer.all('HEADERS')) assert.ok(endings(peer, id).length <= 1);
-    assert.equal(peer.all('GOAWAY'), []);
+    assert.deepEqual(peer.all('GOAWAY'), []);
     peer.destroy();
   }
   session.destroy();
@@ -109,7 +109,7 @@ async function churn({ proxy, rawConsumer, rawProducer, session }, seed, deploy)
     const { sum } = await proxy.metrics();
     return ['scp_consumer_connections', 'scp_producer_connections', 'scp_pending_requests'].every((name) => !sum(name));
   });
-  assert.equal(
+  assert.deepEqual(
     proxy.logs.filter(({ level }) => level === 'error'),
     [],
   );
@@ -119,7 +119,7 @@ async function churn({ proxy, rawConsumer, rawProducer, session }, seed, deploy)
 test('to a named producer, no request is processed twice', async (context) => {
   const plans = await churn(context, 7, ([server]) => server.target);
   assert.ok(plans.every(({ processed, status }) => processed === 1 || (processed === 0 && status !== '200')));
-  assert.equal(new Set(plans.map(({ status }) => status)), new Set([undefined, '200', '500', '502', '504']));
+  assert.deepEqual(new Set(plans.map(({ status }) => status)), new Set([undefined, '200', '500', '502', '504']));
 });
 
 test('among producers that the SCP chooses, failures are rerouted and each is tried once', async (context) => {

@@ -1,5 +1,5 @@
 // What happens to a request when its consumer or producer fails.
-import * as assert from 'uvu/assert';
+import assert from 'node:assert/strict';
 import { data, GET, headers, POST } from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
 import { assertProblem, proxySuite, TARGET, times, untilIdle } from './setup.js';
@@ -33,7 +33,7 @@ for (const [what, act, status, cause, detail] of [
   test(`a producer that ${what} may have acted, so the request is not sent again`, async ({ send, rawProducer }) => {
     const server = await rawProducer(scripted(act));
     assertProblem(await send(server.target, { body: 'a' }), status, cause, detail);
-    assert.is(requestsAt(server).length, 1);
+    assert.equal(requestsAt(server).length, 1);
   });
 }
 
@@ -44,7 +44,7 @@ test('a producer that does not answer in time has its stream cancelled', async (
   await proxy.api.patch('routingoptions/default', { responseTimeout: '50ms' });
   const response = await send(server.target).finally(() => proxy.api.post('import', saved));
   assertProblem(response, 504, UNREACHABLE, /50 ms/);
-  assert.is((await server.peers[0].next('RST_STREAM', 3)).code, 'CANCEL');
+  assert.equal((await server.peers[0].next('RST_STREAM', 3)).code, 'CANCEL');
 });
 
 test('a response that breaks off is reset, never passed off as whole', async ({ rawConsumer, rawProducer }) => {
@@ -52,8 +52,8 @@ test('a response that breaks off is reset, never passed off as whole', async ({ 
   const consumer = await rawConsumer();
   await consumer.headers(1, { ...GET, ...server.target }, true).next('DATA');
   server.peers[0].socket.end();
-  assert.is((await consumer.next('RST_STREAM')).code, 'INTERNAL_ERROR');
-  assert.not(consumer.frames.some(({ end }) => end));
+  assert.equal((await consumer.next('RST_STREAM')).code, 'INTERNAL_ERROR');
+  assert.ok(!consumer.frames.some(({ end }) => end));
 });
 
 test('an early answer arrives whole, although the producer then stops the upload', async (context) => {
@@ -63,8 +63,8 @@ test('an early answer arrives whole, although the producer then stops the upload
     .headers(1, { ...POST, ...server.target })
     .data(1, 'a')
     .message(1);
-  assert.equal([answer.headers[':status'], `${answer.body}`], ['403', 'no']);
-  assert.is((await consumer.next('RST_STREAM')).code, 'NO_ERROR');
+  assert.deepEqual([answer.headers[':status'], `${answer.body}`], ['403', 'no']);
+  assert.equal((await consumer.next('RST_STREAM')).code, 'NO_ERROR');
 });
 
 for (const [what, leave] of Object.entries({
@@ -78,8 +78,8 @@ for (const [what, leave] of Object.entries({
     const producer = await server.accept();
     await producer.next('DATA');
     leave(consumer);
-    assert.is((await producer.next('RST_STREAM', 1)).code, 'CANCEL');
-    assert.not(producer.frames.some(({ end }) => end));
+    assert.equal((await producer.next('RST_STREAM', 1)).code, 'CANCEL');
+    assert.ok(!producer.frames.some(({ end }) => end));
   });
 }
 
@@ -96,7 +96,7 @@ test('a request that is cancelled while it waits for a connection is never sent'
   await consumer.reset(3).sync();
   await producer.settings({}).next('HEADERS');
   await producer.sync();
-  assert.equal(
+  assert.deepEqual(
     requestsAt(server).map((one) => one.headers[':path']),
     ['/a', '/c'],
   );
@@ -106,10 +106,10 @@ test('a refused stream is sent again, with its body, trailers and request id', a
   const server = await rawProducer(
     scripted((peer, id) => (id < 7 ? peer.reset(id, 'REFUSED_STREAM') : peer.respond(id))),
   );
-  assert.is((await send(server.target, { body: 'b'.repeat(1000), trailers: { 'x-sum': '1' } })).status, 200);
+  assert.equal((await send(server.target, { body: 'b'.repeat(1000), trailers: { 'x-sum': '1' } })).status, 200);
   const [first, last] = [await server.peers[0].message(1), await server.peers[0].message(7)];
-  assert.equal([last.body.length, last.trailers], [1000, { 'x-sum': '1' }]);
-  assert.is(last.headers['x-request-id'], first.headers['x-request-id']);
+  assert.deepEqual([last.body.length, last.trailers], [1000, { 'x-sum': '1' }]);
+  assert.equal(last.headers['x-request-id'], first.headers['x-request-id']);
 });
 
 test('a request refused in mid-upload is sent again from its start', async ({ rawConsumer, rawProducer }) => {
@@ -119,13 +119,13 @@ test('a request refused in mid-upload is sent again from its start', async ({ ra
   await producer.next('DATA');
   await producer.reset(1, 'REFUSED_STREAM').next('HEADERS', 3);
   consumer.data(1, 'second', true);
-  assert.is(`${(await producer.message(3)).body}`, 'first second');
+  assert.equal(`${(await producer.message(3)).body}`, 'first second');
 });
 
 test('a body past the replay limit cannot be sent again', async ({ send, rawProducer }) => {
   const server = await rawProducer(scripted((peer, id) => peer.reset(id, 'REFUSED_STREAM')));
   assertProblem(await send(server.target, { body: 'b'.repeat(1001) }), 504, UNREACHABLE, /REFUSED_STREAM/);
-  assert.is(requestsAt(server).length, 1);
+  assert.equal(requestsAt(server).length, 1);
 });
 
 test('at GOAWAY, the request before its id finishes, and the one after it is sent anew', async (context) => {
@@ -136,13 +136,13 @@ test('at GOAWAY, the request before its id finishes, and the one after it is sen
   await leaving.message(3);
   leaving.goaway(1);
   const fresh = await server.accept();
-  assert.is(`${(await fresh.message(1)).body}`, 'body 3');
+  assert.equal(`${(await fresh.message(1)).body}`, 'body 3');
   fresh.respond(1, 200, 'from the new');
   leaving.respond(1, 200, 'from the old');
-  assert.is(`${(await consumer.message(1)).body}`, 'from the old');
-  assert.is(`${(await consumer.message(3)).body}`, 'from the new');
+  assert.equal(`${(await consumer.message(1)).body}`, 'from the old');
+  assert.equal(`${(await consumer.message(3)).body}`, 'from the new');
   await leaving.untilClosed();
-  assert.equal([requestsAt(server).length, await context.proxy.metric('scp_resends_total')], [3, before + 1]);
+  assert.deepEqual([requestsAt(server).length, await context.proxy.metric('scp_resends_total')], [3, before + 1]);
 });
 
 for (const [what, refuse] of Object.entries({
@@ -152,7 +152,7 @@ for (const [what, refuse] of Object.entries({
   test(`a producer that always sends ${what} gets four tries`, async ({ send, rawProducer }) => {
     const server = await rawProducer(scripted(refuse));
     assertProblem(await send(server.target, { body: 'a' }), 504, UNREACHABLE, what);
-    assert.is(requestsAt(server).length, 4);
+    assert.equal(requestsAt(server).length, 4);
   });
 }
 
@@ -169,7 +169,7 @@ test("one consumer's cancellations do not cost another its request at an nghttp2
   }
   await consumer.sync();
   requests[0].stream.respond({ ':status': 204 });
-  assert.is((await bystander).status, 204);
+  assert.equal((await bystander).status, 204);
   await untilIdle(context.proxy);
 });
 

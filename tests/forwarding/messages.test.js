@@ -1,6 +1,6 @@
 // What the proxy changes in a message, and that it changes nothing else.
+import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import * as assert from 'uvu/assert';
 import { GET, POST } from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
 import { assertProblem, canListenOn, proxySuite, TARGET, times, untilIdle } from './setup.js';
@@ -15,26 +15,26 @@ const echo = ({ stream, body }) => {
 
 test('a producer is named by :authority or by Target-apiRoot, which outranks it', async ({ send, producer }) => {
   const [first, second] = [await producer(), await producer()];
-  assert.equal((await send({ ':authority': first.authority, ':path': '/a?b=%2F' })).json, { ok: true });
-  assert.is((await send({ ':authority': first.authority, ...second.target })).status, 200);
-  assert.equal(
+  assert.deepEqual((await send({ ':authority': first.authority, ':path': '/a?b=%2F' })).json, { ok: true });
+  assert.equal((await send({ ':authority': first.authority, ...second.target })).status, 200);
+  assert.deepEqual(
     [first, second].map(({ requests }) => requests.map(({ headers }) => [headers[':authority'], headers[':path']])),
     [[[first.authority, '/a?b=%2F']], [[second.authority, '/']]],
   );
-  assert.is(second.requests[0].headers[TARGET], undefined);
+  assert.equal(second.requests[0].headers[TARGET], undefined);
 });
 
 test('a Target-apiRoot that names the SCP is ignored', async ({ send, producer, proxy }) => {
   const { authority } = await producer();
   for (const own of [proxy.url, 'http://SCP.test']) {
-    assert.is((await send({ ':authority': authority, [TARGET]: own })).status, 200);
+    assert.equal((await send({ ':authority': authority, [TARGET]: own })).status, 200);
   }
 });
 
 ((await canListenOn('::1')) ? test : test.skip)('an IPv6 producer is reached', async ({ send, producer }) => {
   const { target, authority, requests } = await producer(undefined, { host: '::1' });
-  assert.equal([(await send(target)).status, (await send({ ':authority': authority })).status], [200, 200]);
-  assert.is(requests[0].headers[':authority'], authority);
+  assert.deepEqual([(await send(target)).status, (await send({ ':authority': authority })).status], [200, 200]);
+  assert.equal(requests[0].headers[':authority'], authority);
 });
 
 test("our prefix gives way to the producer's, and ck is removed", async ({ send, producer }) => {
@@ -46,23 +46,23 @@ test("our prefix gives way to the producer's, and ck is removed", async ({ send,
     ['', '/scp', '/'],
   ]) {
     await send({ [TARGET]: url + prefix, ':path': sent });
-    assert.is(requests.at(-1).headers[':path'], received);
+    assert.equal(requests.at(-1).headers[':path'], received);
   }
 });
 
 test('Via, x-request-id and x-forwarded-* are added', async ({ send, producer }) => {
   const { target, requests } = await producer();
-  assert.is((await send(target)).headers.via, VIA);
+  assert.equal((await send(target)).headers.via, VIA);
   await send(target);
   const [{ headers }, second] = requests;
-  assert.equal([headers.via, headers['x-forwarded-for'], headers['x-forwarded-proto']], [VIA, '127.0.0.1', 'http']);
+  assert.deepEqual([headers.via, headers['x-forwarded-for'], headers['x-forwarded-proto']], [VIA, '127.0.0.1', 'http']);
   assert.ok(headers['x-request-id'].length > 8 && headers['x-request-id'] !== second.headers['x-request-id']);
 });
 
 test('5,000 requests get as many ids', async ({ send, producer }) => {
   const { target, requests } = await producer();
   for (let batch = 0; batch < 50; batch++) await Promise.all(times(100, () => send(target)));
-  assert.is(new Set(requests.map(({ headers }) => headers['x-request-id'])).size, 5000);
+  assert.equal(new Set(requests.map(({ headers }) => headers['x-request-id'])).size, 5000);
 });
 
 test('a response head that repeats byte for byte is soon sent as references', async ({ rawProducer, rawConsumer }) => {
@@ -72,7 +72,7 @@ test('a response head that repeats byte for byte is soon sent as references', as
     consumer.headers(id, { ...GET, ...producer.target }, true);
     upstream ??= await producer.accept();
     upstream.headers((await upstream.next('HEADERS')).id, { ':status': 200, 'x-same': 'r'.repeat(30) }, true);
-    assert.is((await consumer.message(id)).headers['x-same'], 'r'.repeat(30));
+    assert.equal((await consumer.message(id)).headers['x-same'], 'r'.repeat(30));
   }
   assert.ok(consumer.all('HEADERS', 11)[0].payload.length < 30);
 });
@@ -82,8 +82,8 @@ test('what earlier hops wrote in those is kept', async ({ send, producer }) => {
   const earlier = { 'x-request-id': 'mine', 'x-forwarded-for': '192.0.2.1', 'x-forwarded-proto': 'https' };
   const response = await send({ ...target, ...earlier, via: ['2.0 a', '1.1 b'] });
   const [{ headers }] = requests;
-  assert.equal([headers.via, response.headers.via], [`2.0 a, 1.1 b, ${VIA}`, `2.0 c, ${VIA}`]);
-  assert.equal(
+  assert.deepEqual([headers.via, response.headers.via], [`2.0 a, 1.1 b, ${VIA}`, `2.0 c, ${VIA}`]);
+  assert.deepEqual(
     Object.keys(earlier).map((name) => headers[name]),
     ['mine', '192.0.2.1, 127.0.0.1', 'https'],
   );
@@ -92,8 +92,8 @@ test('what earlier hops wrote in those is kept', async ({ send, producer }) => {
 test('a request that has been here before is a loop', async ({ send, producer }) => {
   const { target, requests } = await producer();
   assertProblem(await send({ ...target, via: '2.0 a, HTTP/2.0 scp-SCP.test' }), 400, 'MSG_LOOP_DETECTED', /Via/);
-  assert.is(requests.length, 0);
-  assert.is((await send({ ...target, via: `${VIA}.example` })).status, 200);
+  assert.equal(requests.length, 0);
+  assert.equal((await send({ ...target, via: `${VIA}.example` })).status, 200);
 });
 
 test('other fields keep their order, repeats and bytes, both ways', async ({ rawConsumer, rawProducer }) => {
@@ -111,10 +111,10 @@ test('other fields keep their order, repeats and bytes, both ways', async ({ raw
   consumer.headers(1, [...Object.entries({ ...GET, ':method': 'PATCH', ...server.target }), ...fields], true);
   const producer = await server.accept();
   const request = await producer.next('HEADERS');
-  assert.equal([request.headers[':method'], relayed(request)], ['PATCH', fields]);
+  assert.deepEqual([request.headers[':method'], relayed(request)], ['PATCH', fields]);
   producer.headers(1, [[':status', 299], ...fields], true);
   const response = await consumer.next('HEADERS');
-  assert.equal([response.headers[':status'], relayed(response)], ['299', fields]);
+  assert.deepEqual([response.headers[':status'], relayed(response)], ['299', fields]);
 });
 
 test('a binary multipart body is relayed byte for byte', async ({ send, producer }) => {
@@ -127,7 +127,7 @@ test('a binary multipart body is relayed byte for byte', async ({ send, producer
   ]);
   const response = await send({ ...target, 'content-type': type, 'content-length': body.length }, { body });
   const [{ headers }] = requests;
-  assert.equal([response.body, headers['content-type'], headers['content-length']], [body, type, `${body.length}`]);
+  assert.deepEqual([response.body, headers['content-type'], headers['content-length']], [body, type, `${body.length}`]);
 });
 
 test('large bodies pass side by side', async ({ send, producer }) => {
@@ -144,7 +144,7 @@ test('interim responses and trailers are relayed', async ({ send, producer }) =>
     stream.on('wantTrailers', () => stream.sendTrailers({ 'x-seen': trailers['x-sum'] })).end('body');
   });
   const { informational, text, trailers } = await send(target, { body: 'a', trailers: { 'x-sum': '97' } });
-  assert.equal([informational[0].link, text, trailers['x-seen']], ['</a>', 'body', '97']);
+  assert.deepEqual([informational[0].link, text, trailers['x-seen']], ['</a>', 'body', '97']);
 });
 
 test("HEAD keeps its content-length, and a producer's error stays its own", async ({ send, producer }) => {
@@ -153,9 +153,9 @@ test("HEAD keeps its content-length, and a producer's error stays its own", asyn
     if (!stream.writableEnded) stream.end('oops');
   });
   const head = await send({ ...target, ':method': 'HEAD' });
-  assert.equal([head.headers['content-length'], head.text, head.rstCode], ['4', '', 0]);
+  assert.deepEqual([head.headers['content-length'], head.text, head.rstCode], ['4', '', 0]);
   const { status, text, headers } = await send(target);
-  assert.equal([status, text, headers.server, headers.via, requests.length], [500, 'oops', 'UDM-1', VIA, 2]);
+  assert.deepEqual([status, text, headers.server, headers.via, requests.length], [500, 'oops', 'UDM-1', VIA, 2]);
 });
 
 test('bodies stream both ways before either has ended', async ({ rawConsumer, rawProducer }) => {
@@ -164,13 +164,13 @@ test('bodies stream both ways before either has ended', async ({ rawConsumer, ra
   const producer = await server.accept();
   await producer.next('HEADERS');
   producer.headers(1, { ':status': 100 });
-  assert.is((await consumer.next('HEADERS')).headers[':status'], '100');
+  assert.equal((await consumer.next('HEADERS')).headers[':status'], '100');
   consumer.data(1, 'ping');
-  assert.is(`${(await producer.next('DATA')).payload}`, 'ping');
+  assert.equal(`${(await producer.next('DATA')).payload}`, 'ping');
   producer.headers(1, { ':status': 200 }).data(1, 'pong', true);
-  assert.is(`${(await consumer.message(1)).body}`, 'pong');
+  assert.equal(`${(await consumer.message(1)).body}`, 'pong');
   consumer.data(1, ' and the rest', true);
-  assert.is(`${(await producer.message(1)).body}`, 'ping and the rest');
+  assert.equal(`${(await producer.message(1)).body}`, 'ping and the rest');
 });
 
 test('a slow consumer holds back its own producer stream, and no other', async (context) => {
@@ -180,10 +180,10 @@ test('a slow consumer holds back its own producer stream, and no other', async (
   });
   const slow = await context.rawConsumer({ settings: { initialWindowSize: 0 } });
   await slow.headers(1, { ...GET, ...target, 'x-size': 6e6 }, true).next('HEADERS');
-  assert.is((await context.send({ ...target, 'x-size': 3e6 })).body.length, 3e6);
+  assert.equal((await context.send({ ...target, 'x-size': 3e6 })).body.length, 3e6);
   assert.ok((await until(() => context.proxy.metric('scp_buffered_bytes'))) < 300_000);
-  assert.not(requests[0].stream.closed);
-  assert.is((await slow.windowUpdate(0, 6e6).windowUpdate(1, 6e6).message(1)).body.length, 6e6);
+  assert.ok(!requests[0].stream.closed);
+  assert.equal((await slow.windowUpdate(0, 6e6).windowUpdate(1, 6e6).message(1)).body.length, 6e6);
 });
 
 test('a slow producer holds back the upload', async ({ rawConsumer, rawProducer, proxy }) => {
@@ -192,9 +192,9 @@ test('a slow producer holds back the upload', async ({ rawConsumer, rawProducer,
   const producer = await server.accept();
   await producer.next('HEADERS');
   await consumer.sync();
-  assert.equal(consumer.all('WINDOW_UPDATE', 1), []);
+  assert.deepEqual(consumer.all('WINDOW_UPDATE', 1), []);
   producer.windowUpdate(1, 60_000);
-  assert.is((await consumer.next('WINDOW_UPDATE', 1)).increment, 60_000);
+  assert.equal((await consumer.next('WINDOW_UPDATE', 1)).increment, 60_000);
   consumer.destroy();
   await untilIdle(proxy);
 });
@@ -204,7 +204,7 @@ test('a request that names no producer, or names one badly, is told so', async (
   for (const value of ['', 'udm.test', 'ftp://udm.test', 'http://a@udm.test', 'http://udm.test:70000', 'http://[x]']) {
     const response = await send({ [TARGET]: value });
     assertProblem(response, 400, 'MANDATORY_IE_INCORRECT', /3gpp-Sbi-Target-apiRoot/);
-    assert.match(response.json.invalidParams[0].param, '3gpp-Sbi-Target-apiRoot');
+    assert.match(response.json.invalidParams[0].param, /3gpp-Sbi-Target-apiRoot/);
   }
   assertProblem(await send({ [TARGET]: ['http://a.test', 'http://b.test'] }), 400, 'MANDATORY_IE_INCORRECT', /one/);
   assertProblem(await send({ ':authority': 'udm.test:0' }), 400, 'MANDATORY_IE_INCORRECT', /:authority/);
@@ -212,7 +212,7 @@ test('a request that names no producer, or names one badly, is told so', async (
 
 test('our own error carries the request id, and no body for HEAD', async ({ send }) => {
   const { status, headers, text, rstCode } = await send({ ':method': 'HEAD', 'x-request-id': 'mine' });
-  assert.equal([status, headers['x-request-id'], text, rstCode], [400, 'mine', '', 0]);
+  assert.deepEqual([status, headers['x-request-id'], text, rstCode], [400, 'mine', '', 0]);
 });
 
 test('CONNECT is not implemented', async ({ send, producer }) => {

@@ -1,5 +1,5 @@
 // Connections to producers, and the names that lead to them.
-import * as assert from 'uvu/assert';
+import assert from 'node:assert/strict';
 import { answerOk } from '../support/producer.js';
 import { until } from '../support/wait.js';
 import { startNameServer } from './name-server.js';
@@ -14,7 +14,7 @@ const SECOND_ADDRESS = '127.0.0.2';
 const twoAddressTest = (await canListenOn(SECOND_ADDRESS)) ? test : test.skip;
 
 const statuses = async (responses) => new Set((await Promise.all(responses)).map(({ status }) => status));
-const allOk = async (responses) => assert.equal(await statuses(responses), new Set([200]));
+const allOk = async (responses) => assert.deepEqual(await statuses(responses), new Set([200]));
 
 function named(name, addresses, { port }) {
   names.records.set(name, addresses);
@@ -24,7 +24,7 @@ function named(name, addresses, { port }) {
 test('requests share one connection while it has room', async ({ send, producer }) => {
   const { target, sessions } = await producer();
   for (let round = 0; round < 3; round++) await allOk(times(4, () => send(target)));
-  assert.is(sessions.length, 1);
+  assert.equal(sessions.length, 1);
 });
 
 for (const [whose, settings, perConnection] of [
@@ -36,7 +36,7 @@ for (const [whose, settings, perConnection] of [
     const responses = times(18, () => context.send(slow.target));
     await until(() => slow.requests.length === 3 * perConnection);
     await until(async () => (await context.proxy.metric('scp_requests_in_flight')) === 18);
-    assert.equal([slow.sessions.length, slow.requests.length], [3, 3 * perConnection]);
+    assert.deepEqual([slow.sessions.length, slow.requests.length], [3, 3 * perConnection]);
     slow.handler = answerOk;
     slow.requests.forEach(answerOk);
     await allOk(responses);
@@ -46,7 +46,7 @@ for (const [whose, settings, perConnection] of [
 test('a connection that has had its share of requests is replaced, and none fails', async ({ send, producer }) => {
   const { target, sessions, requests } = await producer();
   for (let round = 0; round < 30; round++) await allOk(times(3, () => send(target, { body: 'a' })));
-  assert.equal([requests.length, sessions.length], [90, 5]);
+  assert.deepEqual([requests.length, sessions.length], [90, 5]);
   await until(() => sessions.slice(0, 4).every((session) => session.destroyed));
 });
 
@@ -65,13 +65,13 @@ test('a producer that has closed its idle connection is dialled again', async ({
   await allOk([send(target)]);
   await new Promise((resolve) => sessions[0].close(resolve));
   await allOk([send(target)]);
-  assert.is(sessions.length, 2);
+  assert.equal(sessions.length, 2);
 });
 
 test('a name is resolved, and stays the :authority', async ({ send, producer }) => {
   const udm = await producer();
   await allOk([send(named('udm.test', ['127.0.0.1'], udm)), send({ ':authority': `UDM.test:${udm.port}` })]);
-  assert.is(udm.requests[0].headers[':authority'].toLowerCase(), `udm.test:${udm.port}`);
+  assert.equal(udm.requests[0].headers[':authority'].toLowerCase(), `udm.test:${udm.port}`);
 });
 
 test('a name that does not exist is said so, and found once it does', async ({ send, producer }) => {
@@ -90,7 +90,7 @@ test('the last good answer serves new connections while the name server is silen
   await until(() => names.asked.includes('kept.test'));
   const response = await send(named('kept.test', [], second));
   names.silent = false;
-  assert.is(response.status, 200);
+  assert.equal(response.status, 200);
 });
 
 test('100 new names at once are all resolved', async ({ send, producer }) => {

@@ -1,8 +1,8 @@
 // One real proxy for a file of tests, and peers that last for one test.
+import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { connect as connectTcp, createServer } from 'node:net';
 import { suite } from 'uvu';
-import * as assert from 'uvu/assert';
 import { connect, request } from '../support/client.js';
 import { startProducer } from '../support/producer.js';
 import { startProxy } from '../support/proxy.js';
@@ -66,13 +66,14 @@ export function proxySuite(name, config = {}) {
 
 /** Checks that the SCP itself answered, with ProblemDetails. */
 export function assertProblem({ status, headers, text, json }, expectedStatus, cause, detail) {
-  assert.is(status, expectedStatus, text);
-  assert.equal(
+  assert.equal(status, expectedStatus, text);
+  assert.deepEqual(
     [headers['content-type'], headers.server, headers.via],
     ['application/problem+json', 'SCP-scp.test', undefined],
   );
-  assert.equal([json.status, json.cause], [status, cause]);
-  assert.match(json.detail, detail);
+  assert.deepEqual([json.status, json.cause], [status, cause]);
+  if (typeof detail === 'string') assert.ok(json.detail.includes(detail), json.detail);
+  else assert.match(json.detail, detail);
 }
 
 export async function canListenOn(host) {

@@ -1,6 +1,6 @@
 // Conversations of frames, whole and damaged, against both of our ends.
+import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import * as assert from 'uvu/assert';
 import { pattern } from '../http2/ends.js';
 import * as wire from '../support/raw-h2-frames.js';
 import { damaged, edits, inPieces, pieceSizes } from './bytes.js';
@@ -87,9 +87,9 @@ export const properties = {
     const bytes = converse(plan);
     const ours = oursReads(plan.role, [bytes]);
     const theirs = await nghttp2Reads(plan.role, bytes);
-    assert.equal([ours.error, theirs.error], [undefined, undefined]);
-    assert.is(ours.messages.filter((one) => one.ended).length, plan.messages.length);
-    assert.equal(ours.messages.map(content), theirs.messages.map(content));
+    assert.deepEqual([ours.error, theirs.error], [undefined, undefined]);
+    assert.equal(ours.messages.filter((one) => one.ended).length, plan.messages.length);
+    assert.deepEqual(ours.messages.map(content), theirs.messages.map(content));
   }),
 
   'any split of any bytes reads the same, and nothing is thrown or left behind': fc.property(
@@ -98,7 +98,7 @@ export const properties = {
     pieceSizes,
     (plan, damage, sizes) => {
       const bytes = damaged(converse(plan), damage);
-      assert.equal(oursReads(plan.role, inPieces(bytes, sizes)), oursReads(plan.role, [bytes]));
+      assert.deepEqual(oursReads(plan.role, inPieces(bytes, sizes)), oursReads(plan.role, [bytes]));
     },
   ),
 
@@ -111,7 +111,7 @@ export const properties = {
       const theirs = await nghttp2Reads(plan.role, bytes);
       if (ours.error || theirs.error) return;
       for (const one of ours.messages.filter(({ id, ended }) => ended && !theirs.resets.includes(id))) {
-        assert.equal(content(one), content(theirs.messages.find(({ id }) => id === one.id) ?? {}));
+        assert.deepEqual(content(one), content(theirs.messages.find(({ id }) => id === one.id) ?? {}));
       }
     },
   ),

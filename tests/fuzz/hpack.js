@@ -1,7 +1,7 @@
 // Header blocks: our decoder and our checks on fields against nghttp2, and our encoder against hpack.js.
+import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import hpack from 'hpack.js';
-import * as assert from 'uvu/assert';
 import { HpackDecoder } from '../../engine/http2/hpack/decoder.ts';
 import { HpackEncoder } from '../../engine/http2/hpack/encoder.ts';
 import { block, GET, headers, integer } from '../support/raw-h2-frames.js';
@@ -106,7 +106,7 @@ async function assertRelayable(role, fields) {
   // The proxy answers CONNECT itself.
   if (relayed.some((field) => `${field}` === ':method,CONNECT')) return;
   const theirs = await nghttp2Reads(role, headers(1, relayed, true));
-  assert.equal(theirs.messages[0]?.fields?.toSorted(), relayed.toSorted());
+  assert.deepEqual(theirs.messages[0]?.fields?.toSorted(), relayed.toSorted());
 }
 
 export const properties = {
@@ -116,11 +116,11 @@ export const properties = {
       const bytes = Buffer.concat(blocks.map((one, i) => headers(i * 2 + 1, one, true)));
       const ours = oursReads('server', [bytes]);
       const theirs = await nghttp2Reads('server', bytes);
-      assert.is(ours.error !== undefined, theirs.error !== undefined, `${ours.error} against ${theirs.error}`);
+      assert.equal(ours.error !== undefined, theirs.error !== undefined, `${ours.error} against ${theirs.error}`);
       if (ours.error) return;
       for (const { id, fields } of ours.messages) {
         const other = theirs.messages.find((one) => one.id === id);
-        if (other) assert.equal(fields.toSorted(), other.fields.toSorted());
+        if (other) assert.deepEqual(fields.toSorted(), other.fields.toSorted());
       }
     },
   ),
@@ -148,7 +148,7 @@ export const properties = {
         decoder.execute();
         const read = [];
         for (let field; (field = decoder.read());) read.push([field.name, field.value]);
-        assert.equal(read, fields);
+        assert.deepEqual(read, fields);
       }
     },
   ),

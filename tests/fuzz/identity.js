@@ -1,6 +1,6 @@
 // Finding the subscriber in a body or a path, against JSON.parse and URLSearchParams.
+import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import * as assert from 'uvu/assert';
 import { subscriberInBody } from '../../engine/sbi/subscriber-in-body.ts';
 import { subscriberInPath } from '../../engine/sbi/subscriber-in-path.ts';
 import { parseSubscriber } from '../../engine/sbi/subscriber.ts';
@@ -74,8 +74,8 @@ export const properties = {
   'a body, damaged or not, gives what JSON.parse gives': fc.property(json, edits(), (whole, damage) => {
     const body = damaged(whole, damage);
     const [found, expected] = [inBody(body, 'application/json'), expectedIn(body)];
-    if (expected !== undefined) assert.equal(found, expected);
-    assert.equal(found, subscriberInBody(body, 0, body.length, 'application/json', FIELDS));
+    if (expected !== undefined) assert.deepEqual(found, expected);
+    assert.deepEqual(found, subscriberInBody(body, 0, body.length, 'application/json', FIELDS));
   }),
 
   'a multipart body gives what its JSON part gives': fc.property(
@@ -83,8 +83,8 @@ export const properties = {
     edits(),
     edits(1),
     (body, damage, typeDamage) => {
-      assert.equal(inBody(inMultipart(body), MULTIPART), expectedIn(body));
-      assert.type(inBody(damaged(inMultipart(body), damage), damagedText(MULTIPART, typeDamage)), 'object');
+      assert.deepEqual(inBody(inMultipart(body), MULTIPART), expectedIn(body));
+      assert.equal(typeof inBody(damaged(inMultipart(body), damage), damagedText(MULTIPART, typeDamage)), 'object');
     },
   ),
 
@@ -97,8 +97,8 @@ export const properties = {
       const path = `/${segments.join('/')}?${query}`;
       const inQuery = ['supi', 'subscriberId', 'gpsi'].map((name) => new URLSearchParams(query).get(name) ?? '');
       const expected = [...segments.map(decodeURIComponent), ...inQuery].map(parseSubscriber).find(Boolean) ?? null;
-      assert.equal(subscriberInPath(path, 1), expected);
-      assert.type(subscriberInPath(damagedText(path, damage), 1), 'object');
+      assert.deepEqual(subscriberInPath(path, 1), expected);
+      assert.equal(typeof subscriberInPath(damagedText(path, damage), 1), 'object');
     },
   ),
 };

@@ -1,8 +1,8 @@
 // What our ends, and nghttp2 behind node:http2, make of the same bytes. All in memory.
+import assert from 'node:assert/strict';
 import { connect, performServerHandshake } from 'node:http2';
 import { Duplex } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import * as assert from 'uvu/assert';
 import { ByteQueue } from '../../engine/http2/byte-queue.ts';
 import { ClientConnection } from '../../engine/http2/client-connection.ts';
 import { ServerConnection } from '../../engine/http2/server-connection.ts';
@@ -65,13 +65,13 @@ export function oursReads(role, pieces) {
 
   const [error] = end.closes;
   if (error?.cause) throw error.cause;
-  assert.is(end.closes.length, 1, 'the connection closes once');
-  assert.is(connection.streams.size + ByteQueue.heldBytes, 0, 'nothing is left');
+  assert.equal(end.closes.length, 1, 'the connection closes once');
+  assert.equal(connection.streams.size + ByteQueue.heldBytes, 0, 'nothing is left');
   for (const { ended, aborts } of end.requests) {
     assert.ok(aborts.length === 1 || (ended && aborts.length === 0), 'a stream ends or aborts, once');
   }
   const output = Buffer.concat(socket.written).subarray(role === 'client' ? PREFACE.length : 0);
-  assert.is(parseFrames(output).rest.length, 0, 'we write whole frames');
+  assert.equal(parseFrames(output).rest.length, 0, 'we write whole frames');
   return { messages, error: error ? CODES[error.code] : undefined, output };
 }
 

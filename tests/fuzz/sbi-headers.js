@@ -1,7 +1,7 @@
 // The parsers of 3gpp-Sbi headers, on damaged examples and on soups of their syntax.
+import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { validateHeaderValue } from 'node:http';
-import * as assert from 'uvu/assert';
 import { parseApiRoot } from '../../engine/sbi/api-root.ts';
 import { parseRoutingBinding } from '../../engine/sbi/headers/binding.ts';
 import { parseMaxResponseTime, parseSenderTimestamp } from '../../engine/sbi/headers/deadline.ts';
@@ -59,9 +59,10 @@ const within = (number, least, most) => assert.ok(Number.isInteger(number) && nu
 
 export const properties = {
   'no parser throws, and numbers stay in their range': fc.property(header, (text) => {
-    for (const parse of [parseRoutingBinding, parseSelectionInfo, parseNrfUri]) assert.type(parse(text), 'object');
-    for (const parse of [instanceIdIn, nfTypeInUserAgent]) assert.type(parse(text), 'string');
-    assert.type(retry.responseInfoSays(text, 'no-retry') || retry.forbidsRetries(text), 'boolean');
+    for (const parse of [parseRoutingBinding, parseSelectionInfo, parseNrfUri])
+      assert.equal(typeof parse(text), 'object');
+    for (const parse of [instanceIdIn, nfTypeInUserAgent]) assert.equal(typeof parse(text), 'string');
+    assert.equal(typeof (retry.responseInfoSays(text, 'no-retry') || retry.forbidsRetries(text)), 'boolean');
     within(parsePriority(text), -1, 256);
     within(parseMaxForwardHops(text), -1, 99);
     within(parseMaxResponseTime(text), -1, 99_999);
@@ -98,22 +99,22 @@ export const properties = {
     const [ours, url] = [parseApiRoot(text), URL.parse(text)];
     // URL rewrites names that look like numbers; we leave those to the resolver.
     if (ours === null || url === null || /^[\d.]+$/.test(url.hostname)) return;
-    assert.is(ours.host, url.hostname.replace(/^\[|\]$/g, ''));
-    assert.is(ours.port, Number(url.port || (url.protocol === 'https:' ? 443 : 80)));
+    assert.equal(ours.host, url.hostname.replace(/^\[|\]$/g, ''));
+    assert.equal(ours.port, Number(url.port || (url.protocol === 'https:' ? 443 : 80)));
   }),
 
   'a timestamp that we read is the one that Date reads': fc.property(date, edits(1), (time, damage) => {
     const written = time.toUTCString().replace(' GMT', `${time.toISOString().slice(19, 23)} GMT`);
-    assert.is(parseSenderTimestamp(written), time.getTime());
+    assert.equal(parseSenderTimestamp(written), time.getTime());
     const text = damagedText(written, damage);
     const [ours, theirs] = [parseSenderTimestamp(text), Date.parse(text)];
     // Date takes the years below 100 for this century or the last, and knows no leap second.
-    if (!Number.isNaN(ours + theirs) && !/ 00\d\d |:60/.test(text)) assert.is(ours, theirs, text);
+    if (!Number.isNaN(ours + theirs) && !/ 00\d\d |:60/.test(text)) assert.equal(ours, theirs, text);
   }),
 
   'ids and reports come back as they were written': fc.property(id, date, fc.nat(100), (name, time, percent) => {
-    assert.is(instanceIdIn(formatProducerId(name, name)), name.toLowerCase());
+    assert.equal(instanceIdIn(formatProducerId(name, name)), name.toLowerCase());
     const [report] = parseOci(formatOci(time.getTime(), 5, percent, 'scp.test'));
-    assert.equal([report.timestamp, report.percent], [time.setUTCMilliseconds(0), percent]);
+    assert.deepEqual([report.timestamp, report.percent], [time.setUTCMilliseconds(0), percent]);
   }),
 };

@@ -1,7 +1,7 @@
+import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { mock } from 'node:test';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { ByteQueue } from '../../engine/http2/byte-queue.ts';
 import { dropSpareBuffers, shelfFor } from '../../engine/http2/spare-buffers.ts';
 
@@ -27,7 +27,7 @@ test('queues that share spare buffers never see the bytes of another', () => {
     }
     for (const { queue, expected } of queues) assert.ok(queue.buffer.subarray(queue.start, queue.end).equals(expected));
     for (const { queue } of queues) queue.release();
-    assert.is(ByteQueue.heldBytes, 0);
+    assert.equal(ByteQueue.heldBytes, 0);
   };
   fc.assert(fc.property(fc.array(step, { maxLength: 40, size: 'max' }), holds), { seed: 1, numRuns: 100 });
 });
@@ -42,11 +42,11 @@ test('spare buffers are kept up to 128 MiB, and only while they are needed', () 
     return reused.length;
   };
   for (const buffer of made) shelf.give(buffer);
-  assert.is(borrow(200), 128);
+  assert.equal(borrow(200), 128);
   mock.timers.tick(10_000);
   borrow(5);
   mock.timers.tick(10_000);
-  assert.is(borrow(200), 5);
+  assert.equal(borrow(200), 5);
 });
 
 test.run();

@@ -1,5 +1,5 @@
 // Our client against a peer that sends frames one by one.
-import * as assert from 'uvu/assert';
+import assert from 'node:assert/strict';
 import { data, END_HEADERS, frame, GET, headers, POST, settingsPayload, uint32s } from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
 import { assertGoaway, assertReset, clientAndPeer, connectionSuite, elapse, serverAndPeer, times } from './ends.js';
@@ -36,7 +36,7 @@ for (const [fault, frames] of Object.entries(MALFORMED)) {
     const { peer, responses } = await withRequests(2);
     await assertReset(peer.write(frames), 1, 'PROTOCOL_ERROR');
     await peer.respond(3).sync();
-    assert.equal([responses[0].aborts, responses[0].ended, responses[1].ended], [['malformed'], false, true]);
+    assert.deepEqual([responses[0].aborts, responses[0].ended, responses[1].ended], [['malformed'], false, true]);
   });
 }
 
@@ -49,7 +49,7 @@ for (const [fault, frames] of Object.entries({
   test(`${fault} ends the connection`, async () => {
     const { peer, responses } = await withRequests(1);
     await assertGoaway(peer.write(frames), 'PROTOCOL_ERROR');
-    assert.equal(responses[0].aborts, ['disconnected']);
+    assert.deepEqual(responses[0].aborts, ['disconnected']);
   });
 }
 
@@ -58,8 +58,8 @@ test('interim responses, the body and trailers come in order', async () => {
   peer.headers(1, { ':status': 100 }).headers(1, { ':status': 103, link: '</a>' }).headers(1, OK);
   await peer.data(1, 'body').headers(1, { sum: '4' }, true).sync();
   const [{ heads, body, trailers }] = responses;
-  assert.equal(heads, [{ ':status': '100' }, { ':status': '103', link: '</a>' }, { ':status': '200' }]);
-  assert.equal([`${body}`, trailers], ['body', { sum: '4' }]);
+  assert.deepEqual(heads, [{ ':status': '100' }, { ':status': '103', link: '</a>' }, { ':status': '200' }]);
+  assert.deepEqual([`${body}`, trailers], ['body', { sum: '4' }]);
 });
 
 test('content-length stays on HEAD and 304, and is dropped from 204 and 1xx', async () => {
@@ -68,7 +68,7 @@ test('content-length stays on HEAD and 304, and is dropped from 204 and 1xx', as
   const sized = (status) => ({ ':status': status, 'content-length': 9 });
   peer.headers(1, sized(200), true).headers(3, sized(304), true);
   await peer.headers(5, sized(100)).headers(5, sized(204), true).sync();
-  assert.equal(
+  assert.deepEqual(
     responses.flatMap(({ heads }) => heads.map((head) => head['content-length'])),
     ['9', '9', undefined, undefined],
   );
@@ -77,18 +77,18 @@ test('content-length stays on HEAD and 304, and is dropped from 204 and 1xx', as
 
 test("no stream is offered before the server's SETTINGS, and then no more than it allows", async () => {
   const { peer, connection, request } = await clientAndPeer({ waits: false }, { greet: false, ackSettings: false });
-  assert.is(connection.freeStreams, 0);
+  assert.equal(connection.freeStreams, 0);
   await peer.settings({ maxConcurrentStreams: 2 }).sync();
   request();
-  assert.is(connection.freeStreams, 1);
+  assert.equal(connection.freeStreams, 1);
   await peer.settings({ maxConcurrentStreams: 5000 }).sync();
-  assert.is(connection.freeStreams, 99);
+  assert.equal(connection.freeStreams, 99);
 });
 
 test('only REFUSED_STREAM before any response counts as unprocessed', async () => {
   const { peer, responses } = await withRequests(3);
   await peer.reset(1, 'REFUSED_STREAM').reset(3, 'INTERNAL_ERROR').headers(5, OK).reset(5, 'REFUSED_STREAM').sync();
-  assert.equal(
+  assert.deepEqual(
     responses.flatMap(({ aborts }) => aborts),
     ['unprocessed', 'reset', 'reset'],
   );
@@ -97,29 +97,29 @@ test('only REFUSED_STREAM before any response counts as unprocessed', async () =
 test('GOAWAY lets the streams up to its id finish, and calls the rest unprocessed', async () => {
   const { peer, responses, connection, retirements, closes } = await withRequests(3);
   await peer.goaway(2 ** 31 - 1).sync();
-  assert.equal([connection.streams.size, connection.freeStreams > 0], [3, false]);
+  assert.deepEqual([connection.streams.size, connection.freeStreams > 0], [3, false]);
   await peer.goaway(1).respond(1).untilClosed();
-  assert.equal(
+  assert.deepEqual(
     responses.map(({ ended, aborts }) => aborts[0] ?? ended),
     [true, 'unprocessed', 'unprocessed'],
   );
-  assert.equal([retirements.length, closes], [1, [null]]);
+  assert.deepEqual([retirements.length, closes], [1, [null]]);
 });
 
 test('a response that crosses our cancellation is dropped', async () => {
   const { peer, responses } = await withRequests(2);
   responses[0].stream.reset(8);
   await peer.respond(1, 200, 'late').respond(3).sync();
-  assert.equal([responses[0].heads, responses[0].aborts, responses[1].ended], [[], [], true]);
-  assert.is(peer.all('RST_STREAM').length, 1);
+  assert.deepEqual([responses[0].heads, responses[0].aborts, responses[1].ended], [[], [], true]);
+  assert.equal(peer.all('RST_STREAM').length, 1);
 });
 
 test('the connection retires on its last stream id, and closes when that is answered', async () => {
   const { peer, responses, retirements } = await withRequests(3, { firstStreamId: 2 ** 31 - 5 });
-  assert.equal(retirements, ['no stream ids left']);
+  assert.deepEqual(retirements, ['no stream ids left']);
   for (const { id } of peer.all('HEADERS')) peer.respond(id);
   await assertGoaway(peer, 'NO_ERROR');
-  assert.is(peer.all('HEADERS').at(-1).id, 2 ** 31 - 1);
+  assert.equal(peer.all('HEADERS').at(-1).id, 2 ** 31 - 1);
   assert.ok(responses.every(({ ended }) => ended));
 });
 
@@ -129,9 +129,9 @@ test("the connection retires before cancellations reach nghttp2's limit", async 
   cancel(500);
   elapse(10_000, connection);
   cancel(300);
-  assert.equal(retirements, []);
+  assert.deepEqual(retirements, []);
   cancel(1);
-  assert.equal(retirements, ['many resets sent']);
+  assert.deepEqual(retirements, ['many resets sent']);
 });
 
 test('a silent server is pinged, and given up when it stops answering', async () => {
@@ -143,10 +143,10 @@ test('a silent server is pinged, and given up when it stops answering', async ()
   peer.ackPings = false;
   elapse(5001, connection);
   await until(() => pings() === 2);
-  assert.equal(closes, []);
+  assert.deepEqual(closes, []);
   elapse(5001, connection);
   await assertGoaway(peer, 'NO_ERROR', 'PING not answered');
-  assert.equal(responses[0].aborts, ['disconnected']);
+  assert.deepEqual(responses[0].aborts, ['disconnected']);
 });
 
 const HEAD_SENDERS = {
@@ -167,11 +167,11 @@ for (const [role, open] of Object.entries(HEAD_SENDERS)) {
       send(id);
       return [...(await peer.next('HEADERS', id)).block.subarray(0, length)];
     };
-    assert.equal(await startOfBlock(1, 1), [0x20]);
+    assert.deepEqual(await startOfBlock(1, 1), [0x20]);
     await peer.settings({ headerTableSize: 4096 }).sync();
-    assert.equal(await startOfBlock(3, 3), [0x3f, 0xe1, 0x1f]);
+    assert.deepEqual(await startOfBlock(3, 3), [0x3f, 0xe1, 0x1f]);
     await peer.settings({ headerTableSize: 0 }).settings({ headerTableSize: 4096 }).sync();
-    assert.equal(await startOfBlock(5, 4), [0x20, 0x3f, 0xe1, 0x1f]);
+    assert.deepEqual(await startOfBlock(5, 4), [0x20, 0x3f, 0xe1, 0x1f]);
     assert.ok((await startOfBlock(7, 1))[0] >= 0x80);
   });
 }

@@ -1,9 +1,9 @@
 // Our two ends of a connection on real sockets, with handlers that record what they hear.
+import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { connect as connectTls, createServer as createTlsServer } from 'node:tls';
 import { suite } from 'uvu';
-import * as assert from 'uvu/assert';
 import { ByteQueue } from '../../engine/http2/byte-queue.ts';
 import { ClientConnection } from '../../engine/http2/client-connection.ts';
 import { clock } from '../../engine/http2/clock.ts';
@@ -44,7 +44,7 @@ export function connectionSuite(name) {
   const test = suite(name);
   test.after.each(async () => {
     while (cleanups.length > 0) await cleanups.pop()();
-    assert.is(ByteQueue.heldBytes, 0);
+    assert.equal(ByteQueue.heldBytes, 0);
   });
   return test;
 }
@@ -199,12 +199,12 @@ export async function clientAndPeer(options, peerOptions) {
 
 export async function assertGoaway(peer, code, reason) {
   const goaway = await peer.next('GOAWAY');
-  assert.is(goaway.code, code);
-  if (reason !== undefined) assert.is(goaway.reason, reason);
+  assert.equal(goaway.code, code);
+  if (reason !== undefined) assert.equal(goaway.reason, reason);
   await peer.untilClosed();
 }
 
-export const assertReset = async (peer, id, code) => assert.is((await peer.next('RST_STREAM', id)).code, code);
+export const assertReset = async (peer, id, code) => assert.equal((await peer.next('RST_STREAM', id)).code, code);
 
 export { times };
 

@@ -1,5 +1,5 @@
 // Each budget and time-out of a connection, at its limit and past it. The clock stands still unless a test moves it.
-import * as assert from 'uvu/assert';
+import assert from 'node:assert/strict';
 import * as wire from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
 import { assertGoaway, clientAndPeer, connectionSuite, echo, elapse, pattern, serverAndPeer, times } from './ends.js';
@@ -71,7 +71,7 @@ test('cancelling after 250 ms is free', async () => {
   await flooder(peer, (id) => headers(id, GET_BLOCK, true))(3000).sync();
   elapse(250, connection);
   await flooder(peer, (id) => reset(id))(3000).sync();
-  assert.is(connection.streams.size, 0);
+  assert.equal(connection.streams.size, 0);
 });
 
 test('no lifetime count ends a busy connection: 200,000 requests, two in three cancelled or malformed', async () => {
@@ -89,14 +89,14 @@ test('no lifetime count ends a busy connection: 200,000 requests, two in three c
     connection.receive(round, round.length);
     requests.length = 0;
   }
-  assert.equal([closes, connection.streams.size, connection.budgets.finishedRequests], [[], 0, 66_667]);
+  assert.deepEqual([closes, connection.streams.size, connection.budgets.finishedRequests], [[], 0, 66_667]);
 });
 
 test('a download may be acknowledged with WINDOW_UPDATE and PING frame by frame', async () => {
   const onFrame = ({ type, id }) => type === 'DATA' && peer.windowUpdate(id, 10).windowUpdate(0, 10).write(PING);
   const onEnd = (request) => request.answer(pattern(12_000));
   const { peer } = await serverAndPeer({ onEnd }, { onFrame, settings: { initialWindowSize: 10 } });
-  assert.is((await peer.headers(1, GET, true).message(1)).body.length, 12_000);
+  assert.equal((await peer.headers(1, GET, true).message(1)).body.length, 12_000);
 });
 
 test('a new initial window is charged by the streams that it touches', async () => {
@@ -147,7 +147,7 @@ for (const [what, start] of Object.entries({
       const expected = socket.bytesRead + bytes.length;
       peer.write(bytes);
       await until(() => socket.bytesRead === expected);
-      assert.equal(closes, []);
+      assert.deepEqual(closes, []);
       elapse(pauseMs, connection);
     }
     await assertCalmed(peer, 'frame or header block not finished');
@@ -158,7 +158,7 @@ test('a peer that never greets is dropped, even if it keeps its side open', asyn
   const { peer, connection, socket } = await serverAndPeer({}, { greet: false, ackSettings: false });
   peer.socket.allowHalfOpen = true;
   elapse(30_001, connection);
-  assert.is((await peer.next('GOAWAY')).code, 'SETTINGS_TIMEOUT');
+  assert.equal((await peer.next('GOAWAY')).code, 'SETTINGS_TIMEOUT');
   elapse(1001, connection);
   assert.ok(socket.destroyed);
 });
@@ -169,10 +169,10 @@ test('requests keep a connection from the idle time-out, and PING does not', asy
   elapse(5000, connection);
   elapse(999, connection);
   await peer.sync();
-  assert.equal(peer.all('GOAWAY'), []);
+  assert.deepEqual(peer.all('GOAWAY'), []);
   elapse(2, connection);
   await peer.untilClosed();
-  assert.equal(closes, [null]);
+  assert.deepEqual(closes, [null]);
 });
 
 async function unreadServer() {
@@ -193,7 +193,7 @@ test('a peer that reads no answers is not read either, until it does', async () 
 test('a peer that reads no answers is dropped after the stall time-out', async () => {
   const { connection, socket, closes } = await unreadServer();
   elapse(30_001, connection);
-  assert.is(closes[0].message, 'peer does not read');
+  assert.equal(closes[0].message, 'peer does not read');
   elapse(1001, connection);
   assert.ok(socket.destroyed);
 });

@@ -1,6 +1,6 @@
+import assert from 'node:assert/strict';
 import hpack from 'hpack.js';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { Flaw } from '../../engine/http2/field.ts';
 import { HpackDecoder } from '../../engine/http2/hpack/decoder.ts';
 import { HpackEncoder } from '../../engine/http2/hpack/encoder.ts';
@@ -36,14 +36,14 @@ test('a value has the same flaws with Huffman coding as without, wherever its od
     encoder.encodeStr([...Buffer.from(text, 'latin1')], coded);
     return decode([[0x04], ...encoder.render()])[0].flaws;
   };
-  assert.equal(
+  assert.deepEqual(
     ['/ab', '/a b', '/a\nb', '/ab '].map((text) => flawsOf(text, true)),
     [0, Flaw.spaced, Flaw.illegal, Flaw.spaced | Flaw.illegal],
   );
   for (let byte = 0; byte < 256; byte++) {
     for (let at = 0; at <= 8; at++) {
       const text = '0'.repeat(at) + String.fromCharCode(byte) + '0'.repeat(8 - at);
-      assert.is(flawsOf(text, true), flawsOf(text, false), `byte ${byte} at ${at}`);
+      assert.equal(flawsOf(text, true), flawsOf(text, false), `byte ${byte} at ${at}`);
     }
   }
 });
@@ -72,12 +72,12 @@ for (const [fault, parts] of Object.entries({
 test('the table holds 128 of the smallest entries', () => {
   const decoder = new HpackDecoder();
   decode(Array(300).fill(literal('', '', 0x40)), decoder);
-  assert.is(decode([integer(0x80, 7, 61 + 128)], decoder).length, 1);
+  assert.equal(decode([integer(0x80, 7, 61 + 128)], decoder).length, 1);
   assert.throws(() => decode([integer(0x80, 7, 61 + 129)], decoder), /no such table entry/);
 });
 
 test('a field enters our table once it has repeated', () => {
-  assert.equal(relayed(literal('x-often', 'same')), [0, 0, 0, 0x40, 0xb0, 0xb0]);
+  assert.deepEqual(relayed(literal('x-often', 'same')), [0, 0, 0, 0x40, 0xb0, 0xb0]);
 });
 
 test('a thousand fields that each come rarely do not push out one that comes every time', () => {
@@ -91,14 +91,14 @@ test('a thousand fields that each come rarely do not push out one that comes eve
     const middle = encoder.encode(target, 0, sent[0]);
     if (middle > 2) speltOut++;
     const read = decode([target.subarray(0, encoder.encode(target, middle, sent[1]))], decoder);
-    assert.is(`${read.map(({ value }) => value)}`, `${sent.map(({ value }) => value)}`);
+    assert.equal(`${read.map(({ value }) => value)}`, `${sent.map(({ value }) => value)}`);
   }
   assert.ok(speltOut < 400, `${speltOut} times`);
 });
 
 test('credentials, and fields that the sender marked so, are never indexed', () => {
   for (const line of [literal('authorization', 'Bearer a', 0x40), literal('x-private', 'b', 0x10)]) {
-    assert.equal(relayed(line), Array(6).fill(0x10));
+    assert.deepEqual(relayed(line), Array(6).fill(0x10));
   }
 });
 

@@ -1,7 +1,7 @@
 // Both of our ends against nghttp2, through node:http2, in the clear and over mutual TLS.
+import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createSecureServer, createServer } from 'node:http2';
-import * as assert from 'uvu/assert';
 import { makeCertificates } from '../support/certificates.js';
 import { connect, request } from '../support/client.js';
 import { GET, POST } from '../support/raw-h2.js';
@@ -68,12 +68,12 @@ for (const secure of [false, true]) {
     const pending = times(20, (i) => request(session, {}, { body: `body ${i}` }));
     await until(() => server.requests.length > 0);
     server.connection.drain();
-    assert.equal(
+    assert.deepEqual(
       (await Promise.all(pending)).map((response) => response.text),
       times(20, (i) => `body ${i}`),
     );
     await until(() => server.socket.destroyed);
-    assert.equal(server.closes, [null]);
+    assert.deepEqual(server.closes, [null]);
   });
 
   for (const headerTableSize of secure ? [4096] : [0, 256, 4096, 65_536]) {
@@ -83,7 +83,7 @@ for (const secure of [false, true]) {
       for (let i = 0; i < 120; i++) {
         if (i === 80) for (const size of [0, 4096]) await changeTable(session, size);
         const fields = { ...varied(i), ...(i === 50 && { 'x-large': '~'.repeat(40_000) }) };
-        assert.equal(custom((await request(session, fields)).headers), fields);
+        assert.deepEqual(custom((await request(session, fields)).headers), fields);
       }
     });
 
@@ -94,7 +94,7 @@ for (const secure of [false, true]) {
         const responses = times(50, (i) => client.request({ ...GET, ...varied(i) }));
         for (const [i, response] of responses.entries()) {
           await response.settled();
-          assert.equal(custom(response.heads[0]), varied(i));
+          assert.deepEqual(custom(response.heads[0]), varied(i));
         }
       }
     });

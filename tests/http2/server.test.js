@@ -1,5 +1,5 @@
 // Our server against a peer that sends frames one by one.
-import * as assert from 'uvu/assert';
+import assert from 'node:assert/strict';
 import * as wire from '../support/raw-h2.js';
 import { until } from '../support/wait.js';
 import { assertGoaway, assertReset, connectionSuite, echo, elapse, pattern, serverAndPeer, times } from './ends.js';
@@ -46,7 +46,7 @@ for (const [code, faults] of Object.entries(CONNECTION_FAULTS)) {
     test(`${fault} ends the connection with ${code}`, async () => {
       const { peer, closes } = await serverAndPeer();
       await assertGoaway(peer.write(frames), code);
-      assert.is(closes.length, 1);
+      assert.equal(closes.length, 1);
     });
   }
 }
@@ -98,8 +98,8 @@ for (const [fault, frames] of Object.entries(MALFORMED)) {
   test(`a request with ${fault} is reset, and the next one served`, async () => {
     const { peer } = await serverAndPeer({ onEnd: echo });
     await assertReset(peer.write(frames), 1, 'PROTOCOL_ERROR');
-    assert.is((await peer.headers(3, GET, true).message(3)).headers[':status'], '200');
-    assert.equal(peer.all('HEADERS', 1), []);
+    assert.equal((await peer.headers(3, GET, true).message(3)).headers[':status'], '200');
+    assert.deepEqual(peer.all('HEADERS', 1), []);
   });
 }
 
@@ -112,13 +112,13 @@ test('tabs, high bytes and empty values pass, and a repeated content-length is k
     ['content-length', '0'],
   ];
   await peer.write(getWith(...fields, ['content-length', 0])).sync();
-  assert.equal(requests[0].fields.slice(4), fields);
+  assert.deepEqual(requests[0].fields.slice(4), fields);
 });
 
 test('host stands in for :authority', async () => {
   const { peer, requests } = await serverAndPeer();
   await peer.write(get({ ':authority': undefined, host: 'udm.test' })).sync();
-  assert.is(requests[0].head.authority.value, 'udm.test');
+  assert.equal(requests[0].head.authority.value, 'udm.test');
 });
 
 test('padding, priority, CONTINUATION and unknown frames do not show in the request', async () => {
@@ -127,21 +127,21 @@ test('padding, priority, CONTINUATION and unknown frames do not show in the requ
   peer.send('HEADERS', PADDED | wire.PRIORITY, 1, wire.padded([0, 0, 0, 0, 1, ...bytes.subarray(0, 7)], 9));
   peer.send('CONTINUATION', 0, 1).send('CONTINUATION', END_HEADERS, 1, bytes.subarray(7));
   peer.send(0x42, 0xff, 1, 'extension').send('DATA', PADDED, 1, wire.padded('hi', 200)).headers(1, { sum: '1' }, true);
-  assert.is(`${(await peer.message(1)).body}`, 'hi');
-  assert.equal([requests[0].heads[0], requests[0].trailers], [{ ...POST, 'content-length': '2' }, { sum: '1' }]);
+  assert.equal(`${(await peer.message(1)).body}`, 'hi');
+  assert.deepEqual([requests[0].heads[0], requests[0].trailers], [{ ...POST, 'content-length': '2' }, { sum: '1' }]);
 });
 
 test('a large response head goes out with CONTINUATION', async () => {
   const { peer } = await serverAndPeer({ onEnd: (request) => request.answer('', { a: 'b'.repeat(40_000) }) });
   const head = await peer.headers(1, GET, true).next('HEADERS');
-  assert.equal([head.continuations, head.end, head.headers.a.length], [2, true, 40_000]);
+  assert.deepEqual([head.continuations, head.end, head.headers.a.length], [2, true, 40_000]);
 });
 
 test('DATA after END_STREAM resets that stream alone', async () => {
   const { peer, requests } = await serverAndPeer();
   await assertReset(peer.headers(1, GET, true).send('DATA', END_STREAM, 1, 'late'), 1, 'STREAM_CLOSED');
   await peer.sync();
-  assert.equal(requests[0].aborts, ['malformed']);
+  assert.deepEqual(requests[0].aborts, ['malformed']);
 });
 
 test('a stream past the limit is refused, and its header block still feeds the table', async () => {
@@ -153,29 +153,29 @@ test('a stream past the limit is refused, and its header block still feeds the t
     .reset(1)
     .headers(7, Buffer.concat([block(GET), Buffer.of(0x80 + 62)]), true)
     .sync();
-  assert.equal([requests.length, requests[2].heads[0].kept], [3, 'yes']);
-  assert.is(peer.all('RST_STREAM').length, 1);
+  assert.deepEqual([requests.length, requests[2].heads[0].kept], [3, 'yes']);
+  assert.equal(peer.all('RST_STREAM').length, 1);
 });
 
 test('new settings reach a live connection', async () => {
   const { peer, connection } = await serverAndPeer();
   connection.changeSettings(1, 1000);
-  assert.equal((await peer.next('SETTINGS')).settings, { maxConcurrentStreams: 1, initialWindowSize: 1000 });
+  assert.deepEqual((await peer.next('SETTINGS')).settings, { maxConcurrentStreams: 1, initialWindowSize: 1000 });
   await assertReset(peer.headers(1, GET, true).headers(3, GET, true), 3, 'REFUSED_STREAM');
 });
 
 test('draining takes the requests that were on their way, and refuses later ones', async () => {
   const { peer, connection, requests, closes } = await serverAndPeer({}, { ackPings: false });
   connection.drain();
-  assert.is((await peer.next('GOAWAY')).lastId, 2 ** 31 - 1);
+  assert.equal((await peer.next('GOAWAY')).lastId, 2 ** 31 - 1);
   const ping = await until(() => peer.all('PING').find((one) => !one.ack));
   peer.headers(1, GET, true).send('PING', wire.ACK, 0, ping.payload);
-  assert.is((await peer.next('GOAWAY')).lastId, 1);
+  assert.equal((await peer.next('GOAWAY')).lastId, 1);
   await assertReset(peer.headers(3, GET, true), 3, 'REFUSED_STREAM');
   requests[0].answer('done');
-  assert.is(`${(await peer.message(1)).body}`, 'done');
+  assert.equal(`${(await peer.message(1)).body}`, 'done');
   await peer.untilClosed();
-  assert.equal(closes, [null]);
+  assert.deepEqual(closes, [null]);
 });
 
 test('draining ends although the peer ignores PING', async () => {
@@ -183,7 +183,7 @@ test('draining ends although the peer ignores PING', async () => {
   connection.drain();
   elapse(2001, connection);
   await peer.untilClosed();
-  assert.is(peer.all('GOAWAY').at(-1).lastId, 0);
+  assert.equal(peer.all('GOAWAY').at(-1).lastId, 0);
 });
 
 test('a request that was answered early may upload for a second more', async () => {
@@ -193,7 +193,7 @@ test('a request that was answered early may upload for a second more', async () 
   requests[0].stream.detach();
   elapse(999, connection);
   await peer.data(1, 'more').sync();
-  assert.equal(peer.all('RST_STREAM'), []);
+  assert.deepEqual(peer.all('RST_STREAM'), []);
   elapse(2, connection);
   await assertReset(peer, 1, 'NO_ERROR');
 });
@@ -203,7 +203,7 @@ test('losing the socket aborts each open stream once', async () => {
   await peer.write(times(50, (i) => headers(i * 2 + 1, POST))).sync();
   peer.destroy();
   await until(() => closes.length > 0);
-  assert.equal(
+  assert.deepEqual(
     requests.flatMap((request) => request.aborts),
     times(50, () => 'disconnected'),
   );

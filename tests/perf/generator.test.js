@@ -1,9 +1,9 @@
+import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { connect, constants, createServer } from 'node:http2';
 import { createServer as createHttp1Server } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { startCannedProducer } from '../../perf/load/canned-producer.ts';
 import { Generator } from '../../perf/load/generator.ts';
 import { fieldsOf } from '../../perf/load/hpack.ts';
@@ -33,15 +33,15 @@ test('changing headers and bodies arrive as written, through many turns of the t
   const handle = (stream, headers, body) => (seen.push({ headers, body }), ok(stream));
   using rig = await connected({ script: scriptOf(policyCreations()), handle });
   const { total } = await rig.generator.run({ streams: 32 }, { requests: 500 });
-  assert.equal([total.succeeded, total.failed], [seen.length, 0]);
+  assert.deepEqual([total.succeeded, total.failed], [seen.length, 0]);
   assert.ok(seen.length >= 500);
   for (const [index, { headers, body }] of seen.entries()) {
-    assert.is(body.length, 1024);
-    assert.is(headers['3gpp-sbi-correlation-info'], JSON.parse(body).supi);
-    assert.is(headers['3gpp-sbi-discovery-target-nf-type'], 'PCF');
+    assert.equal(body.length, 1024);
+    assert.equal(headers['3gpp-sbi-correlation-info'], JSON.parse(body).supi);
+    assert.equal(headers['3gpp-sbi-discovery-target-nf-type'], 'PCF');
     const timestamp = headers['3gpp-sbi-sender-timestamp'];
     assert.match(timestamp, /^\w{3}, \d\d \w{3} \d{4} \d\d:\d\d:\d\d\.\d{3} GMT$/);
-    assert.is.not(timestamp, seen[index - 1]?.headers['3gpp-sbi-sender-timestamp']);
+    assert.notEqual(timestamp, seen[index - 1]?.headers['3gpp-sbi-sender-timestamp']);
   }
 });
 
@@ -63,8 +63,8 @@ test('each status and Location reaches its own request, however the header block
     statusOf(serial),
     `http://nf.test/${serial}`,
   ]);
-  assert.equal(answers, expected);
-  assert.is(total.refusals.get(503), expected.filter(([status]) => status === 503).length);
+  assert.deepEqual(answers, expected);
+  assert.equal(total.refusals.get(503), expected.filter(([status]) => status === 503).length);
 });
 
 test('a reset stream and a lost connection count as unanswered, and the generator connects again', async () => {
@@ -78,7 +78,7 @@ test('a reset stream and a lost connection count as unanswered, and the generato
   rig.generator.start({ streams: 1 });
   await until(() => served > 0);
   const { total } = await rig.generator.stop();
-  assert.equal([total.unanswered, total.succeeded], [2, served]);
+  assert.deepEqual([total.unanswered, total.succeeded], [2, served]);
   assert.throws(() => total.requireSuccess(), /2 unanswered/);
 });
 
@@ -102,7 +102,7 @@ test('an open loop charges a stall to every request that fell due during it', as
   const { total, unsent } = await stopping;
   // Timed from when they were sent, all but the first would have taken no time.
   assert.ok(total.latency.p50Ms > STALL_MS - 30, `${total.latency.p50Ms} ms`);
-  assert.is(total.succeeded, 20);
+  assert.equal(total.succeeded, 20);
   assert.ok(unsent > STALL_MS - 30, `${unsent} unsent`);
 });
 
@@ -111,7 +111,7 @@ test('the canned producer answers nghttp2, also past the connection window', asy
   const client = connect(producer.apiRoot);
   const bodies = await Promise.all(Array.from({ length: 50 }, () => json(client.request())));
   client.destroy();
-  assert.equal(bodies, Array(50).fill(JSON.parse(jsonOfSize(10_000))));
+  assert.deepEqual(bodies, Array(50).fill(JSON.parse(jsonOfSize(10_000))));
 });
 
 test('a server that speaks another protocol is named as such', async () => {

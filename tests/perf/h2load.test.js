@@ -1,5 +1,5 @@
+import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { readSummary } from '../../perf/load/h2load.ts';
 import { median, quantile } from '../../perf/report/statistics.ts';
 
@@ -10,7 +10,7 @@ status codes: ${succeeded - redirected} 2xx, ${redirected} 3xx, 0 4xx, ${refused
 `;
 
 test('a clean run gives its count and rate', () => {
-  assert.equal(readSummary(summary({})), { requests: 100, requestsPerSecond: 5000.5 });
+  assert.deepEqual(readSummary(summary({})), { requests: 100, requestsPerSecond: 5000.5 });
 });
 
 test('anything but 2xx answers spoils the run', () => {
@@ -21,9 +21,9 @@ test('anything but 2xx answers spoils the run', () => {
 });
 
 test('quantiles sort by value and interpolate', () => {
-  assert.is(median([100, 9, 20]), 20);
-  assert.is(median([4, 1, 2, 10]), 3);
-  assert.is(quantile([7], 0.99), 7);
+  assert.equal(median([100, 9, 20]), 20);
+  assert.equal(median([4, 1, 2, 10]), 3);
+  assert.equal(quantile([7], 0.99), 7);
 });
 
 test.run();

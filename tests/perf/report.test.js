@@ -1,5 +1,5 @@
+import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { limitOf } from '../../perf/load/measure.ts';
 import { compareWithBaseline, readBaseline } from '../../perf/report/baseline.ts';
 import { htmlReport } from '../../perf/report/html.ts';
@@ -21,9 +21,9 @@ function regressions(before, ...now) {
 
 test('a figure regresses when it is worse by more than the tolerance, in its own direction', () => {
   const before = row({ cpuMicroseconds: 10, requestsPerSecond: 1000 });
-  assert.equal(regressions(before, row({ cpuMicroseconds: 11.9, requestsPerSecond: 801 })), []);
-  assert.equal(regressions(before, row({ cpuMicroseconds: 1, requestsPerSecond: 9000 })), []);
-  assert.equal(regressions(before, row({ cpuMicroseconds: 12.1, requestsPerSecond: 799 })), [
+  assert.deepEqual(regressions(before, row({ cpuMicroseconds: 11.9, requestsPerSecond: 801 })), []);
+  assert.deepEqual(regressions(before, row({ cpuMicroseconds: 1, requestsPerSecond: 9000 })), []);
+  assert.deepEqual(regressions(before, row({ cpuMicroseconds: 12.1, requestsPerSecond: 799 })), [
     'sizes, size 1 KiB, CPU µs/request (was 10.00)',
     'sizes, size 1 KiB, requests/s (was 1,000)',
   ]);
@@ -31,14 +31,14 @@ test('a figure regresses when it is worse by more than the tolerance, in its own
 
 test("noise, and a rate that was the generator's in both runs, are no regression", () => {
   const held = (requestsPerSecond, p99Ms, limit = 'generator') => row({ requestsPerSecond, p99Ms, limit });
-  assert.equal(regressions(held(1000, 1), held(500, 3)), []);
-  assert.is(regressions(held(1000, 1), held(500, 3, 'proxy')).length, 1);
+  assert.deepEqual(regressions(held(1000, 1), held(500, 3)), []);
+  assert.equal(regressions(held(1000, 1), held(500, 3, 'proxy')).length, 1);
 });
 
 test('a row that is gone regresses, and a baseline with nothing in common does not pass', () => {
-  assert.equal(regressions(row({ cpuMicroseconds: 1 })), ['sizes, size 1 KiB']);
+  assert.deepEqual(regressions(row({ cpuMicroseconds: 1 })), ['sizes, size 1 KiB']);
   const peer = (cpuMicroseconds) => row({ cpuMicroseconds }, { informative: true });
-  assert.equal(regressions(peer(1), peer(9)), ['figures in both runs']);
+  assert.deepEqual(regressions(peer(1), peer(9)), ['figures in both runs']);
 });
 
 test('a file that is no baseline is refused by name', () => {
@@ -49,41 +49,41 @@ test('a file that is no baseline is refused by name', () => {
 
 test('a missed goal does not fail a run, and a failed check does', () => {
   const check = atLeast('speed', 1, 2, '×');
-  assert.equal([hasFailed({ checks: [goal(check)] }), hasFailed({ checks: [check] })], [false, true]);
+  assert.deepEqual([hasFailed({ checks: [goal(check)] }), hasFailed({ checks: [check] })], [false, true]);
 });
 
 test('the limit is named, and a report warns when it was the generator', () => {
   const limit = (busyPercent, loadPercent, pace) => limitOf({ busyPercent, loadPercent, requestsPerSecond: 1 }, pace);
-  assert.equal(
+  assert.deepEqual(
     [limit(98, 99), limit(60, 99), limit(60, 50, { rate: 1 }), limit(60, 50, { rate: 2 })],
     ['proxy', 'generator', 'offered rate', 'round trips'],
   );
   assert.match(
     formatSection(sectionOf(row({ limit: 'generator' })), 'text'),
-    'not the proxy, was the limit in one row',
+    /not the proxy, was the limit in one row/,
   );
-  assert.not.match(formatSection(sectionOf(row({ limit: 'proxy' })), 'text'), 'generator');
+  assert.doesNotMatch(formatSection(sectionOf(row({ limit: 'proxy' })), 'text'), /generator/);
 });
 
 test('the HTML report shows text as text, and plots around missing figures', () => {
   const section = sectionOf({ name: '<b>', cells: { p99Ms: NaN } }, row({ p99Ms: 2 }));
   const plots = [false, true].map((bars) => plotOf('<b>', section.tables[0], ['p99Ms'], bars));
   const html = htmlReport(resultsOf({ ...section, plots, notes: ['<b>'] }));
-  assert.not.match(html, /<b>|NaN|<script/);
-  assert.is(html.match(/<circle/g).length, 1);
-  assert.is(html.match(/<svg/g).length, 2);
+  assert.doesNotMatch(html, /<b>|NaN|<script/);
+  assert.equal(html.match(/<circle/g).length, 1);
+  assert.equal(html.match(/<svg/g).length, 2);
 });
 
 test('memory is flat despite warm-up and a sawtooth, and not with a leak', () => {
   const flat = (at) => flatMemory(Array.from({ length: 90 }, (_, time) => ({ residentMiB: at(time) }))).met;
   assert.ok(flat((time) => Math.min(time * 10, 150) + (time % 5) * 8));
-  assert.not.ok(flat((time) => 150 + time));
+  assert.ok(!flat((time) => 150 + time));
 });
 
 test('the load keeps off the cores of the proxy while there are enough', () => {
-  assert.equal(splitCores(1, [0, 1]), { proxy: [1], load: [0] });
-  assert.equal(splitCores(2, [0, 1, 2, 3, 4, 5]), { proxy: [4, 5], load: [0, 1] });
-  assert.equal(splitCores(2, [0, 1]), { proxy: [0, 1], load: [0, 1] });
+  assert.deepEqual(splitCores(1, [0, 1]), { proxy: [1], load: [0] });
+  assert.deepEqual(splitCores(2, [0, 1, 2, 3, 4, 5]), { proxy: [4, 5], load: [0, 1] });
+  assert.deepEqual(splitCores(2, [0, 1]), { proxy: [0, 1], load: [0, 1] });
 });
 
 test('each subscriber has one UDM among 1,000, and every UDM has subscribers', () => {
@@ -93,7 +93,7 @@ test('each subscriber has one UDM among 1,000, and every UDM has subscribers', (
     return profiles.filter(({ udmInfo }) => udmInfo.supiRanges.some(({ start, end }) => start <= imsi && imsi <= end));
   });
   assert.ok(owners.every(({ length }) => length === 1));
-  assert.is(new Set(owners.flat()).size, 1000);
+  assert.equal(new Set(owners.flat()).size, 1000);
 });
 
 test.run();

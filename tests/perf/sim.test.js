@@ -1,5 +1,5 @@
+import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { SimClient } from '../../perf/sim/client.ts';
 import { startCore } from '../../perf/sim/core.ts';
 import { supiOf } from '../../perf/sim/profile.ts';
@@ -24,32 +24,32 @@ test('the producers answer every request of a session', async () => {
     statuses.push(answer.status);
     return answer;
   }, supiOf(7));
-  assert.equal(statuses, [201, 200, 200, 201, 200, 200, 201, 200, 201, 201, 200, 200, 204, 204, 204, 204]);
+  assert.deepEqual(statuses, [201, 200, 200, 201, 200, 200, 201, 200, 201, 201, 200, 200, 204, 204, 204, 204]);
 });
 
 test('a producer fails as told, and comes back on its port', async () => {
   const udm = nf('udm-east-1');
   const { apiRoot } = udm;
   await udm.become('failing');
-  assert.is((await request(apiRoot, AM_DATA)).status, 503);
+  assert.equal((await request(apiRoot, AM_DATA)).status, 503);
   await udm.become('down');
-  assert.is((await request(apiRoot, AM_DATA)).status, undefined);
+  assert.equal((await request(apiRoot, AM_DATA)).status, undefined);
   await udm.become('healthy');
-  assert.is((await request(apiRoot, AM_DATA)).headers['x-simulated-nf'], 'udm-east-1');
-  assert.is((await request(apiRoot, { ':path': '/nausf-auth/v1/x' })).status, 400);
-  assert.is((await request(apiRoot, AM_DATA, { body: '{' })).json.cause, 'INVALID_MSG_FORMAT');
+  assert.equal((await request(apiRoot, AM_DATA)).headers['x-simulated-nf'], 'udm-east-1');
+  assert.equal((await request(apiRoot, { ':path': '/nausf-auth/v1/x' })).status, 400);
+  assert.equal((await request(apiRoot, AM_DATA, { body: '{' })).json.cause, 'INVALID_MSG_FORMAT');
 });
 
 test('the NRF discovers by type and service', async () => {
   const discover = async (query) =>
     (await request(core.nrf.apiRoot, { ':path': `/nnrf-disc/v1/nf-instances?${query}` })).json;
   const { nfInstances } = await discover('target-nf-type=PCF&service-names=npcf-smpolicycontrol');
-  assert.equal(
+  assert.deepEqual(
     nfInstances.map((profile) => profile.nfInstanceName),
     ['pcf-east-1', 'pcf-west-1'],
   );
-  assert.equal((await discover('target-nf-type=PCF&service-names=nudm-sdm')).nfInstances, []);
-  assert.is((await discover('')).status, 400);
+  assert.deepEqual((await discover('target-nf-type=PCF&service-names=nudm-sdm')).nfInstances, []);
+  assert.equal((await discover('')).status, 400);
 });
 
 test('the NRF notifies a subscriber of the type that it asked for', async () => {
@@ -57,14 +57,14 @@ test('the NRF notifies a subscriber of the type that it asked for', async () => 
   const subscriber = new SimServer(({ body }) => events.push(body.event) && { status: 204 });
   await subscriber.start();
   const body = JSON.stringify({ nfStatusNotificationUri: `${subscriber.apiRoot}/n`, subscrCond: { nfType: 'CHF' } });
-  assert.is((await request(core.nrf.apiRoot, { ':path': '/nnrf-nfm/v1/subscriptions' }, { body })).status, 201);
+  assert.equal((await request(core.nrf.apiRoot, { ':path': '/nnrf-nfm/v1/subscriptions' }, { body })).status, 201);
   const { profile } = nf('chf-east-1');
   await core.nrf.register(nf('udm-east-1').profile);
   await core.nrf.register({ ...profile, load: 50 });
   await core.nrf.deregister(profile.nfInstanceId);
   await core.nrf.register(profile);
   subscriber.stop();
-  assert.equal(events, ['NF_PROFILE_CHANGED', 'NF_DEREGISTERED', 'NF_REGISTERED']);
+  assert.deepEqual(events, ['NF_PROFILE_CHANGED', 'NF_DEREGISTERED', 'NF_REGISTERED']);
 });
 
 test.run();

@@ -1,5 +1,5 @@
+import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { ProfileError, readProfile } from '../../engine/sbi/nf-profile.ts';
 
 const SDM = { serviceInstanceId: 'sdm-1', serviceName: 'nudm-sdm' };
@@ -9,7 +9,7 @@ const withRange = (range) => ({ udmInfo: { supiRanges: [range] } });
 const service = (nf, own) => read({ ...nf, ...withService(own) }).services[0];
 
 test('a bare profile has no services and serves everyone', () => {
-  assert.equal(read({ nfServices: [], nfServiceList: {}, udmInfoList: {}, locality: null, sNssais: 7 }), {
+  assert.deepEqual(read({ nfServices: [], nfServiceList: {}, udmInfoList: {}, locality: null, sNssais: 7 }), {
     nfInstanceId: 'udm-1',
     nfType: 'UDM',
     locality: undefined,
@@ -28,7 +28,7 @@ test('a bare profile has no services and serves everyone', () => {
 
 test('both service lists are read, without duplicates', () => {
   const { services } = read({ nfServices: [SDM], nfServiceList: { 'sdm-1': SDM, key: { serviceName: 'namf-com' } } });
-  assert.equal(
+  assert.deepEqual(
     services.map((one) => `${one.serviceInstanceId} ${one.serviceName}`),
     ['sdm-1 nudm-sdm', 'key namf-comm'],
   );
@@ -37,7 +37,7 @@ test('both service lists are read, without duplicates', () => {
 test("a service's values beat its NF's", () => {
   const versions = [{ apiVersionInUri: 'v2', apiFullVersion: '2.1.0' }];
   const own = { priority: 0, apiPrefix: 'east/', nfServiceSetIdList: ['SetA'], versions };
-  assert.equal(service({ priority: 5, capacity: 7, load: 9, fqdn: 'UDM.example' }, own), {
+  assert.deepEqual(service({ priority: 5, capacity: 7, load: 9, fqdn: 'UDM.example' }, own), {
     ...SDM,
     scheme: 'http',
     fqdn: 'udm.example',
@@ -59,21 +59,21 @@ test("a service's values beat its NF's", () => {
 });
 
 test('statuses combine', () => {
-  assert.is(service({ nfStatus: 'UNDISCOVERABLE' }, { nfServiceStatus: 'REGISTERED' }).status, 'UNDISCOVERABLE');
-  assert.is(service({ nfStatus: 'CANARY_RELEASE' }, { nfServiceStatus: 'SUSPENDED' }).status, 'SUSPENDED');
-  assert.is(service({}, { nfServiceStatus: 'FUTURE' }).status, 'SUSPENDED');
-  assert.is(service({ canaryRelease: true }, {}).status, 'CANARY_RELEASE');
+  assert.equal(service({ nfStatus: 'UNDISCOVERABLE' }, { nfServiceStatus: 'REGISTERED' }).status, 'UNDISCOVERABLE');
+  assert.equal(service({ nfStatus: 'CANARY_RELEASE' }, { nfServiceStatus: 'SUSPENDED' }).status, 'SUSPENDED');
+  assert.equal(service({}, { nfServiceStatus: 'FUTURE' }).status, 'SUSPENDED');
+  assert.equal(service({ canaryRelease: true }, {}).status, 'CANARY_RELEASE');
 });
 
 test('endpoints follow the address rules', () => {
   const nf = { fqdn: 'nf.example', ipv4Addresses: ['10.0.0.1'], ipv6Addresses: ['FD00:0::1'] };
   const dialled = (...fields) => service(...fields).endpoints.map(({ host, port = '-' }) => `${host} ${port}`);
   const given = { ipv4Address: '10.0.0.2', port: 81 };
-  assert.equal(dialled(nf, { fqdn: 'own.example', ipEndPoints: [given, given] }), ['10.0.0.2 81']);
-  assert.equal(dialled(nf, { fqdn: 'own.example', ipEndPoints: [{ port: 82 }] }), ['own.example 82']);
-  assert.equal(dialled(nf, { ipEndPoints: [{ port: 82 }] }), ['10.0.0.1 82', 'fd00::1 82']);
-  assert.equal(dialled(nf, { scheme: 'https', ipEndPoints: [] }), ['nf.example -']);
-  assert.equal(dialled({}, { ipEndPoints: [{ port: 82 }] }), []);
+  assert.deepEqual(dialled(nf, { fqdn: 'own.example', ipEndPoints: [given, given] }), ['10.0.0.2 81']);
+  assert.deepEqual(dialled(nf, { fqdn: 'own.example', ipEndPoints: [{ port: 82 }] }), ['own.example 82']);
+  assert.deepEqual(dialled(nf, { ipEndPoints: [{ port: 82 }] }), ['10.0.0.1 82', 'fd00::1 82']);
+  assert.deepEqual(dialled(nf, { scheme: 'https', ipEndPoints: [] }), ['nf.example -']);
+  assert.deepEqual(dialled({}, { ipEndPoints: [{ port: 82 }] }), []);
 });
 
 test('info blocks add up, and one with no ranges of a kind serves all of it', () => {
@@ -85,12 +85,12 @@ test('info blocks add up, and one with no ranges of a kind serves all of it', ()
     },
     pcfInfo: {},
   });
-  assert.is(producer.groupId, 'north');
-  assert.equal(producer.supi, { ranges: [100100, 100199, 120000, 129999], patterns: ['nai-.*'] });
-  assert.is(producer.gpsi, null);
-  assert.equal(producer.routingIndicator.ranges, [1042, 1042, 17, 17]);
-  assert.equal(read({ nfType: 'CHF', chfInfo: { gpsiRangeList: [range] } }).gpsi.ranges, [100100, 100199]);
-  assert.equal(read({ nfType: 'BSF', bsfInfoList: { a: { supiRanges: [range] } } }).supi.ranges, [100100, 100199]);
+  assert.equal(producer.groupId, 'north');
+  assert.deepEqual(producer.supi, { ranges: [100100, 100199, 120000, 129999], patterns: ['nai-.*'] });
+  assert.equal(producer.gpsi, null);
+  assert.deepEqual(producer.routingIndicator.ranges, [1042, 1042, 17, 17]);
+  assert.deepEqual(read({ nfType: 'CHF', chfInfo: { gpsiRangeList: [range] } }).gpsi.ranges, [100100, 100199]);
+  assert.deepEqual(read({ nfType: 'BSF', bsfInfoList: { a: { supiRanges: [range] } } }).supi.ranges, [100100, 100199]);
 });
 
 test('load times, access limits and canary conditions are inherited unless the service has its own', () => {
@@ -111,8 +111,8 @@ test('load times, access limits and canary conditions are inherited unless the s
   };
   const keys = ['loadAt', 'allowedNfTypes', 'restricted', 'canaryConditions', 'exclusiveCanary'];
   const valuesOf = (one) => keys.map((key) => one[key]);
-  assert.equal(valuesOf(service(nf, {})), [Date.UTC(2030, 0), ['AMF'], false, '{"dnnList":["ims"]}', true]);
-  assert.equal(valuesOf(service(nf, own)), [0, ['SMF'], true, '{}', false]);
+  assert.deepEqual(valuesOf(service(nf, {})), [Date.UTC(2030, 0), ['AMF'], false, '{"dnnList":["ims"]}', true]);
+  assert.deepEqual(valuesOf(service(nf, own)), [0, ['SMF'], true, '{}', false]);
 });
 
 const uriOf = ({ serviceName, scheme, endpoints: [{ host, port }], apiPrefix }) =>
@@ -122,24 +122,24 @@ test('an SCP or a SEPP is reached as a service', () => {
   const nf = { nfType: 'SCP', fqdn: 'hop.example', ipv4Addresses: ['10.0.0.1'] };
   const reached = (fields) => read({ ...nf, ...fields }).services.map(uriOf);
   const scpPorts = { http: 80, https: 8443 };
-  assert.equal(reached({}), [':scp http://10.0.0.1:']);
-  assert.equal(reached({ scpInfo: { scpPorts, scpPrefix: 'in' } }), [':scp https://hop.example:8443/in']);
-  assert.equal(reached({ fqdn: null, scpInfo: { scpPorts } }), [':scp http://10.0.0.1:80']);
+  assert.deepEqual(reached({}), [':scp http://10.0.0.1:']);
+  assert.deepEqual(reached({ scpInfo: { scpPorts, scpPrefix: 'in' } }), [':scp https://hop.example:8443/in']);
+  assert.deepEqual(reached({ fqdn: null, scpInfo: { scpPorts } }), [':scp http://10.0.0.1:80']);
   const east = { scpFqdn: 'east.example', scpPorts: { http: 81 } };
-  assert.equal(reached({ scpInfo: { scpDomainInfoList: { east } } }), [':scp http://east.example:81']);
-  assert.equal(reached({ nfType: 'SEPP', seppInfo: { seppPorts: { http: 82 } } }), [':sepp http://10.0.0.1:82']);
+  assert.deepEqual(reached({ scpInfo: { scpDomainInfoList: { east } } }), [':scp http://east.example:81']);
+  assert.deepEqual(reached({ nfType: 'SEPP', seppInfo: { seppPorts: { http: 82 } } }), [':sepp http://10.0.0.1:82']);
 });
 
 test('what lies behind an SCP or a SEPP', () => {
   const remotePlmnList = [{ mcc: '999', mnc: '70' }];
   const scpInfo = { addressDomains: ['.*east'], ipv4Addresses: ['10.0.0.2'], servedNfSetIdList: ['S'], remotePlmnList };
-  assert.equal(read({ nfType: 'SCP', scpInfo }).reach, {
+  assert.deepEqual(read({ nfType: 'SCP', scpInfo }).reach, {
     addressPatterns: ['.*east', '10\\.0\\.0\\.2'],
     nfSetIds: ['s'],
     plmns: ['999-070'],
   });
-  assert.equal(read({ nfType: 'SCP' }).reach.plmns, []);
-  assert.is(read({ nfType: 'SEPP' }).reach.plmns, null);
+  assert.deepEqual(read({ nfType: 'SCP' }).reach.plmns, []);
+  assert.equal(read({ nfType: 'SEPP' }).reach.plmns, null);
 });
 
 test('default notification subscriptions are services, with the exact path of their URI', () => {
@@ -150,17 +150,20 @@ test('default notification subscriptions are services, with the exact path of th
     defaultNotificationSubscriptions: [data],
     ...withService({ defaultNotificationSubscriptions: [n1], callbackUriPrefixList, priority: 4 }),
   }).services;
-  assert.equal(callbacks.map(uriOf), [
+  assert.deepEqual(callbacks.map(uriOf), [
     ':callback:N1_MESSAGES:LPP https://amf.example:443/n1/',
     ':callback:DATA_CHANGE_NOTIFICATION http://10.0.0.1:81/cb',
   ]);
-  assert.equal([sdm.callbackPrefix, callbacks[0].serviceInstanceId, callbacks[0].priority], ['/b', 'sdm-1', 4]);
+  assert.deepEqual([sdm.callbackPrefix, callbacks[0].serviceInstanceId, callbacks[0].priority], ['/b', 'sdm-1', 4]);
 });
 
 test("a CHF's partner has the other role", () => {
   const partner = (fields) => read({ nfType: 'CHF', ...fields }).chfPartner;
-  assert.equal(partner({ chfInfo: { secondaryChfInstance: 'B' } }), { nfInstanceId: 'b', role: 'secondary' });
-  assert.equal(partner({ chfInfoList: { a: { primaryChfInstance: 'A' } } }), { nfInstanceId: 'a', role: 'primary' });
+  assert.deepEqual(partner({ chfInfo: { secondaryChfInstance: 'B' } }), { nfInstanceId: 'b', role: 'secondary' });
+  assert.deepEqual(partner({ chfInfoList: { a: { primaryChfInstance: 'A' } } }), {
+    nfInstanceId: 'a',
+    role: 'primary',
+  });
 });
 
 for (const [fields, pointer] of [
@@ -202,13 +205,12 @@ for (const [fields, pointer] of [
 test('the patterns of one list may compile to 100,000 instructions together', () => {
   const patterns = (count) => Array.from({ length: count }, (_, i) => `nai-${i}-[a-z]{1000}`);
   const ranges = (count) => ({ udmInfo: { supiRanges: patterns(count).map((pattern) => ({ pattern })) } });
-  assert.is(read(ranges(95)).supi.patterns.length, 95);
-  assert.throws(
-    () => read(ranges(5000)),
-    /^\/udmInfo\/supiRanges\/99\/pattern makes the patterns of this list too large/,
-  );
+  assert.equal(read(ranges(95)).supi.patterns.length, 95);
+  assert.throws(() => read(ranges(5000)), {
+    message: /^\/udmInfo\/supiRanges\/99\/pattern makes the patterns of this list too large/,
+  });
   const scp = { nfType: 'SCP', scpInfo: { addressDomains: patterns(5000) } };
-  assert.throws(() => read(scp), /^\/scpInfo\/addressDomains\/99 makes the patterns/);
+  assert.throws(() => read(scp), { message: /^\/scpInfo\/addressDomains\/99 makes the patterns/ });
 });
 
 test('a profile must be an object', () => {

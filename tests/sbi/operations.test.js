@@ -1,5 +1,5 @@
+import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { apiOf } from '../../engine/sbi/operations.ts';
 import { RESOURCES } from '../../engine/sbi/resources.ts';
 import { canonicalServiceName, nfTypeOfService, SERVICE_NAMES } from '../../engine/sbi/services.ts';
@@ -38,17 +38,17 @@ for (const [request, messageType, subsequent, subscriberFields = []] of [
   ['GET /custom/v1/store/summary', '', false],
   [`POST /custom/v1/ues/${UE}/things/1`, '', false],
 ]) {
-  test(request, () => assert.equal(find(request), { messageType, subsequent, subscriberFields }));
+  test(request, () => assert.deepEqual(find(request), { messageType, subsequent, subscriberFields }));
 }
 
 test('an unknown POST looks for the usual fields, and a GET does not', () => {
-  assert.is(find('POST /custom/v1/things').subscriberFields[0], 'supi');
-  assert.equal(find('GET /custom/v1/things').subscriberFields, []);
+  assert.equal(find('POST /custom/v1/things').subscriberFields[0], 'supi');
+  assert.deepEqual(find('GET /custom/v1/things').subscriberFields, []);
 });
 
 test('operations and the generic API are shared', () => {
-  assert.is(find('GET /nudm-sdm/v2/imsi-11111/nssai'), find('GET /nudm-sdm/v2/imsi-22222/nssai'));
-  assert.is(apiOf('custom'), apiOf('constructor'));
+  assert.equal(find('GET /nudm-sdm/v2/imsi-11111/nssai'), find('GET /nudm-sdm/v2/imsi-22222/nssai'));
+  assert.equal(apiOf('custom'), apiOf('constructor'));
 });
 
 test('every API has a known name and plain message types', () => {
@@ -61,8 +61,8 @@ test('every API has a known name and plain message types', () => {
 
 test('service names give their canonical form and NF type', () => {
   const names = ['namf-com', 'namf-location', 'nausf_ueauthentication', 'n5g-eir-eic', 'nudm-future', 'Custom'];
-  assert.equal(names.map(canonicalServiceName), ['namf-comm', 'namf-loc', 'nausf-auth', ...names.slice(3)]);
-  assert.equal(names.map(nfTypeOfService), ['AMF', 'AMF', 'AUSF', '5G_EIR', 'UDM', undefined]);
+  assert.deepEqual(names.map(canonicalServiceName), ['namf-comm', 'namf-loc', 'nausf-auth', ...names.slice(3)]);
+  assert.deepEqual(names.map(nfTypeOfService), ['AMF', 'AMF', 'AUSF', '5G_EIR', 'UDM', undefined]);
 });
 
 test.run();

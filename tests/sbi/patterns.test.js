@@ -1,13 +1,13 @@
+import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { compilePattern, patternRanges } from '../../engine/sbi/patterns.ts';
 import { identityKey } from '../../engine/sbi/subscriber.ts';
 
 test('the usual patterns become ranges', () => {
-  assert.equal(patternRanges('^imsi-0010177[0-9]{8}$', 'imsi-'), [1001017700000000, 1001017799999999]);
-  assert.equal(patternRanges('msisdn-49[1-35]\\d\\d', 'msisdn-'), [149100, 149399, 149500, 149599]);
-  assert.is(patternRanges('imsi-00101.*', 'imsi-').length, 2 * 11);
+  assert.deepEqual(patternRanges('^imsi-0010177[0-9]{8}$', 'imsi-'), [1001017700000000, 1001017799999999]);
+  assert.deepEqual(patternRanges('msisdn-49[1-35]\\d\\d', 'msisdn-'), [149100, 149399, 149500, 149599]);
+  assert.equal(patternRanges('imsi-00101.*', 'imsi-').length, 2 * 11);
 });
 
 test('other patterns do not', () => {
@@ -21,7 +21,8 @@ test('other patterns do not', () => {
     'imsi-1{7,6}',
     'imsi-+1',
   ];
-  for (const source of [...others, `imsi-${'.*'.repeat(200)}`]) assert.is(patternRanges(source, 'imsi-'), null, source);
+  for (const source of [...others, `imsi-${'.*'.repeat(200)}`])
+    assert.equal(patternRanges(source, 'imsi-'), null, source);
 });
 
 test('ranges and RE2 both match what RegExp matches', () => {
@@ -34,7 +35,7 @@ test('ranges and RE2 both match what RegExp matches', () => {
     const source = anchored ? `^imsi-${digits}$` : `imsi-${digits}`;
     const expected = new RegExp(`^imsi-${digits}$`);
     const matches = compilePattern(source);
-    for (const text of numbers) assert.is(matches(`imsi-${text}`), expected.test(`imsi-${text}`));
+    for (const text of numbers) assert.equal(matches(`imsi-${text}`), expected.test(`imsi-${text}`));
     const ranges = patternRanges(source, 'imsi-');
     if (ranges === null) return;
     converted++;
@@ -47,7 +48,7 @@ test('ranges and RE2 both match what RegExp matches', () => {
       if (text.length < 5 || text.length > 15) continue;
       const key = identityKey(text);
       const covered = ranges.some((first, at) => at % 2 === 0 && first <= key && key <= ranges[at + 1]);
-      assert.is(covered, expected.test(`imsi-${text}`), text);
+      assert.equal(covered, expected.test(`imsi-${text}`), text);
     }
   };
   fc.assert(fc.property(body, fc.boolean(), fc.array(number), agree), { seed: 1, numRuns: 400 });
@@ -55,8 +56,13 @@ test('ranges and RE2 both match what RegExp matches', () => {
 });
 
 test('a pattern matches the whole identity, without backtracking', () => {
-  assert.equal(['nai-a', 'nai-b', 'nai-ab', 'xnai-b'].map(compilePattern('nai-a|nai-b')), [true, true, false, false]);
-  assert.is(compilePattern('nai-(a+)+b')(`nai-${'a'.repeat(200)}`), false);
+  assert.deepEqual(['nai-a', 'nai-b', 'nai-ab', 'xnai-b'].map(compilePattern('nai-a|nai-b')), [
+    true,
+    true,
+    false,
+    false,
+  ]);
+  assert.equal(compilePattern('nai-(a+)+b')(`nai-${'a'.repeat(200)}`), false);
 });
 
 test.run();

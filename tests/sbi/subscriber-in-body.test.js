@@ -1,6 +1,6 @@
+import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { subscriberInBody } from '../../engine/sbi/subscriber-in-body.ts';
 import { parseSubscriber } from '../../engine/sbi/subscriber.ts';
 
@@ -35,7 +35,7 @@ const json = fc.tuple(document, fc.constantFrom('', '\t', '\r\n '), fc.boolean()
 });
 
 test('agrees with JSON.parse', () => {
-  const agrees = (text, bom) => assert.equal(read(bom + text), identities(JSON.parse(text))[0] ?? null);
+  const agrees = (text, bom) => assert.deepEqual(read(bom + text), identities(JSON.parse(text))[0] ?? null);
   fc.assert(fc.property(json, fc.constantFrom('', '\ufeff', ' \n'), agrees), RUNS);
 });
 
@@ -45,7 +45,7 @@ test('a cut-off body gives one of its identities whole, or none', () => {
     assert.ok([null, ...identities(JSON.parse(text))].some((one) => JSON.stringify(one) === JSON.stringify(found)));
   };
   fc.assert(fc.property(json, fc.nat(), whole), RUNS);
-  assert.is(read('{"gpsi":"msisdn-12345","supi":"imsi-12345').gpsi, 'msisdn-12345');
+  assert.equal(read('{"gpsi":"msisdn-12345","supi":"imsi-12345').gpsi, 'msisdn-12345');
 });
 
 test('broken JSON neither throws nor reads past the end', () => {
@@ -57,15 +57,15 @@ test('broken JSON neither throws nor reads past the end', () => {
 });
 
 test('skips values of any depth', () => {
-  assert.is(read(`{"a":${'{"a":['.repeat(50_000)}${']}'.repeat(50_000)},"supi":"imsi-12345"}`).supi, 'imsi-12345');
+  assert.equal(read(`{"a":${'{"a":['.repeat(50_000)}${']}'.repeat(50_000)},"supi":"imsi-12345"}`).supi, 'imsi-12345');
 });
 
 test('reads only JSON types', () => {
   const body = '{"supi":"imsi-12345"}';
-  assert.is(read(body, 'Application/JSON; charset=utf-8').supi, 'imsi-12345');
-  assert.is(read(body, 'text/plain'), null);
-  assert.is(read(body, 'multipart/related'), null);
-  assert.is(read(body, 'application/json', []), null);
+  assert.equal(read(body, 'Application/JSON; charset=utf-8').supi, 'imsi-12345');
+  assert.equal(read(body, 'text/plain'), null);
+  assert.equal(read(body, 'multipart/related'), null);
+  assert.equal(read(body, 'application/json', []), null);
 });
 
 test('reads the JSON root part of a multipart body', () => {
@@ -73,11 +73,11 @@ test('reads the JSON root part of a multipart body', () => {
   const parts =
     part('application/vnd.3gpp.5gnas', 11111) + part('application/json', 22222) + part('application/json', 33333);
   const type = 'Multipart/Related; type="application/json"; Boundary="=-B b"';
-  assert.is(read(`preamble\r\n${parts}--=-B b--`, type).supi, 'imsi-22222');
-  assert.is(read(parts, `${type}; start="<33333>"`).supi, 'imsi-33333');
+  assert.equal(read(`preamble\r\n${parts}--=-B b--`, type).supi, 'imsi-22222');
+  assert.equal(read(parts, `${type}; start="<33333>"`).supi, 'imsi-33333');
   const complete = parts.indexOf('imsi-22222"') + 11;
   for (let cut = 0; cut < parts.length; cut++) {
-    assert.is(read(parts.slice(0, cut), type)?.supi, cut < complete ? undefined : 'imsi-22222');
+    assert.equal(read(parts.slice(0, cut), type)?.supi, cut < complete ? undefined : 'imsi-22222');
   }
 });
 

@@ -1,5 +1,5 @@
+import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { subscriberInPath } from '../../engine/sbi/subscriber-in-path.ts';
 import { parseSubscriber } from '../../engine/sbi/subscriber.ts';
 
@@ -22,7 +22,7 @@ for (const [identity, expected] of [
   ]),
   ...['suci-', 'suci-0-001-01-0-0-0', 'suci-0-001-01-12345-0-0-1', 'suci-9-a-1-0-0-b'].map((bad) => [bad, null]),
 ]) {
-  test(`the identity "${identity}"`, () => assert.equal(known(parseSubscriber(identity)), expected));
+  test(`the identity "${identity}"`, () => assert.deepEqual(known(parseSubscriber(identity)), expected));
 }
 
 for (const [rest, expected] of [
@@ -40,7 +40,7 @@ for (const [rest, expected] of [
 ]) {
   test(`the path "${rest}"`, () => {
     const root = '/imsi-99999/api/v1';
-    assert.equal(known(subscriberInPath(root + rest, root.length)), expected);
+    assert.deepEqual(known(subscriberInPath(root + rest, root.length)), expected);
   });
 }
 

@@ -1,5 +1,5 @@
 // The limits of the admin API through the real proxy: at each limit, and past it.
-import * as assert from 'uvu/assert';
+import assert from 'node:assert/strict';
 import { nested, times } from '../support/values.js';
 import { limitSuite, MiB } from './limit-suite.js';
 
@@ -37,7 +37,7 @@ for (const [what, within, past, status, fields] of [
     const profile = (size) => ({ nfType: 'UDM', nfStatus: 'SUSPENDED', fqdn: 'udm.test', ...fields(size) });
     await api.put(path, profile(within));
     await api.delete(path);
-    assert.is((await api.send('PUT', path, profile(past))).status, status);
+    assert.equal((await api.send('PUT', path, profile(past))).status, status);
   });
 }
 
@@ -64,20 +64,20 @@ for (const [what, path, within, past, status] of [
   limitTest(what, async ({ proxy: { api } }) => {
     await api.put(path, within);
     await api.delete(path);
-    assert.is((await api.send('PUT', path, past)).status, status);
+    assert.equal((await api.send('PUT', path, past)).status, status);
   });
 }
 
 limitTest('a refusal names 20 bad fields', async ({ proxy: { api } }) => {
   const { status, body } = await api.send('PUT', SDM, Object.fromEntries(times(10_000, (i) => [`key${i}`, 1])));
-  assert.equal([status, body.invalidParams.length], [400, 20]);
+  assert.deepEqual([status, body.invalidParams.length], [400, 20]);
 });
 
 limitTest('2,000 entries of a resource', async ({ proxy: { api } }) => {
   const bundle = (count) => ({ version: 1, canaryRelease: times(count, (i) => ({ serviceName: `nown-s${i}` })) });
   await api.post('import', bundle(2000));
-  assert.is((await api.send('PUT', 'canaryrelease/nown-more', {})).status, 409);
-  assert.is((await api.send('POST', 'import', bundle(20_000))).status, 409);
+  assert.equal((await api.send('PUT', 'canaryrelease/nown-more', {})).status, 409);
+  assert.equal((await api.send('POST', 'import', bundle(20_000))).status, 409);
   await api.post('import', bundle(0));
 });
 
@@ -88,13 +88,13 @@ limitTest('status and explain list 100 producers, and the gauges 100 NF types', 
   await api.post('import', { version: 1, nfProfiles });
 
   const listed = async (query) => (await api.get(`status${query}`)).producers.length;
-  assert.equal([await listed(''), await listed('?limit=10000')], [100, 300]);
-  assert.is((await api.send('GET', 'status?limit=10001')).status, 400);
+  assert.deepEqual([await listed(''), await listed('?limit=10000')], [100, 300]);
+  assert.equal((await api.send('GET', 'status?limit=10001')).status, 400);
   const headers = { '3gpp-sbi-discovery-target-nf-type': 'T0' };
   const { excluded, omitted } = await api.post('explain', { path: '/nudm-sdm/v2/shared-data', headers });
-  assert.equal([excluded.length, omitted], [100, 200]);
+  assert.deepEqual([excluded.length, omitted], [100, 200]);
   const { values, sum } = await proxy.metrics();
-  assert.equal([values('scp_endpoints').length, sum('scp_endpoints', { nf_type: 'other' })], [101, 200]);
+  assert.deepEqual([values('scp_endpoints').length, sum('scp_endpoints', { nf_type: 'other' })], [101, 200]);
   await api.post('import', { version: 1, nfProfiles: [] });
 });
 

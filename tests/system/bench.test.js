@@ -1,34 +1,34 @@
+import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 
 const BENCH = join(import.meta.dirname, '../../perf/bench.ts');
 const bench = (args, env) => spawnSync(process.execPath, [BENCH, ...args.split(' ')], { encoding: 'utf8', env });
 
 function printed(args) {
   const { status, stdout, stderr } = bench(args);
-  assert.is(status, 0, stderr);
+  assert.equal(status, 0, stderr);
   return stdout;
 }
 
 test('both generators load every proxy, with and without TLS, and ratios are against the better peer', () => {
   const { sections } = JSON.parse(printed('--workload post,tls --rounds 2 --requests 64 --json'));
   const proxies = sections.map(({ tables }) => tables[0].rows.map(({ name }) => name).join());
-  assert.equal(proxies, ['scp5g,haproxy,nghttpx,relay', 'scp5g,haproxy,nghttpx']);
+  assert.deepEqual(proxies, ['scp5g,haproxy,nghttpx,relay', 'scp5g,haproxy,nghttpx']);
   for (const { tables, checks, details } of sections) {
     const [ours, haproxy, nghttpx] = tables[0].rows.map(({ cells }) => cells);
-    assert.is(Math.max(haproxy.ratio, nghttpx.ratio), 1);
-    assert.is(checks[0].met, ours.ratio >= 1.2);
-    assert.is(details.rounds.scp5g.length, 2);
+    assert.equal(Math.max(haproxy.ratio, nghttpx.ratio), 1);
+    assert.equal(checks[0].met, ours.ratio >= 1.2);
+    assert.equal(details.rounds.scp5g.length, 2);
     for (const name of ['cpuMicroseconds', 'requestsPerSecond', 'p99Ms', 'peakMiB']) assert.ok(ours[name] > 0, name);
   }
 });
 
 test('the Markdown table has a row for each set-up', () => {
   const rows = printed('--workload discovery --rounds 1 --requests 64 --markdown').match(/^\| model [\w ]*\w/gm);
-  assert.equal(rows, ['| model C', '| model D known', '| model D cached']);
+  assert.deepEqual(rows, ['| model C', '| model D known', '| model D cached']);
 });
 
 test('the profile covers the forwarding thread', () => {
@@ -39,14 +39,14 @@ test('the profile covers the forwarding thread', () => {
 
 test('a missing tool is named with its package', () => {
   const { status, stderr } = bench('--only scp5g', { PATH: import.meta.dirname });
-  assert.is(status, 1);
+  assert.equal(status, 1);
   assert.match(stderr, /h2load.* not found.*apt-get install nghttp2-client/);
 });
 
 test('a bad option is refused with the choices', () => {
   const { status, stderr } = bench('--workload nonesuch');
-  assert.is(status, 1);
-  assert.match(stderr, 'Choose from model-d');
+  assert.equal(status, 1);
+  assert.match(stderr, /Choose from model-d/);
 });
 
 test.run();

@@ -1,8 +1,8 @@
 // curl and h2load, whose HTTP/2 is not ours, reach a producer in both ways of naming it.
+import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { readSummary } from '../../perf/load/h2load.ts';
 import { tempFile } from '../support/files.js';
 import { startProducer } from '../support/producer.js';
@@ -33,23 +33,23 @@ const WAYS = {
 
 function assertForwarded(count) {
   const received = producer.requests.splice(0);
-  assert.is(received.length, count);
+  assert.equal(received.length, count);
   for (const { headers } of received) {
-    assert.equal([headers[':authority'], headers[':path']], [producer.authority, PATH]);
-    assert.match(headers.via, 'scp.test');
+    assert.deepEqual([headers[':authority'], headers[':path']], [producer.authority, PATH]);
+    assert.match(headers.via, /scp\.test/);
   }
 }
 
 for (const [way, args] of Object.entries(WAYS)) {
   test(`curl gets and posts ${way}`, async () => {
-    assert.is(await curl(...args.curl), 'hello');
+    assert.equal(await curl(...args.curl), 'hello');
     assert.ok((await curl('--data-binary', `@${bodyFile}`, ...args.curl)) === BODY, 'the body came back changed');
     assertForwarded(2);
   });
 
   test(`h2load sends on many streams ${way}`, async () => {
     const output = await run('h2load', '--requests=1000', '--clients=4', '--max-concurrent-streams=16', ...args.h2load);
-    assert.is(readSummary(output).requests, 1000);
+    assert.equal(readSummary(output).requests, 1000);
     assertForwarded(1000);
   });
 }

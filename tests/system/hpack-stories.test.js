@@ -1,8 +1,8 @@
 // The stories of http2jp/hpack-test-case: header blocks as nghttp2 encodes them, with what they mean.
+import assert from 'node:assert/strict';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import hpack from 'hpack.js';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { HpackDecoder } from '../../engine/http2/hpack/decoder.ts';
 import { HpackEncoder } from '../../engine/http2/hpack/encoder.ts';
 
@@ -19,14 +19,14 @@ function checkStory({ cases }, story) {
     const expected = JSON.stringify(headers);
     decoder.decode(bytes, 0, bytes.length, { add: (field) => fields.push(field) });
     const decoded = fields.map(({ name, value }) => ({ [name.text]: value }));
-    assert.is(JSON.stringify(decoded), expected, `${story}, block ${seqno}`);
+    assert.equal(JSON.stringify(decoded), expected, `${story}, block ${seqno}`);
 
     if (tableSize !== undefined) encoder.limitTable(tableSize);
     const end = fields.reduce((at, field) => encoder.encode(target, at, field), encoder.beginBlock(target, 0));
     reader.write(Buffer.from(target.subarray(0, end)));
     reader.execute();
     const reread = fields.map(() => reader.read()).map(({ name, value }) => ({ [name]: value }));
-    assert.is(JSON.stringify(reread), expected, `${story}, block ${seqno}, as we encode it`);
+    assert.equal(JSON.stringify(reread), expected, `${story}, block ${seqno}, as we encode it`);
   }
 }
 

@@ -1,11 +1,11 @@
 // The ways that users get the command, each outside the checkout and on the host's own Node, however old.
+import assert from 'node:assert/strict';
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { connect, request } from '../support/client.js';
 import { tempFile, tempFolder } from '../support/files.js';
 import { answerOk, startProducer } from '../support/producer.js';
@@ -39,7 +39,7 @@ async function start(cwd, command, ...args) {
   child.on('close', (code, signal) => (exit = { code, signal }));
   const addresses = () => /signalling +(http:\S+).*\n +admin +(http:\S+)/.exec(output);
   await until(() => addresses() || exit, { timeoutMs: 60_000 });
-  assert.not(exit, output);
+  assert.ok(!exit, output);
   const [, url, adminUrl] = addresses();
   return { child, url, adminUrl, ended: () => until(() => exit, { what: 'the command and its children to end' }) };
 }
@@ -47,12 +47,12 @@ async function start(cwd, command, ...args) {
 async function forwardsOnTwoWorkersAndDrains({ child, url, adminUrl, ended }) {
   try {
     const sessions = [await connect(url), await connect(url)];
-    for (const session of sessions) assert.is((await request(session, producer.target)).text, '{"ok":true}');
+    for (const session of sessions) assert.equal((await request(session, producer.target)).text, '{"ok":true}');
     const metrics = await (await fetch(`${adminUrl}/metrics`)).text();
-    assert.is(metrics.match(/^scp_connections_accepted_total\{worker="\d"\} 1$/gm)?.length, 2, metrics);
+    assert.equal(metrics.match(/^scp_connections_accepted_total\{worker="\d"\} 1$/gm)?.length, 2, metrics);
 
     for (const file of ['', 'console/main.js', 'console/base.css', 'console/uplot.js']) {
-      assert.is((await fetch(`${adminUrl}/${file}`)).status, 200, file);
+      assert.equal((await fetch(`${adminUrl}/${file}`)).status, 200, file);
     }
 
     producer.requests.length = 0;
@@ -61,8 +61,8 @@ async function forwardsOnTwoWorkersAndDrains({ child, url, adminUrl, ended }) {
     child.kill('SIGTERM');
     await once(sessions[0], 'goaway', { signal: AbortSignal.timeout(30_000) });
     answerOk(held);
-    assert.is((await answer).text, '{"ok":true}');
-    assert.equal(await ended(), { code: 0, signal: null });
+    assert.equal((await answer).text, '{"ok":true}');
+    assert.deepEqual(await ended(), { code: 0, signal: null });
   } finally {
     child.kill('SIGKILL');
   }
@@ -70,7 +70,7 @@ async function forwardsOnTwoWorkersAndDrains({ child, url, adminUrl, ended }) {
 
 async function endsWhenKilled({ child, ended }) {
   child.kill('SIGKILL');
-  assert.equal(await ended(), { code: null, signal: 'SIGKILL' });
+  assert.deepEqual(await ended(), { code: null, signal: 'SIGKILL' });
 }
 
 /** A repository of the working tree, so that changes not yet committed are tested too. */
@@ -92,7 +92,7 @@ test.after(() => producer.stop());
 test('the lock file names every bundled Node and no registry', () => {
   const { packages } = JSON.parse(readFileSync(join(CHECKOUT, 'package-lock.json'), 'utf8'));
   for (const name of Object.keys(packages[''].optionalDependencies)) assert.ok(packages[`node_modules/${name}`], name);
-  for (const [name, { resolved }] of Object.entries(packages)) assert.is(resolved, undefined, name);
+  for (const [name, { resolved }] of Object.entries(packages)) assert.equal(resolved, undefined, name);
 });
 
 test('npm start builds and runs a checkout', async () => {
@@ -107,7 +107,7 @@ test('npm start runs the source as it is now', async () => {
   const source = readFileSync(main, 'utf8');
   writeFileSync(main, `console.log('edited');`);
   const { stdout } = await run(repository, 'npm', 'start', '--silent').finally(() => writeFileSync(main, source));
-  assert.is(stdout, 'edited\n');
+  assert.equal(stdout, 'edited\n');
 });
 
 test('a tarball, installed globally', async () => {
@@ -126,7 +126,7 @@ test('an old Node with no bundled one is told what to install', async () => {
   cpSync(join(repository, 'dist/admin/launcher.js'), launcher);
   const pretend = `data:text/javascript,Object.defineProperty(process.versions, 'node', { value: '24.19.0' })`;
   const { code, stderr } = await run(scratch, process.execPath, '--import', pretend, launcher).catch((error) => error);
-  assert.is(code, 1);
+  assert.equal(code, 1);
   assert.match(stderr, /Node 24\.19\.0 cannot .* Install the latest Node 24/);
 });
 

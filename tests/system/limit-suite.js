@@ -1,4 +1,4 @@
-import * as assert from 'uvu/assert';
+import assert from 'node:assert/strict';
 import { proxySuite, untilIdle } from '../forwarding/setup.js';
 import { request } from '../support/client.js';
 import { until } from '../support/wait.js';
@@ -15,7 +15,7 @@ export function limitSuite(suiteName, config) {
       const session = await context.consumer();
       let done = false;
       const bystander = until(async () => {
-        assert.is((await request(session, target)).status, 200);
+        assert.equal((await request(session, target)).status, 200);
         return done;
       });
       await Promise.all([run(context).finally(() => (done = true)), bystander]);

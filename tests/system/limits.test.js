@@ -1,5 +1,5 @@
 // The default limits of docs/limits.md through the real proxy: at each limit, and well past it.
-import * as assert from 'uvu/assert';
+import assert from 'node:assert/strict';
 import { assertProblem, times } from '../forwarding/setup.js';
 import { nfProfile, serviceAt } from '../support/nrf.js';
 import { block, frame, GET, headers, integer, literal, POST, reset, uint32s } from '../support/raw-h2.js';
@@ -23,19 +23,19 @@ limitTest('a request head of 64 KiB, or of 200 fields', async ({ rawConsumer, ra
     ...[200, 201, 5000].map(withFields),
   ];
   const statuses = heads.map((head, i) => statusOf(consumer.headers(i * 2 + 1, head, true), i * 2 + 1));
-  assert.equal(await Promise.all(statuses), [200, 431, 431, 200, 431, 431]);
-  assert.match(`${consumer.body(3)}`, 'signalling.maxHeaderBytes');
+  assert.deepEqual(await Promise.all(statuses), [200, 431, 431, 200, 431, 431]);
+  assert.match(`${consumer.body(3)}`, /signalling\.maxHeaderBytes/);
   const goaway = await consumer.headers(99, filledTo(4 * MiB, get), true).next('GOAWAY');
-  assert.equal([goaway.code, goaway.reason], ['ENHANCE_YOUR_CALM', 'header block too large']);
+  assert.deepEqual([goaway.code, goaway.reason], ['ENHANCE_YOUR_CALM', 'header block too large']);
 });
 
 limitTest('a response head of 64 KiB', async ({ rawConsumer, rawProducer }) => {
   const sizes = [65_536, 250_000];
   const respond = (peer, id) => peer.headers(id, filledTo(sizes.shift(), { ':status': 200 }), true);
   const [consumer, server] = [await rawConsumer(), await rawProducer(answering(respond))];
-  assert.is(await statusOf(consumer.headers(1, { ...GET, ...server.target }, true), 1), 200);
-  assert.is(await statusOf(consumer.headers(3, { ...GET, ...server.target }, true), 3), 502);
-  assert.match(`${consumer.body(3)}`, 'header list too large');
+  assert.equal(await statusOf(consumer.headers(1, { ...GET, ...server.target }, true), 1), 200);
+  assert.equal(await statusOf(consumer.headers(3, { ...GET, ...server.target }, true), 3), 502);
+  assert.match(`${consumer.body(3)}`, /header list too large/);
 });
 
 limitTest('a response head of 200 fields', async ({ rawConsumer, rawProducer }) => {
@@ -44,7 +44,7 @@ limitTest('a response head of 200 fields', async ({ rawConsumer, rawProducer }) 
     peer.headers(id, [[':status', 200], ...times(counts.shift() - 1, () => ['a', 'b'])], true);
   const [consumer, server] = [await rawConsumer(), await rawProducer(answering(respond))];
   const ask = (id) => statusOf(consumer.headers(id, { ...GET, ...server.target }, true), id);
-  assert.equal([await ask(1), await ask(3), await ask(5)], [200, 502, 502]);
+  assert.deepEqual([await ask(1), await ask(3), await ask(5)], [200, 502, 502]);
 });
 
 limitTest('100 blocks that each expand to a megabyte leave the table in step', async ({ rawConsumer, rawProducer }) => {
@@ -54,25 +54,25 @@ limitTest('100 blocks that each expand to a megabyte leave the table in step', a
   consumer.headers(1, Buffer.concat([get, literal('a', 'b'.repeat(1024), 0x40)]), true);
   const ids = times(100, (i) => i * 2 + 3);
   consumer.write(ids.map((id) => headers(id, references(1000), true)));
-  for (const id of ids) assert.is(await statusOf(consumer, id), 431);
-  assert.is(await statusOf(consumer.headers(301, references(1), true), 301), 200);
-  assert.is(server.peers[0].all('HEADERS').at(-1).headers.a, 'b'.repeat(1024));
+  for (const id of ids) assert.equal(await statusOf(consumer, id), 431);
+  assert.equal(await statusOf(consumer.headers(301, references(1), true), 301), 200);
+  assert.equal(server.peers[0].all('HEADERS').at(-1).headers.a, 'b'.repeat(1024));
 });
 
 limitTest('a request body of 16 MiB', async ({ send, producer }) => {
   const { target, requests } = await producer();
-  assert.is((await send(target, { body: Buffer.alloc(16 * MiB) })).status, 200);
-  assert.is(requests[0].body.length, 16 * MiB);
+  assert.equal((await send(target, { body: Buffer.alloc(16 * MiB) })).status, 200);
+  assert.equal(requests[0].body.length, 16 * MiB);
   const body = Buffer.alloc(64 * MiB);
   assertProblem(await send({ ...target, 'content-length': body.length }, { body }), 413, undefined, /maxBodyBytes/);
-  assert.is(requests.length, 1);
+  assert.equal(requests.length, 1);
   assertProblem(await send(target, { body }), 413, undefined, /maxBodyBytes/);
   await until(() => requests[1].rstCode === 8);
 });
 
 limitTest('a response body has no limit', async ({ send, producer }) => {
   const { target } = await producer(({ stream }) => (stream.respond(), stream.end(Buffer.alloc(48 * MiB))));
-  assert.is((await send(target)).body.length, 48 * MiB);
+  assert.equal((await send(target)).body.length, 48 * MiB);
 });
 
 limitTest('a body is kept for resending up to 1 MiB', async ({ send, rawProducer }) => {
@@ -80,9 +80,9 @@ limitTest('a body is kept for resending up to 1 MiB', async ({ send, rawProducer
   const server = await rawProducer({ ...answering(act), settings: { initialWindowSize: 8 * MiB } });
   const kept = send(server.target, { body: Buffer.alloc(MiB) });
   const peer = (await server.accept()).windowUpdate(0, 8 * MiB);
-  assert.equal([(await kept).status, peer.body(3).length], [200, MiB]);
-  assert.is((await send(server.target, { body: Buffer.alloc(4 * MiB) })).status, 504);
-  assert.is(peer.all('HEADERS').length, 3);
+  assert.deepEqual([(await kept).status, peer.body(3).length], [200, MiB]);
+  assert.equal((await send(server.target, { body: Buffer.alloc(4 * MiB) })).status, 504);
+  assert.equal(peer.all('HEADERS').length, 3);
 });
 
 limitTest('as many streams as a connection was offered', async ({ rawConsumer, rawProducer }) => {
@@ -91,7 +91,7 @@ limitTest('as many streams as a connection was offered', async ({ rawConsumer, r
   const post = block({ ...POST, ...server.target });
   await consumer.write(times(offered + 1500, (i) => headers(i * 2 + 1, post))).sync();
   const refused = consumer.all('RST_STREAM').filter(({ code }) => code === 'REFUSED_STREAM');
-  assert.equal([refused.length, refused[0].id], [1500, offered * 2 + 1]);
+  assert.deepEqual([refused.length, refused[0].id], [1500, offered * 2 + 1]);
   await until(() => server.peers.flatMap((peer) => peer.all('HEADERS')).length === offered);
   consumer.destroy();
 });
@@ -107,7 +107,7 @@ for (const [reason, frames] of Object.entries({
     const flood = (from, count) => consumer.write(times(count, (i) => frames((from + i) * 2 + 1, post)).flat());
     await flood(0, 1900).sync();
     const goaway = await flood(1900, 20_000).next('GOAWAY');
-    assert.equal([goaway.code, goaway.reason], ['ENHANCE_YOUR_CALM', reason]);
+    assert.deepEqual([goaway.code, goaway.reason], ['ENHANCE_YOUR_CALM', reason]);
     await until(() => context.proxy.metric('scp_http2_errors_total', { peer: 'consumer', reason }));
   });
 }
@@ -125,7 +125,7 @@ for (const [reason, within, past, frames] of [
   limitTest(`${reason}: ${within} passes, and ${past} ends the connection`, async ({ rawConsumer }) => {
     const consumer = await rawConsumer();
     await consumer.write(frames(within, 1)).sync();
-    assert.is((await consumer.write(frames(past, 3)).next('GOAWAY')).reason, reason);
+    assert.equal((await consumer.write(frames(past, 3)).next('GOAWAY')).reason, reason);
   });
 }
 
@@ -142,10 +142,10 @@ limitTest('the subscriber is looked for in the first 64 KiB of a body', async ({
   const sizes = [65_536, 65_600, 4 * MiB];
   for (const bytes of sizes) {
     const body = `{${'"supi":"imsi-20001"'.padStart(bytes - 2)}}`;
-    assert.is((await send({ ...create, 'content-type': 'application/json' }, { body })).status, 200);
+    assert.equal((await send({ ...create, 'content-type': 'application/json' }, { body })).status, 200);
   }
   const sizesAt = ({ requests }) => requests.map(({ body }) => body.length);
-  assert.equal([sizesAt(serving), sizesAt(preferred)], [sizes.slice(0, 1), sizes.slice(1)]);
+  assert.deepEqual([sizesAt(serving), sizesAt(preferred)], [sizes.slice(0, 1), sizes.slice(1)]);
 });
 
 limitTest.run();

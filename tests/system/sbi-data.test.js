@@ -1,7 +1,7 @@
 // The profiles that Open5GS sends, and the paths in 3GPP's OpenAPI files, are all understood.
+import assert from 'node:assert/strict';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { parse } from 'yaml';
 import { slipsIn } from '../../engine/config/resources/profile-keys.ts';
 import { readProfile } from '../../engine/sbi/nf-profile.ts';
@@ -27,9 +27,9 @@ dataTest('every captured profile is read, with an address for each service', () 
   for (const profile of profiles) {
     const { nfInstanceId, services } = readProfile(profile);
     const sent = Object.values(profile.nfServiceList ?? profile.nfServices ?? []);
-    assert.is(nfInstanceId, profile.nfInstanceId);
-    assert.equal(slipsIn(profile), []);
-    assert.equal(
+    assert.equal(nfInstanceId, profile.nfInstanceId);
+    assert.deepEqual(slipsIn(profile), []);
+    assert.deepEqual(
       services.map((one) => one.serviceName).filter((name) => !name.startsWith(':')),
       sent.map((one) => one.serviceName),
     );
@@ -44,7 +44,7 @@ dataTest("every path of the APIs has a message type, apart from the UDR's rarer 
     return [...text.matchAll(/^ {2}'?(\/[^':]+)'?:/gm)].map(([, path]) => [service, path]);
   });
   assert.ok(paths.length > 130, `${paths.length} paths`);
-  assert.equal(
+  assert.deepEqual(
     paths.filter(([service, path]) => apiOf(service).find('GET', path, 0).messageType === ''),
     [],
   );
@@ -72,8 +72,8 @@ dataTest("no key or value in 3GPP's NFProfile is taken for a slip", () => {
   }
   for (const file of ['TS29510_Nnrf_NFManagement.yaml', 'TS29510_Nnrf_NFDiscovery.yaml']) {
     const profile = fullest(schemas.get(file).NFProfile, file, 0);
-    assert.is(profile.smfInfo.sNssaiSmfInfoList[0].sNssai.sd, 'a');
-    for (const nfType of NF_TYPES) assert.equal(slipsIn({ ...profile, nfType }), []);
+    assert.equal(profile.smfInfo.sNssaiSmfInfoList[0].sNssai.sd, 'a');
+    for (const nfType of NF_TYPES) assert.deepEqual(slipsIn({ ...profile, nfType }), []);
   }
 });
 

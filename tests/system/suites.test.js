@@ -1,9 +1,9 @@
+import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { tempFile } from '../support/files.js';
 import { startProxy } from '../support/proxy.js';
 import { until } from '../support/wait.js';
@@ -40,11 +40,11 @@ test('suites run against a named proxy, report, and leave its configuration as i
   const names = ['call-mix', 'latency', 'http1', 'admin', 'failover'];
   const { code, output, out } = await perf(`${names.join(' ')} --requests 32 --rate 500 --max-rate 500 --changes 10`)
     .ended;
-  assert.is(code, 0, output);
-  assert.equal(await read('export'), before);
+  assert.equal(code, 0, output);
+  assert.deepEqual(await read('export'), before);
 
   const { sections } = JSON.parse(readFileSync(join(out, 'results.json'), 'utf8'));
-  assert.equal(
+  assert.deepEqual(
     sections.map(({ name }) => name),
     names,
   );
@@ -57,7 +57,7 @@ test('a regression from the baseline fails the run', async () => {
   const sections = [{ name: 'latency', tables: [{ heading: 'offered requests/s', rows }] }];
   const baseline = tempFile('baseline.json', JSON.stringify({ format: 1, machine: 'a fast one', sections }));
   const { code, output } = await perf(`latency --requests 32 --max-rate 500 --baseline ${baseline}`).ended;
-  assert.is(code, 1);
+  assert.equal(code, 1);
   assert.match(output, /CPU µs\/request \(was 0\.01\).*FAILED/);
 });
 
@@ -68,13 +68,13 @@ test('an interrupted soak undoes its changes', async () => {
   await until(changed, { timeoutMs: 60_000 });
   run.child.kill('SIGINT');
   const { code, output } = await run.ended;
-  assert.is(code, 130, output);
-  assert.equal(await read('export'), before);
+  assert.equal(code, 130, output);
+  assert.deepEqual(await read('export'), before);
 });
 
 test('a wrong token, and a suite that needs its own proxy, are refused before any load', async () => {
   const [token, own] = await Promise.all([perf('sizes', 'wrong').ended, perf('overload').ended]);
-  assert.equal([token.code, own.code], [1, 1]);
+  assert.deepEqual([token.code, own.code], [1, 1]);
   assert.match(token.output, /systemoptions was answered 401/);
   assert.match(own.output, /start their own proxy: overload/);
 });

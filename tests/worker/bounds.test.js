@@ -1,6 +1,6 @@
 // The bounds on what consumers can make a worker remember or do. Nothing here opens a socket.
+import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { Budgets, DEFAULT_ALLOWANCES } from '../../engine/http2/budgets.ts';
 import { UNTRACKED_SLOT } from '../../engine/routing/live-state.ts';
 import { Slots } from '../../engine/routing/slots.ts';
@@ -20,11 +20,11 @@ test('64 look-ups run at once, 4,096 wait their turn, and more are refused', asy
   const answer = Promise.withResolvers();
   const { resolver, asked } = resolverWith(answer.promise);
   const accepted = times(64 + 4096, (i) => resolver.resolve(`n${i}.test`));
-  assert.match(await resolver.resolve('late.test').catch((error) => error.message), 'too many look-ups');
-  assert.is(asked.length, 64);
+  assert.match(await resolver.resolve('late.test').catch((error) => error.message), /too many look-ups/);
+  assert.equal(asked.length, 64);
   answer.resolve(['192.0.2.1']);
   assert.ok((await Promise.all(accepted)).every(([address]) => address === '192.0.2.1'));
-  assert.equal(await resolver.resolve('late.test'), ['192.0.2.1']);
+  assert.deepEqual(await resolver.resolve('late.test'), ['192.0.2.1']);
 });
 
 test('the 4,096 names used last are remembered', async () => {
@@ -32,14 +32,14 @@ test('the 4,096 names used last are remembered', async () => {
   for (const i of [...times(4096, Number), 0, 4096]) await resolver.resolve(`n${i}.test`);
   asked.length = 0;
   for (const i of [0, 2, 1]) await resolver.resolve(`n${i}.test`);
-  assert.equal(asked, ['n1.test']);
+  assert.deepEqual(asked, ['n1.test']);
 });
 
 test('consumers may name 16,384 origins at a time, which never shuts out a configured one', () => {
   const pools = new Pools({ connections: [] }, {}, {});
   const origin = (port, configured = false) => ({ scheme: 'http', host: 'nf.test', serverName: '', port, configured });
   const taken = times(30_000, (port) => pools.poolFor(origin(port))).filter(Boolean);
-  assert.is(taken.length, 16_384);
+  assert.equal(taken.length, 16_384);
   assert.ok(pools.poolFor(origin(1, true)));
   pools.sweep();
   assert.ok(taken[0].forgotten && pools.poolFor(origin(20_000)));
@@ -52,7 +52,7 @@ test('the JSON root is looked for in 16 parts of a multipart body', () => {
       Buffer.from(part('text/plain').repeat(count) + part('application/json')),
       'multipart/related; boundary=b',
     );
-  assert.equal([`${rootAfter(15)}`.trim(), rootAfter(16), rootAfter(100_000)], ['{}', null, null]);
+  assert.deepEqual([`${rootAfter(15)}`.trim(), rootAfter(16), rootAfter(100_000)], ['{}', null, null]);
 });
 
 for (const [spend, ceiling] of Object.entries({ spendReset: 20_000, spendFault: 20_000, spendOverhead: 200_000 })) {
@@ -66,8 +66,8 @@ for (const [spend, ceiling] of Object.entries({ spendReset: 20_000, spendFault: 
 test('health is kept for 1,048,574 things, and those beyond share one slot that limits nothing', () => {
   const slots = new Slots({}, () => {});
   const given = times(1_100_000, (i) => slots.slotOf(`${i}`, true, 0));
-  assert.equal([given.indexOf(UNTRACKED_SLOT), given.at(-1)], [1_048_574, UNTRACKED_SLOT]);
-  assert.is(slots.slotOf('7', true, 0), given[7]);
+  assert.deepEqual([given.indexOf(UNTRACKED_SLOT), given.at(-1)], [1_048_574, UNTRACKED_SLOT]);
+  assert.equal(slots.slotOf('7', true, 0), given[7]);
 });
 
 test.run();
