@@ -62,8 +62,9 @@ export class Selection {
   /** How many service instances have been tried, and how many endpoints of the last. */
   instances = 0;
   private endpoints = 0;
-  /** The first instance that was passed over for its load alone. It is used if nothing else can be. */
+  /** The named instance, if it was passed over for its load alone. Of all such it is the first to be used after all. */
   congested: Instance | null = null;
+  private hasMetCongestion = false;
   /** The endpoints that were passed over only for being ejected. */
   ejected: Endpoint[] | null = null;
   private readonly facts: SelectionFacts;
@@ -117,7 +118,13 @@ export class Selection {
   }
 
   /** An endpoint of this instance, `named` if that can be. `despiteLoad`: even if its load says to go elsewhere. */
-  take(instance: Instance, named: Endpoint | null, despiteLoad: boolean, now: number): Endpoint | null {
+  takeNamed(instance: Instance, named: Endpoint | null, despiteLoad: boolean, now: number): Endpoint | null {
+    const endpoint = this.take(instance, named, despiteLoad, now);
+    if (this.hasMetCongestion) this.congested = instance;
+    return endpoint;
+  }
+
+  private take(instance: Instance, named: Endpoint | null, despiteLoad: boolean, now: number): Endpoint | null {
     if (this.used?.has(instance)) return null;
     if (this.facts.exclusions !== null && this.isRuledOut(instance)) return this.mismatch(instance, 'selection-info');
     if (instance.live.isTroubled(instance.slot) && this.isOverloaded(instance, despiteLoad, now)) return null;
@@ -169,9 +176,9 @@ export class Selection {
     const errors = this.unattributedErrors;
     if (errors >= MIN_UNATTRIBUTED_ERRORS) yield* this.pass(set, false, errors >> 1, now);
     yield* this.pass(set, false, Infinity, now);
-    if (this.congested === null) return;
+    if (!this.hasMetCongestion) return;
     this.listener?.onRank('congested');
-    const first = this.take(this.congested, null, true, now);
+    const first = this.congested && this.take(this.congested, null, true, now);
     if (first !== null) yield first;
     yield* this.pass(set, true, Infinity, now);
   }
@@ -235,7 +242,7 @@ export class Selection {
   private isOverloaded(instance: Instance, despiteLoad: boolean, now: number): boolean {
     const congestion = instance.live.count(instance.slot, Count.congestion);
     if (congestion === Congestion.throttling) return this.passOver(instance, 'load-throttled');
-    if (congestion === Congestion.rerouting && !despiteLoad) return (this.congested ??= instance) !== null;
+    if (congestion === Congestion.rerouting && !despiteLoad) return (this.hasMetCongestion = true);
     const percent = instance.reductionPercent(now);
     if (percent === 0) return false;
     if (this.listener !== null) this.isDiverted ||= percent === 100;

@@ -126,7 +126,7 @@ export class RoutePlan {
     const named = this.request.api.namedBy(redirect.root, '');
     let route = redirect;
     if (named !== null) {
-      const endpoint = new Selection(this.request).take(named.instance, named.endpoint, true, clock.now);
+      const endpoint = new Selection(this.request).takeNamed(named.instance, named.endpoint, true, clock.now);
       if (endpoint === null) return null;
       const destination = Target.of(endpoint);
       const root = destination.withPrefix(redirect.root.apiRoot.prefix);
@@ -202,7 +202,7 @@ export class RoutePlan {
   private takeNamed(isLastResort: boolean, now: number): Route | null {
     const { instance, endpoint: named } = this.candidates.named!;
     this.listener?.onRank(isLastResort ? 'last-resort' : 'named');
-    const endpoint = this.selection.take(instance, named, isLastResort, now);
+    const endpoint = this.selection.takeNamed(instance, named, isLastResort, now);
     return endpoint && this.routeTo(endpoint);
   }
 

@@ -44,7 +44,7 @@ export function apportionBlame(last: Attempt, request: SbiRequest): Attempt[] {
   if (last.status === 0 && last.failure === null) return [];
   return history.filter(isDisputed).filter((attempt) => {
     if (wasServed || !failedAlikeElsewhere(attempt, history)) return charge(attempt, request, attempt.failure?.loss);
-    if (attempt.route.endpoint !== null) noteUnattributedError(attempt.route.endpoint);
+    if (attempt.route.endpoint?.protection) noteUnattributedError(attempt.route.endpoint);
     return false;
   });
 }

@@ -66,6 +66,7 @@ test('traffic that fails everywhere tries the candidates that explain lists, in 
     assert.deepEqual(
       tried.map((id) => rankOf.get(id)),
       ranks,
+      JSON.stringify({ srv, method, headers, tried, candidates }),
     );
     assert.ok(!excluded.some(({ nfInstanceId }) => rankOf.has(nfInstanceId)));
     assert.deepEqual(problem && [problem.status, problem.detail], tried.length > 0 ? null : [status, json.detail]);
@@ -93,6 +94,7 @@ test('traffic that fails everywhere tries the candidates that explain lists, in 
     seed: Number(process.env.SEED ?? 12),
     numRuns: Number(process.env.ROUNDS ?? 30),
     endOnFailure: true,
+    includeErrorInReport: true,
   });
   assert.ok(
     Object.values(seen).every((count) => count >= 15),
