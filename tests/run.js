@@ -4,8 +4,9 @@ import { readdirSync } from 'node:fs';
 import { availableParallelism, constants } from 'node:os';
 import { join, relative, resolve, sep } from 'node:path';
 import { parseArgs, stripVTControlCharacters } from 'node:util';
+import { ensureBuilt } from './support/build.js';
 
-// Every proxy that a test starts would otherwise strip the types from the same source again, in each thread.
+// Every proxy that a test starts would otherwise compile the same code again, in each thread.
 process.env.NODE_COMPILE_CACHE ??= resolve(import.meta.dirname, '../node_modules/.cache/tests');
 
 const USAGE = `Usage: npm test -- [options] [part of a path ...]
@@ -101,6 +102,9 @@ try {
 } catch (error) {
   refuse(error.message);
 }
+
+// Here, so that files that run at once do not each build.
+ensureBuilt();
 
 process.on('exit', () => groups.forEach(endGroup));
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {

@@ -50,14 +50,23 @@ test('a connection that has had its share of requests is replaced, and none fail
   await until(() => sessions.slice(0, 4).every((session) => session.destroyed));
 });
 
-test('a producer that allows no streams is waited for, not dialled over and over', async ({ send, rawProducer }) => {
+test('a producer that allows no streams is waited for, not dialled over and over', async (context) => {
+  const { send, rawProducer, proxy } = context;
   const server = await rawProducer({ settings: { maxConcurrentStreams: 0 } });
+  const startedAt = performance.now();
+  const assertOneDialASecond = () =>
+    assert.ok(server.peers.length <= 1 + (performance.now() - startedAt) / 1000, `${server.peers.length} dials`);
   const response = send(server.target);
   const peer = await server.accept();
   await peer.sync();
+  await until(async () => (await proxy.metric('scp_requests_in_flight')) === 1);
+  // Each round trip is a turn of the worker in which it could dial again.
+  for (let round = 0; round < 50; round++) await peer.sync();
+  assertOneDialASecond();
   await peer.settings({ maxConcurrentStreams: 1 }).next('HEADERS');
   peer.respond(1);
   await allOk([response]);
+  assertOneDialASecond();
 });
 
 test('a producer that has closed its idle connection is dialled again', async ({ send, producer }) => {

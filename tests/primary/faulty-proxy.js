@@ -6,12 +6,18 @@ import { startProducer } from '../support/producer.js';
 import { startProxy } from '../support/proxy.js';
 import { until } from '../support/wait.js';
 
+const FATAL = new Set(['crash', 'exit', 'hang', 'freeze', 'stillborn']);
+
 /** A proxy whose workers can be given the faults of faults.preload.js. */
 export async function startFaultyProxy(config, faultsAtStart = {}) {
   const folder = tempFolder(faultsAtStart);
   const preload = new URL('./faults.preload.js', import.meta.url).href;
-  const proxy = await startProxy(config, { preload, env: { FAULTS: folder } });
-  const begin = (fault) => writeFileSync(join(folder, fault), '');
+  const expectsFaults = Object.keys(faultsAtStart).some((fault) => FATAL.has(fault));
+  const proxy = await startProxy(config, { preload, expectsFaults, env: { FAULTS: folder } });
+  const begin = (fault) => {
+    if (FATAL.has(fault)) proxy.expectFaults();
+    writeFileSync(join(folder, fault), '');
+  };
   return Object.assign(proxy, {
     begin,
     end: (fault) => rmSync(join(folder, fault)),

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { adminClient } from './admin.js';
 import { until } from './wait.js';
+import { watchForFaults } from './worker-faults.js';
 
 export const DEMO = fileURLToPath(new URL('../../perf/demo.ts', import.meta.url));
 const TETHER = new URL('./tether.js', import.meta.url).href;
@@ -22,6 +23,11 @@ export async function startDemo({ rate = 100, dialect = 'standard', env = {} } =
   const exited = once(child, 'close');
   let output = '';
   for (const pipe of [child.stdout, child.stderr]) pipe.on('data', (text) => (output += text));
+  watchForFaults({
+    get stderr() {
+      return output;
+    },
+  });
   const addresses = () => /signalling +(\S+)\n +admin +(\S+)\n +control +(\S+)\n[^]*nrf\/down/.exec(output);
   await until(() => addresses() || child.exitCode !== null, { what: 'the demo to start', timeoutMs: 60_000 });
   if (!addresses()) throw new Error(`The demo did not start:\n${output}`);

@@ -2,11 +2,16 @@ import { spawn } from 'node:child_process';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { adminClient } from './admin.js';
+import { ensureBuilt } from './build.js';
 import { tempFile, tempFolder } from './files.js';
 import { merged } from './values.js';
 import { until } from './wait.js';
+import { watchForFaults } from './worker-faults.js';
 
-const MAIN = fileURLToPath(new URL('../../admin/main.ts', import.meta.url));
+const BUILT_MAIN = fileURLToPath(new URL('../../dist/admin/main.js', import.meta.url));
+const SOURCE_MAIN = fileURLToPath(new URL('../../admin/main.ts', import.meta.url));
+/** How long `stop` waits for a proxy that is too busy, or suspended, to end itself. */
+const STOP_MS = 250;
 const TETHER = new URL('./tether.js', import.meta.url).href;
 
 // On a busy machine neither a late event loop nor a silent worker is the proxy's fault.
@@ -19,15 +24,22 @@ const DEFAULTS = {
   overload: { cpu: { onsetPercent: 100 } },
 };
 
-/** Runs the command. `preload` is the URL of a module to import in every thread. */
-export function spawnCommand(args, { env = {}, preload, cwd = tempFolder() } = {}) {
+/**
+ * Runs the command as it is built, with the bundled worker.
+ * - `preload`: the URL of a module to import in every thread.
+ * - `fromSource`: runs the source instead, so that `preload` can import and patch the worker's modules.
+ * - `expectsFaults`: a worker may die or log a bug. Otherwise that fails the test's file.
+ */
+export function spawnCommand(args, { env = {}, preload, fromSource, expectsFaults, cwd = tempFolder() } = {}) {
+  if (!fromSource) ensureBuilt();
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('SCP_'));
   const imports = [TETHER, preload].filter(Boolean).map((url) => `--import=${url}`);
-  const child = spawn(process.execPath, [...imports, MAIN, ...args], {
+  const child = spawn(process.execPath, [...imports, fromSource ? SOURCE_MAIN : BUILT_MAIN, ...args], {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },
   });
-  const command = { child, pid: child.pid, stdout: '', stderr: '', exit: undefined };
+  const command = { child, pid: child.pid, stdout: '', stderr: '', exit: undefined, expectsFaults };
+  watchForFaults(command);
   for (const name of ['stdout', 'stderr'])
     child[name].setEncoding('utf8').on('data', (text) => (command[name] += text));
   command.exited = new Promise((resolve) =>
@@ -64,7 +76,7 @@ function parseMetrics(text) {
 
 /**
  * Starts a real proxy on free ports, with `config` laid over DEFAULTS, and resolves when it is ready.
- * Options: `args`, `env` and `preload`. It cannot outlive the test process.
+ * Options: `args`, and those of `spawnCommand`. It cannot outlive the test process.
  */
 export async function startProxy(config = {}, { args = [], ...options } = {}) {
   const file = tempFile('config.json', JSON.stringify(merged(DEFAULTS, config)));
@@ -108,9 +120,12 @@ export async function startProxy(config = {}, { args = [], ...options } = {}) {
     /** One figure from a fresh scrape. */
     metric: async (name, labels) => (await metrics()).sum(name, labels),
     signal: (name) => command.child.kill(name),
+    /** Does from now on what the option `expectsFaults` does. */
+    expectFaults: () => void (command.expectsFaults = true),
     /** Ends it at once. To see it drain, use `signal('SIGTERM')` and `exited`. */
     stop() {
-      command.child.kill('SIGKILL');
+      command.child.stdin.destroy();
+      setTimeout(() => command.child.kill('SIGKILL'), STOP_MS).unref();
       return command.exited;
     },
   };

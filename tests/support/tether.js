@@ -2,6 +2,8 @@
 import { isMainThread } from 'node:worker_threads';
 
 if (isMainThread) {
-  process.stdin.on('end', () => process.kill(process.pid, 'SIGKILL')).resume();
+  // One more turn, in which the lines that workers have already sent reach the log.
+  const end = () => setImmediate(() => setImmediate(() => process.kill(process.pid, 'SIGKILL')));
+  process.stdin.on('end', end).resume();
   process.stdin.unref();
 }
