@@ -11,6 +11,8 @@ export interface Fetched<T> {
   readonly value: T;
   readonly validMs: number;
   readonly bytes: number;
+  /** What takes up those bytes, if other answers may hold it too. They then count once. */
+  readonly shared?: object;
 }
 
 export interface Entry<T> {
@@ -18,6 +20,7 @@ export interface Entry<T> {
   readonly fetchedAt: number;
   readonly expiresAt: number;
   readonly bytes: number;
+  readonly shared?: object;
 }
 
 const TOO_MANY: Failure = {
@@ -36,6 +39,7 @@ export class AnswerCache<T> {
   private readonly maxEntries: number;
   private readonly entries = new Map<string, Entry<T>>();
   private readonly pending = new Map<string, Promise<Entry<T> | Failure>>();
+  private readonly shares = new Map<object, { holders: number; bytes: number }>();
   private bytes = 0;
 
   constructor(maxEntries: number) {
@@ -69,18 +73,34 @@ export class AnswerCache<T> {
     return this.pending.get(key)!;
   }
 
-  private store(key: string, { value, validMs, bytes }: Fetched<T>): Entry<T> {
+  private store(key: string, { value, validMs, bytes, shared }: Fetched<T>): Entry<T> {
     const fetchedAt = performance.now();
-    const entry = { value, fetchedAt, expiresAt: fetchedAt + validMs, bytes: bytes + key.length };
+    const entry = {
+      value,
+      fetchedAt,
+      expiresAt: fetchedAt + validMs,
+      bytes: key.length + (shared ? 0 : bytes),
+      shared,
+    };
     this.evict(key);
+    if (shared) this.hold(shared, bytes);
     this.entries.set(key, entry);
     this.bytes += entry.bytes;
     while (this.entries.size > this.maxEntries || this.bytes > MAX_BYTES) this.evict(this.entries.keys().next().value!);
     return entry;
   }
 
+  private hold(shared: object, bytes: number): void {
+    const share = this.shares.get(shared) ?? { holders: 0, bytes };
+    this.shares.set(shared, share);
+    if (share.holders++ === 0) this.bytes += bytes;
+  }
+
   private evict(key: string): void {
-    this.bytes -= this.entries.get(key)?.bytes ?? 0;
+    const { bytes = 0, shared } = this.entries.get(key) ?? {};
+    const share = shared && this.shares.get(shared);
+    this.bytes -= bytes;
+    if (share && --share.holders === 0 && this.shares.delete(shared)) this.bytes -= share.bytes;
     this.entries.delete(key);
   }
 }

@@ -5,11 +5,13 @@ import type { Producer } from '../sbi/producer.ts';
 import { askInTurn, nrfError } from './ask.ts';
 import { AnswerCache, msLeft, type Entry, type Failure, type Fetched } from './cache.ts';
 import { describe, succeeded, type Reply, type Sender } from './client.ts';
+import { Epochs } from './epochs.ts';
 import { hidesSubscribers, SUBSCRIBER_FACTORS } from './factors.ts';
 import { excerptOf, fieldsOf, lowerOf, objectsOf, type Json } from './json.ts';
 import { candidateOf, foreignFactors, match, sharedChoice, type Matches } from './matching.ts';
 import { isChallenge } from './own-tokens.ts';
 import { headerOf, Query } from './query.ts';
+import { SharedResults } from './shared-results.ts';
 
 /** Service-Map and Canary-Release (TS 29.510 table 6.2.9-1). */
 const FEATURES = '8000000020';
@@ -19,7 +21,6 @@ const BRIEF_MS = 1000;
 const KNOWN_MS = 60_000;
 const UNSTATED_VALIDITY_MS = 30_000;
 const MAX_VALIDITY_MS = 86_400_000;
-const MAX_VERSIONED_TYPES = 256;
 const MAX_DEPARTED = 4096;
 
 export const SOURCES = ['profiles', 'cache', 'coalesced', 'nrf', 'stale', 'failed'] as const;
@@ -117,12 +118,10 @@ function withKnown(found: Found, known: readonly Producer[]): Found {
 export class Discovery {
   readonly cache: AnswerCache<Result>;
   private readonly options: DiscoveryOptions;
-  /** When each type last changed, on a clock that ticks with each change. */
-  private readonly versions = new Map<string, number>();
-  /** When instances left the NRF, on the same clock. */
+  private readonly results = new SharedResults();
+  private readonly epochs = new Epochs();
+  /** When instances left the NRF, on the clock of `epochs`. */
   private readonly departures = new Map<string, number>();
-  private clock = 0;
-  private versionOfAll = 0;
 
   constructor(options: DiscoveryOptions) {
     this.options = options;
@@ -131,18 +130,16 @@ export class Discovery {
 
   /** Ends the cached results for one type of NF, or with '' for all. `departedId`: the instance that has left, if any. */
   invalidate(nfType: string, departedId?: string): void {
-    this.versions.set(nfType, ++this.clock);
-    if (departedId) this.departures.set(departedId, this.clock);
+    this.epochs.advance(nfType);
+    if (departedId) this.departures.set(departedId, this.epochs.now);
     if (this.departures.size > MAX_DEPARTED) this.departures.delete(this.departures.keys().next().value!);
-    if (nfType !== '' && this.versions.size <= MAX_VERSIONED_TYPES) return;
-    this.versions.clear();
-    this.versionOfAll = this.clock;
   }
 
+  /** Equal results have the same array of producers. */
   async discover(lookup: Lookup): Promise<Found | Failure> {
     const [source, answer] = await this.answer(new Query(lookup.factors), lookup);
     if (!lookup.cachedOnly) this.options.onAnswer('problem' in answer ? 'failed' : source);
-    return answer;
+    return 'problem' in answer ? answer : { ...answer, producers: this.results.share(answer.producers) };
   }
 
   private async answer(query: Query, lookup: Lookup): Promise<[Source, Found | Failure]> {
@@ -184,7 +181,7 @@ export class Discovery {
     if (!query.has('requester-nf-type')) return ['failed', NO_REQUESTER_TYPE];
     const key = `${foreignApi} ${query.encoded}`;
     const isCurrent = ({ value }: Entry<Result>): boolean =>
-      value.version >= Math.max(this.versionOfAll, this.versions.get(query.text('target-nf-type')) ?? 0);
+      value.version >= this.epochs.of(query.text('target-nf-type'));
     const found = ({ value: { producers, bySubscriber } }: Entry<Result>, validMs: number): Found => ({
       producers,
       bySubscriber,
@@ -224,7 +221,7 @@ export class Discovery {
     isRefreshed: boolean,
   ): Promise<Fetched<Result> | Failure> {
     const { client, ownClient = client } = this.options;
-    const version = this.clock;
+    const version = this.epochs.now;
     const uris = apis.map((api) => `${api}/nf-instances?${query.encoded}&requester-features=${FEATURES}`);
     const reply = await askInTurn(isOwn ? ownClient : client, 'GET', uris);
     if ('problem' in reply) return reply;
@@ -249,7 +246,8 @@ export class Discovery {
       !namesSubscriber(query) && (isTrimmed || producers.some((one) => hidesSubscribers(one, query)));
     if (isOwn) this.options.onResult(producers);
     const validMs = Math.min(validityOf(reply), producers.length === 0 ? BRIEF_MS : Infinity);
-    return { value: { producers, bySubscriber, version, isRefreshed }, validMs, bytes: reply.bytes };
+    const shared = this.results.shareFresh(producers, reply.bytes);
+    return { value: { producers: shared, bySubscriber, version, isRefreshed }, validMs, bytes: reply.bytes, shared };
   }
 
   private isReadable(profile: Json, isOwn: boolean): boolean {

@@ -7,6 +7,7 @@ import { AuthorizedSender } from '../nrf/own-tokens.ts';
 import { Routine } from '../nrf/pacing.ts';
 import { Refusals } from '../nrf/refusals.ts';
 import { SavedState, type NrfMemory } from '../nrf/saved-state.ts';
+import { contentIdOf } from '../nrf/shared-results.ts';
 import type { NrfStatus } from '../nrf/status.ts';
 import { Tokens } from '../nrf/tokens.ts';
 import { formatApiRoot, parseApiRoot } from '../sbi/api-root.ts';
@@ -43,7 +44,6 @@ export class NrfService {
   private readonly publishing = new Routine(() => this.publish(), new AbortController().signal);
   /** The NRF last in use, and its PLMNs. They outlast an outage and a restart. */
   private home: Pick<NrfMemory, 'nrf' | 'plmns'> = {};
-  private epoch = 0;
 
   constructor(context: PrimaryContext) {
     const { config, configuration, logger: log } = context;
@@ -68,10 +68,7 @@ export class NrfService {
       watch: () => this.link.watch,
       onAnswer: (source) => this.metrics.countDiscovery(source),
       onSkip: () => this.metrics.skippedProfiles.inc(),
-      onChange: () => {
-        this.epoch++;
-        this.announce();
-      },
+      onChange: () => this.announce(),
     });
 
     this.saved = new SavedState(config.stateDir, log, () => this.memory);
@@ -202,7 +199,8 @@ export class NrfService {
     workers.answer(DISCOVER, async (query) => {
       const found = await this.view.discovery.discover(query);
       if ('problem' in found) return found;
-      return { table: topology.tableOf(found.producers), validMs: found.validMs, bySubscriber: found.bySubscriber };
+      const { producers, validMs, bySubscriber } = found;
+      return { table: topology.tableOf(producers), contentId: contentIdOf(producers), validMs, bySubscriber };
     });
     workers.answer(ACCESS_TOKEN, ({ factors, scope, nrfUri, refused }) =>
       tokens.grant(factors, scope, nrfUri, refused),
@@ -224,7 +222,8 @@ export class NrfService {
     topology.learnPlmns(this.home.plmns ?? []);
     void workers.publish(NRF_STATE, {
       apiRoots: this.link.apiRoots,
-      epoch: this.epoch,
+      epoch: this.view.epochs.ofOthers,
+      typeEpochs: new Map(this.view.epochs.byType),
       fetchesTokens: config.nrf.oauth2,
       wholeTypes: this.view.wholeTypes,
       callbackSecret: this.apiRoots.length > 0 ? configuration.peers.secret : '',

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Discovery, type DiscoveryOptions } from '../nrf/discovery.ts';
+import { Epochs } from '../nrf/epochs.ts';
 import { lowerOf } from '../nrf/json.ts';
 import { KnownProfiles, outlineOf } from '../nrf/known-profiles.ts';
 import { Mirror } from '../nrf/mirror.ts';
@@ -9,6 +10,7 @@ import type { Producer } from '../sbi/producer.ts';
 import type { PrimaryContext } from './context.ts';
 
 const MAX_NEWS = 4096;
+const MAX_SEEN = 4096;
 
 export interface ViewOptions extends Pick<
   DiscoveryOptions,
@@ -16,7 +18,7 @@ export interface ViewOptions extends Pick<
 > {
   watch(): Watch | undefined;
   onSkip(): void;
-  /** The workers' discovery answers may be out of date. */
+  /** `epochs` or `wholeTypes` has changed. */
   onChange(): void;
 }
 
@@ -25,12 +27,16 @@ export class NrfView {
   readonly mirror: Mirror;
   readonly known: KnownProfiles;
   readonly discovery: Discovery;
+  /** A type's epoch ends when the workers' discovery answers for it may be out of date. */
+  readonly epochs = new Epochs();
   /** As the mirror's, but not before the workers' routing table has the producers. */
   wholeTypes: readonly string[] | null = [];
   private readonly context: PrimaryContext;
   private readonly options: ViewOptions;
   /** When a discovered producer that we did not know last led to an audit. */
   private readonly news = new Map<string, number>();
+  /** The types of instances lately changed or discovered. The notice that one has left does not give its type. */
+  private readonly seenTypes = new Map<string, string>();
   private loggedPartial: readonly string[] = [];
 
   constructor(context: PrimaryContext, options: ViewOptions) {
@@ -76,10 +82,19 @@ export class NrfView {
     for (const id of forgotten) if (this.mirror.get(id)) this.mirror.forgotten.add(id);
   }
 
-  private profileChanged(nfType: string, id: string): void {
+  private noteType(id: string, nfType: string): void {
+    this.seenTypes.set(id, nfType);
+    if (this.seenTypes.size > MAX_SEEN) this.seenTypes.delete(this.seenTypes.keys().next().value!);
+  }
+
+  /** `heldType` is '' for an instance that the mirror did not hold. If we have never seen it, any answer may name it. */
+  private profileChanged(heldType: string, id: string): void {
+    const nfType = heldType || (this.seenTypes.get(id) ?? '');
+    this.noteType(id, nfType);
     this.known.invalidate();
+    this.epochs.advance(nfType);
     this.discovery.invalidate(nfType, this.mirror.get(id) ? undefined : id);
-    void this.options.watch()?.follow(nfType);
+    void this.options.watch()?.follow(heldType);
     this.options.onChange();
   }
 
@@ -90,10 +105,9 @@ export class NrfView {
     // An NRF may find what it never lists, and one more audit would not change that.
     const isNews = (outline: string): boolean =>
       now - (this.news.get(outline) ?? -Infinity) > this.context.config.nrf.auditIntervalMs;
-    const news = producers
-      .filter((one) => !this.known.agreeWith(one))
-      .map(outlineOf)
-      .filter(isNews);
+    const unknown = producers.filter((one) => !this.known.agreeWith(one));
+    for (const { nfInstanceId, nfType } of unknown) this.noteType(nfInstanceId, nfType);
+    const news = unknown.map(outlineOf).filter(isNews);
     if (watch === undefined || news.length === 0) return;
     if (this.news.size + news.length > MAX_NEWS) this.news.clear();
     for (const outline of news) this.news.set(outline, now);
@@ -114,6 +128,8 @@ export class NrfView {
     if (isDeepStrictEqual(wholeTypes, this.wholeTypes)) return;
     await topology.settled();
     if (this.mirror.wholeTypes !== judged) return;
+    const changed = judged && this.wholeTypes ? new Set(this.wholeTypes).symmetricDifference(judged) : [''];
+    for (const nfType of changed) this.epochs.advance(nfType);
     this.wholeTypes = wholeTypes;
     this.options.onChange();
   }

@@ -39,6 +39,18 @@ test('known profiles answer what they settle, and the NRF the rest', async () =>
   assert.deepEqual(nrf.calls()[1].query, { ...BASE, 'some-new-factor': 'a b', 'requester-features': '8000000020' });
 });
 
+test('results of the NRF that are equal but for their order get the same array, and the latest loads', async () => {
+  const { ask } = setUp();
+  const [one, two] = [udm(), udm()];
+  const lists = { a: [one, two], b: [two, one], c: [one, { ...two, priority: 9 }], d: [one, { ...two, load: 70 }] };
+  nrf.answers.discover = ({ query }) => [200, { validityPeriod: 60, nfInstances: lists[query.list] }];
+  const found = async (list) => (await ask({ list })).producers;
+  assert.equal(await found('a'), await found('b'));
+  assert.notEqual(await found('a'), await found('c'));
+  assert.equal(await found('d'), await found('a'));
+  assert.equal((await found('a'))[1].services[0].load, 70);
+});
+
 test('queries that choose the same known producers get the same array', async () => {
   const { ask } = setUp({ known: [udm(), udm({ nsiList: ['a'] })] });
   const [all, same, fewer] = await Promise.all([ask({ dnn: 'x' }), ask({ 'nsi-list': 'a' }), ask({ 'nsi-list': 'b' })]);

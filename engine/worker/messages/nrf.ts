@@ -22,7 +22,9 @@ export interface DiscoveryQuery {
 export interface Discovered {
   /** Every factor has been applied, but the worker narrows by service, version and subscriber, and ranks them. */
   readonly table: CompiledTable;
-  /** How long a worker may reuse this, unless NRF_STATE's epoch changes or the routing table does. */
+  /** Equal for tables of the same producers. */
+  readonly contentId: string;
+  /** How long a worker may reuse this, unless the NF type's epoch changes, or its routing table does. */
   readonly validMs: number;
   /**
    * The worker first asks without `supi`, `gpsi` and `routing-indicator`, so that one answer serves all subscribers. True
@@ -61,7 +63,9 @@ export const ACCESS_TOKEN = question<
 export interface NrfState {
   /** `nrf.apiRoots`, the one in use first. Requests for the NRF itself go to them in this order. */
   readonly apiRoots: readonly string[];
-  /** Changes when the discovery answers that workers hold may be out of date. */
+  /** An NF type's epoch changes when the discovery answers that workers hold for it may be out of date. */
+  readonly typeEpochs: ReadonlyMap<string, number>;
+  /** That of every other type. */
   readonly epoch: number;
   /** Model D requests without Authorization get a token by ACCESS_TOKEN. */
   readonly fetchesTokens: boolean;

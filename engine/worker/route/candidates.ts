@@ -98,7 +98,8 @@ export class Candidates {
   }
 
   discovered({ table, rankings }: DiscoveryAnswer): Ranking {
-    return this.ranking(table!, this.request.target === null ? rankings : null, false);
+    const { target, ownerToken } = this.request;
+    return this.ranking(table!, target === null && ownerToken === '' ? rankings : null, false);
   }
 
   /** Those that earlier requests of the same kind have left. */

@@ -2,16 +2,33 @@
 // kept on the query, so only a miss leaves the worker, and it parks only the requests that share it.
 import { clock } from '../../http2/clock.ts';
 import { Field } from '../../http2/field.ts';
-import { MAX_ANSWER_AGE_MS } from '../../routing/slots.ts';
+import { AnswerTables } from '../../routing/answer-tables.ts';
+import { SubscriberCache } from '../../routing/subscriber-cache.ts';
 import { Table } from '../../routing/table/table.ts';
 import { parseApiRoot } from '../../sbi/api-root.ts';
 import type { Problem } from '../../sbi/problem.ts';
+import type { Subscriber } from '../../sbi/subscriber.ts';
 import { ACCESS_TOKEN, DISCOVER, NRF_STATE, type NrfState } from '../messages/nrf.ts';
 import type { PrimaryLink } from '../messages/primary-link.ts';
 import { Edits } from '../message/edits.ts';
 import { NAMES } from '../message/header-names.ts';
 import { Target } from '../message/target.ts';
-import type { AccessToken, DiscoveryAnswer, QueryNode } from './query.ts';
+import { budget, type AccessToken, type DiscoveryAnswer, type QueryNode } from './query.ts';
+
+const MAX_SUBSCRIBER_ANSWERS = 500_000;
+/** However many requests fail, a worker has one query discovered anew this seldom. */
+const REFRESH_INTERVAL_MS = 1000;
+
+const keyOf = ({ serial }: QueryNode, subscriber: Subscriber | null): string =>
+  subscriber === null ? `${serial}` : `${serial} ${subscriber.routingKey} ${subscriber.supi} ${subscriber.gpsi}`;
+
+function factorsOf({ factors }: QueryNode, subscriber: Subscriber | null): Record<string, string> {
+  const all = Object.fromEntries(factors.parameters);
+  if (subscriber?.supi) all.supi = subscriber.supi;
+  if (subscriber?.gpsi) all.gpsi = subscriber.gpsi;
+  if (subscriber?.routingIndicator) all['routing-indicator'] = subscriber.routingIndicator;
+  return all;
+}
 
 const failed = (error: Error): { problem: Problem } => ({
   problem: { status: 500, cause: 'SYSTEM_FAILURE', detail: `The NRF client failed: ${error.message}` },
@@ -23,6 +40,12 @@ export class DiscoveryClient {
   fetchesTokens = false;
   private wholeTypes: ReadonlySet<string> | null = null;
   private epoch = 0;
+  private typeEpochs: ReadonlyMap<string, number> = new Map();
+  private readonly tables = new AnswerTables();
+  private subscribers: SubscriberCache | null = null;
+  private readonly asking = new Map<string, Promise<DiscoveryAnswer>>();
+  /** The refreshes of the last interval, oldest first. */
+  private readonly refreshedAt = new Map<string, number>();
   private readonly primary: PrimaryLink;
 
   constructor(primary: PrimaryLink) {
@@ -35,36 +58,60 @@ export class DiscoveryClient {
     return this.wholeTypes === null || this.wholeTypes.has(nfType);
   }
 
-  cachedAnswer({ answer }: QueryNode): DiscoveryAnswer | null {
-    return answer !== null && answer.epoch === this.epoch && clock.now < answer.expiresAt ? answer : null;
+  /** With no subscriber, the answer for all of them. */
+  cachedAnswer(query: QueryNode, subscriber: Subscriber | null): DiscoveryAnswer | null {
+    const { now } = clock;
+    const epoch = this.epochOf(query);
+    let answer = query.answerEpoch === epoch && now < query.answerExpiresAt ? query.answer : null;
+    if (subscriber !== null)
+      answer = query.answers?.get(this.subscribers?.get(query.serial, subscriber, epoch, now) ?? 0) ?? null;
+    if (answer === null || answer.table !== answer.shared.table || now >= answer.shared.usableUntil) return null;
+    answer.usedAt = budget.now;
+    return answer;
   }
 
-  answerTo(query: QueryNode, refresh: boolean): Promise<DiscoveryAnswer> {
-    if (refresh) query.refreshedAt = clock.now;
-    return (query.asking ??= this.ask(query, refresh, false).then((answer) => {
-      query.asking = null;
-      if (answer.problem === null) query.answer = answer;
-      return answer;
-    }));
-  }
-
-  async ask({ factors, table: known }: QueryNode, refresh: boolean, cachedOnly: boolean): Promise<DiscoveryAnswer> {
-    const { epoch } = this;
-    const question = {
-      factors: Object.fromEntries(factors.parameters),
-      nrfUri: factors.nrfUris?.discovery ?? '',
-      refresh,
-      cachedOnly,
-    };
-    const reply = await this.primary.ask(DISCOVER, question).catch(failed);
-    const now = clock.update();
-    if ('problem' in reply) {
-      return { table: null, problem: reply.problem, bySubscriber: false, rankings: [], epoch, expiresAt: now };
+  mayRefresh(query: QueryNode, subscriber: Subscriber | null): boolean {
+    for (const [key, at] of this.refreshedAt) {
+      if (clock.now - at < REFRESH_INTERVAL_MS) break;
+      this.refreshedAt.delete(key);
     }
-    const table = new Table(reply.table, known.rules, known.live);
-    const expiresAt = now + Math.min(reply.validMs, MAX_ANSWER_AGE_MS);
-    known.cachedEntries += 500 + 100 * table.size;
-    return { table, problem: null, bySubscriber: reply.bySubscriber, rankings: [], epoch, expiresAt };
+    const key = keyOf(query, subscriber);
+    return this.asking.has(key) || !this.refreshedAt.has(key);
+  }
+
+  answerTo(query: QueryNode, subscriber: Subscriber | null, refresh: boolean): Promise<DiscoveryAnswer> {
+    const key = keyOf(query, subscriber);
+    if (refresh && !this.refreshedAt.has(key)) this.refreshedAt.set(key, clock.now);
+    if (!this.asking.has(key)) {
+      const answer = this.ask(query, subscriber, refresh, false).finally(() => this.asking.delete(key));
+      this.asking.set(key, answer);
+    }
+    return this.asking.get(key)!;
+  }
+
+  /** With `cachedOnly`, the NRF is not asked and nothing is kept. */
+  async ask(
+    query: QueryNode,
+    subscriber: Subscriber | null,
+    refresh: boolean,
+    cachedOnly: boolean,
+  ): Promise<DiscoveryAnswer> {
+    const epoch = this.epochOf(query);
+    const nrfUri = query.factors.nrfUris?.discovery ?? '';
+    const question = { factors: factorsOf(query, subscriber), nrfUri, refresh, cachedOnly };
+    const reply = await this.primary.ask(DISCOVER, question).catch(failed);
+    if ('problem' in reply) return { table: null, problem: reply.problem, bySubscriber: false, rankings: [] };
+    const { table, contentId, validMs, bySubscriber } = reply;
+    const { rules, live } = query.table;
+    if (cachedOnly) return { table: new Table(table, rules, live), problem: null, bySubscriber, rankings: [] };
+    const now = clock.update();
+    const answer = query.answerWith(this.tables.share(contentId, table, query.table, now), bySubscriber);
+    if (subscriber === null) [query.answer, query.answerEpoch, query.answerExpiresAt] = [answer, epoch, now + validMs];
+    else {
+      this.subscribers ??= new SubscriberCache(MAX_SUBSCRIBER_ANSWERS);
+      this.subscribers.set(query.serial, subscriber, answer.key, epoch, now + validMs);
+    }
+    return answer;
   }
 
   cachedToken({ token }: QueryNode, scope: string): AccessToken | null {
@@ -72,8 +119,7 @@ export class DiscoveryClient {
   }
 
   async tokenFor(query: QueryNode, scope: string, refused: string): Promise<AccessToken | Problem> {
-    const { parameters, nrfUris } = query.factors;
-    const question = { factors: Object.fromEntries(parameters), scope, nrfUri: nrfUris?.oauth2 ?? '', refused };
+    const question = { factors: factorsOf(query, null), scope, nrfUri: query.factors.nrfUris?.oauth2 ?? '', refused };
     const reply = await this.primary.ask(ACCESS_TOKEN, question).catch(failed);
     if ('problem' in reply) return reply.problem;
     const field = new Field(NAMES.authorization, reply.authorization);
@@ -86,10 +132,19 @@ export class DiscoveryClient {
     });
   }
 
-  private apply({ apiRoots, epoch, fetchesTokens, wholeTypes }: NrfState): void {
+  private epochOf(query: QueryNode): number {
+    if (query.typeEpochs !== this.typeEpochs) {
+      query.typeEpochs = this.typeEpochs;
+      query.epoch = this.typeEpochs.get(query.factors.wanted.nfType) ?? this.epoch;
+    }
+    return query.epoch;
+  }
+
+  private apply({ apiRoots, epoch, typeEpochs, fetchesTokens, wholeTypes }: NrfState): void {
     this.wholeTypes = wholeTypes && new Set(wholeTypes);
     this.nrfs = apiRoots.map((text) => new Target(parseApiRoot(text)!, true));
     this.epoch = epoch;
+    this.typeEpochs = typeEpochs;
     this.fetchesTokens = fetchesTokens;
   }
 }
