@@ -28,6 +28,8 @@ export const COLUMNS = {
   p50Ms: { label: 'p50 ms', digits: 2, better: 'lower', noise: 0.5 },
   p99Ms: { label: 'p99 ms', digits: 2, better: 'lower', noise: 5 },
   p999Ms: { label: 'p99.9 ms', digits: 2 },
+  lookups: { label: 'to the primary' },
+  nrfQueries: { label: 'to the NRF' },
   residentMiB: { label: 'resident MiB', better: 'lower', noise: 10 },
   peakMiB: { label: 'peak MiB', better: 'lower', noise: 10 },
   kibPerConnection: { label: 'KiB/connection', digits: 1, better: 'lower', noise: 2 },

@@ -1,6 +1,7 @@
 import { callMix } from './call-mix.ts';
 import { failover, soak } from './churn.ts';
 import { peers, secure, topology, workers } from './comparisons.ts';
+import { discoveryCaches } from './discovery-caches.ts';
 import { admin, http1 } from './http1.ts';
 import { overload } from './overload.ts';
 import type { Suite } from './suite.ts';
@@ -13,6 +14,7 @@ export const SUITES: Record<string, Suite> = {
   sizes,
   connections,
   topology,
+  'discovery-caches': discoveryCaches,
   workers,
   tls: secure,
   http1,

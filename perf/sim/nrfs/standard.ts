@@ -28,6 +28,8 @@ export interface NrfOptions extends DialectOptions {
   subscriptionSeconds?: number;
   /** The standard NRF lists this many instances, unless it is asked for a page. Default: all. */
   pageSize?: number;
+  /** Further discovery factors that the standard NRF understands. */
+  factors?: Factors;
 }
 
 export type Event = 'NF_REGISTERED' | 'NF_PROFILE_CHANGED' | 'NF_DEREGISTERED';
@@ -164,7 +166,9 @@ export class StandardNrf {
 
   discover({ query }: SimRequest): Reply {
     if (!query.has('target-nf-type')) return problem(400, 'MANDATORY_QUERY_PARAM_MISSING', 'target-nf-type');
-    const nfInstances = this.matching(query, FACTORS).filter(({ nfStatus }) => nfStatus === 'REGISTERED');
+    const nfInstances = this.matching(query, { ...FACTORS, ...this.options.factors }).filter(
+      ({ nfStatus }) => nfStatus === 'REGISTERED',
+    );
     return { status: 200, body: { validityPeriod: VALIDITY_S, nfInstances } };
   }
 
