@@ -40,7 +40,13 @@ export class WorkerThread {
     const { port1, port2 } = new MessageChannel();
     const started = Promise.withResolvers<boolean>();
     this.port = port1;
-    const channel = link.connect((message) => this.send(message));
+    const channel = link.connect(
+      (message) => this.send(message),
+      (reason) => {
+        this.kill(reason);
+        return this.ended;
+      },
+    );
     this.port.on('message', (message: FromWorker) => {
       if (message.type === 'call' || message.type === 'reply') {
         channel.receive(message);

@@ -54,7 +54,7 @@ export class Channel {
     try {
       this.send({ type: 'reply', id: call.id!, value: await this.run(call) });
     } catch (error) {
-      this.send({ type: 'reply', id: call.id!, error: (error as Error).message });
+      this.send({ type: 'reply', id: call.id!, error: error instanceof Error ? error.message : String(error) });
     }
   }
 }
