@@ -1,13 +1,12 @@
 import type { FastifyInstance } from 'fastify';
 import Type, { type Static } from 'typebox';
-import { conform } from '../../engine/config/conform.ts';
 import { Refusal, refuseFaults } from '../../engine/config/errors.ts';
 import { strict, textLike } from '../../engine/config/resources/parts.ts';
 import { faultIf } from '../../engine/config/sections/parts.ts';
 import type { Primary } from '../../engine/primary/primary.ts';
 import { EXPLAIN, type ExplainQuery, type Explanation } from '../../engine/worker/messages/routing.ts';
+import { conformedBody } from './large-bodies.ts';
 import { nameIn } from './producer-survey.ts';
-import { objectIn } from './router.ts';
 
 const RequestSchema = strict({
   method: textLike('^[A-Za-z]{1,32}$', 'an HTTP method', { default: 'GET' }),
@@ -54,7 +53,7 @@ export function explainRoutes(app: FastifyInstance, primary: Primary): void {
     response: { 200: Type.Object({}) },
   };
   app.post('/soothsayer/v1/explain', { config: { operation } }, async ({ body }): Promise<NamedExplanation> => {
-    const query = queryOf(conform(RequestSchema, objectIn(body)));
+    const query = queryOf(await conformedBody(RequestSchema, body));
     if (primary.readiness !== 'ready')
       throw new Refusal(503, `No worker can answer; the SCP says "${primary.readiness}"`);
     const explanation = await workers.ask(EXPLAIN, query);

@@ -1,13 +1,13 @@
 import type { FastifyInstance } from 'fastify';
 import Type from 'typebox';
-import { conform } from '../../engine/config/conform.ts';
 import { Refusal } from '../../engine/config/errors.ts';
 import { strict } from '../../engine/config/resources/parts.ts';
 import { integer } from '../../engine/config/sections/parts.ts';
 import type { Primary } from '../../engine/primary/primary.ts';
 import { parseSubscriber } from '../../engine/sbi/subscriber.ts';
 import type { Operation } from '../server/openapi.ts';
-import { objectIn } from './router.ts';
+import { conformedBody } from './large-bodies.ts';
+import { refuseUnapplied } from './router.ts';
 
 const PATH = '/soothsayer/v1/follow';
 
@@ -29,7 +29,7 @@ function identityIn(text: string): string {
 
 export function followRoutes(app: FastifyInstance, primary: Primary): void {
   const { follower } = primary.observability;
-  const { logger } = primary.context;
+  const { logger, workers } = primary.context;
   const response = { 200: Type.Object({}) };
 
   app.get(PATH, described({ summary: "The followed subscriber's transactions", response }), (_, reply) =>
@@ -42,15 +42,19 @@ export function followRoutes(app: FastifyInstance, primary: Primary): void {
     response,
   });
   app.put(PATH, begin, async ({ body, ip }) => {
-    const { subscriber, durationSeconds } = conform(RequestSchema, objectIn(body));
+    const { subscriber, durationSeconds } = await conformedBody(RequestSchema, body);
+    const failures = workers.watchFailures();
     await follower.follow(identityIn(subscriber), durationSeconds * 1000);
     logger.info({ 'client.address': ip, durationSeconds }, 'following a subscriber');
+    refuseUnapplied('Following has begun', failures());
     return follower.state;
   });
 
   const end = described({ summary: 'Stop following, and forget what was recorded', response: { 204: null } });
   app.delete(PATH, end, async (_, reply) => {
+    const failures = workers.watchFailures();
     await follower.forget();
+    refuseUnapplied('Following has ended', failures());
     return reply.code(204).send();
   });
 }

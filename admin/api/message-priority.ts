@@ -10,14 +10,14 @@ import {
 import { apiOf } from '../../engine/sbi/operations.ts';
 import { canonicalServiceName, SERVICE_NAMES } from '../../engine/sbi/services.ts';
 import { mergePatch } from './merge-patch.ts';
-import { objectIn, type Plan, type Router } from './router.ts';
+import { objectIn, type Plan, type Routes } from './router.ts';
 
 const FILTER = Type.Partial(Type.Object(ruleIdentity)).properties;
 type Filter = Static<TObject<typeof FILTER>>;
 
 const UNSET = { overrideFlag: false, headerValue: '' };
 
-export function addMessagePriority(router: Router): void {
+export function addMessagePriority(router: Routes): void {
   const { documents } = router;
 
   function matching({ nfServiceName, messageType, requestResponse }: Filter): Rule[] {

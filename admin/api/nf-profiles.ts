@@ -5,10 +5,11 @@ import { NF_PROFILES as KIND, type RawProfile } from '../../engine/config/resour
 import { name } from '../../engine/config/resources/parts.ts';
 import { inWords, profileFaults, profileWarnings } from '../../engine/config/resources/profile-review.ts';
 import { faultIf, MiB } from '../../engine/config/sections/parts.ts';
+import { filtered, inOrderOfKey, inSlices } from '../../engine/config/slices.ts';
 import type { Topology } from '../../engine/primary/topology.ts';
 import { standardNfType } from '../../engine/sbi/nf-types.ts';
 import { mergePatch } from './merge-patch.ts';
-import { objectIn, type Call, type Plan, type Router } from './router.ts';
+import { objectIn, type Call, type Plan, type Routes } from './router.ts';
 
 const SOURCE = {
   source: Type.Enum(['static', 'nrf', 'all'], { default: 'static', description: 'nrf: those learned from the NRF' }),
@@ -16,7 +17,7 @@ const SOURCE = {
 
 const typeOf = (spelling: string): string => standardNfType(spelling.trim()) ?? spelling;
 
-export function addNfProfiles(router: Router, topology: Topology): void {
+export function addNfProfiles(router: Routes, topology: Pick<Topology, 'learned' | 'profiles'>): void {
   const { documents } = router;
   const idIn = ({ params }: Call): string => params.nfInstanceId.toLowerCase();
 
@@ -46,7 +47,14 @@ export function addNfProfiles(router: Router, topology: Topology): void {
 
   const one = `${KIND.name}/:nfInstanceId`;
   const response = { 200: KIND.schema };
-  const upload = { body: { ...KIND.schema, required: ['nfType'] }, bodyLimit: 8 * MiB };
+  const upload = {
+    body: { ...KIND.schema, required: ['nfType'] },
+    bodyLimit: 8 * MiB,
+    profiles(call: Call): ReadonlyMap<string, object> {
+      const old = documents.byId(KIND).get(idIn(call));
+      return new Map(old && [[idIn(call), old]]);
+    },
+  };
   router.read(
     KIND.name,
     {
@@ -54,10 +62,11 @@ export function addNfProfiles(router: Router, topology: Topology): void {
       query: { ...SOURCE, nfType: Type.Optional(name()) },
       response: { 200: Type.Array(KIND.schema) },
     },
-    ({ query: { source, nfType } }) => {
-      const profiles = from(source) as ReadonlyMap<string, RawProfile>;
-      const sorted = [...profiles.keys()].sort().map((id) => profiles.get(id)!);
-      return nfType ? sorted.filter((profile) => typeOf(profile.nfType) === typeOf(nfType)) : sorted;
+    async ({ query: { source, nfType } }) => {
+      // What is learned changes in place.
+      const profiles = source === 'static' ? from(source) : new Map(from(source));
+      const sorted = await inSlices(inOrderOfKey(profiles as ReadonlyMap<string, RawProfile>));
+      return nfType ? inSlices(filtered(sorted, (profile) => typeOf(profile.nfType) === typeOf(nfType))) : sorted;
     },
   );
   router.read(one, { summary: 'Read an NF profile', query: SOURCE, response }, (call) =>

@@ -9,7 +9,7 @@ import { faultIf } from '../../engine/config/sections/parts.ts';
 import { nearest } from '../../engine/config/spelling.ts';
 import { canonicalServiceName, SERVICE_NAMES } from '../../engine/sbi/services.ts';
 import { mergePatch } from './merge-patch.ts';
-import { objectIn, type Call, type Plan, type Router } from './router.ts';
+import { objectIn, type Call, type Plan, type Routes } from './router.ts';
 
 interface PerService<T> {
   kind: Kind<T>;
@@ -20,7 +20,7 @@ interface PerService<T> {
   named(body: Record<string, unknown>, service: string): unknown;
 }
 
-function addRoutes<T extends object>(router: Router, { kind, what, nameField, named }: PerService<T>): void {
+function addRoutes<T extends object>(router: Routes, { kind, what, nameField, named }: PerService<T>): void {
   const { documents } = router;
   const path = `${kind.name}/:serviceName`;
   const described = { body: kind.schema, partialBody: true, response: { 200: kind.schema } };
@@ -69,7 +69,7 @@ function addRoutes<T extends object>(router: Router, { kind, what, nameField, na
   );
 }
 
-export function addPerServiceResources(router: Router): void {
+export function addPerServiceResources(router: Routes): void {
   addRoutes(router, {
     kind: ROUTING_OPTIONS,
     what: 'routing options',

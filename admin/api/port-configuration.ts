@@ -4,9 +4,9 @@ import { Refusal } from '../../engine/config/errors.ts';
 import { idOf } from '../../engine/config/resources/kind.ts';
 import { name } from '../../engine/config/resources/parts.ts';
 import { PORT_CONFIGURATION as KIND } from '../../engine/config/resources/port-configuration.ts';
-import type { Router } from './router.ts';
+import type { Routes } from './router.ts';
 
-export function addPortConfiguration(router: Router): void {
+export function addPortConfiguration(router: Routes): void {
   const { documents } = router;
   const list = () => documents.list(KIND);
   const ListSchema = Type.Array(KIND.schema);

@@ -1,7 +1,9 @@
-import { isDeepStrictEqual } from 'node:util';
 import Type from 'typebox';
+import type { Configuration } from '../../engine/config/configuration.ts';
 import { Refusal } from '../../engine/config/errors.ts';
-import type { Revision, State } from '../../engine/config/store/state.ts';
+import { areEqual } from '../../engine/config/large-json.ts';
+import { inSlices, type Steps } from '../../engine/config/slices.ts';
+import type { Change, Revision, State } from '../../engine/config/store/state.ts';
 import type { Call, Router } from './router.ts';
 import { OutcomeSchema, sweeping } from './transfer.ts';
 
@@ -26,6 +28,31 @@ function notKept({ params }: Call, { revision, history }: State): never {
   throw new Refusal(404, `There is no revision ${params.revision}; ${kept}`);
 }
 
+function* detailOf(call: Call, { state, documents }: Configuration): Steps<object> {
+  const revision = state.history.find((kept) => kept.revision === numberIn(call)) ?? notKept(call, state);
+  // A write may come between two steps.
+  const latest = new Map(state.documents);
+  const changedSince = (yield* state.undoing(revision.revision))!;
+  const changes = [];
+  for (const { key, value } of revision.undo) {
+    changes.push({
+      resource: key,
+      before: documents.resolve(key, value) ?? null,
+      after: documents.resolve(key, (changedSince.has(key) ? changedSince : latest).get(key)) ?? null,
+    });
+    yield;
+  }
+  return { ...stampOf(revision), changes };
+}
+
+function* changesBackTo(call: Call, state: State): Steps<Change[]> {
+  const changes: Change[] = [];
+  for (const [key, value] of (yield* state.undoing(numberIn(call))) ?? notKept(call, state)) {
+    if (!(yield* areEqual(state.documents.get(key), value))) changes.push({ key, value });
+  }
+  return changes;
+}
+
 export function addRevisions(router: Router): void {
   const { configuration, documents } = router;
 
@@ -43,25 +70,11 @@ export function addRevisions(router: Router): void {
   router.read(
     'revisions/:revision',
     { summary: 'Read what a revision changed', response: { 200: DetailSchema } },
-    (call) => {
-      const { state } = configuration;
-      const revision = state.history.find((kept) => kept.revision === numberIn(call)) ?? notKept(call, state);
-      const changedSince = state.undoTo(revision.revision)!;
-      const changes = revision.undo.map(({ key, value }) => ({
-        resource: key,
-        before: documents.resolve(key, value) ?? null,
-        after: documents.resolve(key, (changedSince.has(key) ? changedSince : state.documents).get(key)) ?? null,
-      }));
-      return { ...stampOf(revision), changes };
-    },
+    (call) => inSlices(detailOf(call, configuration)),
   );
 
   const rollback = { summary: 'Restore a revision, as a new one', response: { 200: OutcomeSchema } };
-  router.write('POST', 'revisions/:revision/rollback', rollback, (call) => {
-    const { state } = configuration;
-    const changes = [...(state.undoTo(numberIn(call)) ?? notKept(call, state))]
-      .filter(([key, value]) => !isDeepStrictEqual(state.documents.get(key), value))
-      .map(([key, value]) => ({ key, value }));
-    return sweeping(documents, changes);
-  });
+  router.write('POST', 'revisions/:revision/rollback', rollback, async (call) =>
+    sweeping(documents, await inSlices(changesBackTo(call, configuration.state))),
+  );
 }

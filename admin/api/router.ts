@@ -1,19 +1,27 @@
 // What all resources have in common: the path prefix, query checks, ETags, and the way from a request to a revision.
+import { Readable } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import Type, { type Static, type TObject, type TProperties } from 'typebox';
 import type { Configuration } from '../../engine/config/configuration.ts';
-import { conform, isRecord } from '../../engine/config/conform.ts';
+import { conform } from '../../engine/config/conform.ts';
 import type { Documents } from '../../engine/config/documents.ts';
 import { Refusal, refuseFaults, within } from '../../engine/config/errors.ts';
+import { isLarge, lengthOfChunks } from '../../engine/config/large-json.ts';
 import type { Kind } from '../../engine/config/resources/kind.ts';
 import { strict } from '../../engine/config/resources/parts.ts';
 import type { Config } from '../../engine/config/schema.ts';
+import { inSlices } from '../../engine/config/slices.ts';
 import { isPlaceholder, PLACEHOLDER_REASON } from '../../engine/config/spelling.ts';
 import type { Change } from '../../engine/config/store/state.ts';
 import type { PrimaryContext } from '../../engine/primary/context.ts';
+import { escapeJson } from '../../engine/telemetry/escape.ts';
+import { LargeBody, objectIn } from '../server/json-body.ts';
 import type { Operation } from '../server/openapi.ts';
-import { checkPreconditions, etagOf, namesAny } from './preconditions.ts';
+import { planOffThread } from './large-bodies.ts';
+import { checkPreconditionsInSlices, namesAny, tagged } from './preconditions.ts';
+
+export { objectIn };
 
 const PREFIX = '/soothsayer/v1/';
 const MAX_TEXT_IN_HISTORY = 200;
@@ -28,6 +36,11 @@ interface Route<Q extends TProperties> extends Pick<Operation, 'summary' | 'body
   bodyLimit?: number;
 }
 
+interface WriteRoute<Q extends TProperties> extends Route<Q> {
+  /** The static profiles that a write with a body looks at. Default: none. */
+  profiles?: (call: Call<Q>) => ReadonlyMap<string, object>;
+}
+
 export interface Call<Q extends TProperties = {}> {
   params: Record<string, string>;
   query: Static<TObject<Q>>;
@@ -37,7 +50,7 @@ export interface Call<Q extends TProperties = {}> {
 export interface Plan {
   changes: Change[];
   /** For `checkPreconditions`. */
-  views: () => unknown[];
+  views: () => unknown[] | Promise<unknown[]>;
   /** Text is sent as it is. With none, the status is 204. A function is given the new revision's number. */
   answer?: object | string | ((revision: number) => object);
   status?: number;
@@ -45,9 +58,9 @@ export interface Plan {
   warnings?: readonly string[];
 }
 
-export function objectIn(body: unknown): Record<string, unknown> {
-  if (isRecord(body)) return body;
-  throw new Refusal(400, 'The body must be a JSON object');
+/** `failure` is from `WorkersLink.watchFailures`. */
+export function refuseUnapplied(done: string, failure: Error | undefined): void {
+  if (failure) throw new Refusal(500, `${done}, but ${failure.message}. It is being replaced; see the log`);
 }
 
 /** The address and a certificate are facts. From is the client's own word. */
@@ -69,21 +82,28 @@ function refusePlaceholders({ params }: Call): void {
   refuseFaults(unset.map(([key, value]) => ({ key, reason: `"${value}" in the path ${PLACEHOLDER_REASON}` })));
 }
 
-function sendJson(reply: FastifyReply, value: unknown, knownTags?: string): FastifyReply {
-  const json = JSON.stringify(value);
-  const etag = etagOf(json);
+async function sendJson(reply: FastifyReply, value: unknown, knownTags?: string): Promise<FastifyReply> {
+  const { chunks, etag } = await inSlices(tagged(value, escapeJson));
   reply.header('etag', etag).header('cache-control', 'no-cache');
   if (knownTags !== undefined && namesAny(knownTags, [etag])) return reply.code(304).send();
-  return reply.type('application/json').send(json);
+  reply.type('application/json; charset=utf-8');
+  if (chunks.length === 1) return reply.send(chunks[0]);
+  return reply.header('content-length', lengthOfChunks(chunks)).send(Readable.from(chunks, { objectMode: false }));
 }
+
+/** What a resource needs to declare its routes. A thread of the pool has its own, to plan large writes with. */
+export type Routes = Pick<Router, 'documents' | 'config' | 'parse' | 'read' | 'write'>;
 
 export class Router {
   readonly configuration: Configuration;
   readonly documents: Documents;
   readonly config: Config;
   private readonly app: FastifyInstance;
+  private readonly context: PrimaryContext;
 
-  constructor(app: FastifyInstance, { config, configuration }: PrimaryContext) {
+  constructor(app: FastifyInstance, context: PrimaryContext) {
+    const { config, configuration } = context;
+    this.context = context;
     this.app = app;
     this.config = config;
     this.configuration = configuration;
@@ -95,27 +115,43 @@ export class Router {
   }
 
   read<Q extends TProperties = {}>(path: string, route: Route<Q>, view: (call: Call<Q>) => unknown): void {
-    this.add('GET', path, route, (call, { headers }, reply) => sendJson(reply, view(call), headers['if-none-match']));
+    this.add('GET', path, route, async (call, { headers }, reply) => {
+      await this.configuration.caughtUp();
+      return sendJson(reply, await view(call), headers['if-none-match']);
+    });
   }
 
-  /** `plan` runs while no other write can, and may run again: it must change nothing itself. */
+  /**
+   * `plan` runs while no other write can, and may run again: it must change nothing itself. If the body or the profiles
+   * that it looks at are large, it runs on a thread of the pool, with a copy of the documents.
+   */
   write<Q extends TProperties = {}>(
     method: string,
     path: string,
-    route: Route<Q>,
-    plan: (call: Call<Q>) => Plan,
+    { profiles: profilesFor, ...route }: WriteRoute<Q>,
+    plan: (call: Call<Q>) => Plan | Promise<Plan>,
   ): void {
     this.add(method, path, route, async (call, request, reply) => {
       if (method === 'PUT') refusePlaceholders(call);
       const action = `${method} ${request.url}`.slice(0, MAX_TEXT_IN_HISTORY);
-      let planned!: Plan;
-      const revision = await this.configuration.write({ by: authorOf(request), action }, () => {
-        planned = plan(call);
-        checkPreconditions(request.headers, planned.views);
+      const { headers } = request;
+      let planned!: Omit<Plan, 'views'>;
+      const planHere = async (): Promise<Plan> => {
+        const made = await plan(call);
+        await checkPreconditionsInSlices(headers, made.views);
+        return made;
+      };
+      const failures = this.context.workers.watchFailures();
+      const revision = await this.configuration.write({ by: authorOf(request), action }, async () => {
+        const profiles = profilesFor?.(call) ?? new Map<string, object>();
+        const isHeavy = route.body && (call.body instanceof LargeBody || isLarge([...profiles.values()]));
+        planned = await (isHeavy ? planOffThread(this.context, { method, path, headers }, call, profiles) : planHere());
         return planned.changes;
       });
+      reply.header('scp-revision', revision);
+      refuseUnapplied(`Revision ${revision} is stored`, failures());
       const { answer, status = answer === undefined ? 204 : 200, warnings = [] } = planned;
-      reply.code(status).header('scp-revision', revision);
+      reply.code(status);
       if (warnings.length > 0) reply.header('scp-warning', warnings.slice(0, MAX_WARNINGS).map(asQuoted));
       if (typeof answer === 'function') return reply.send(answer(revision));
       return typeof answer === 'object' ? sendJson(reply, answer) : reply.send(answer);

@@ -5,7 +5,7 @@ import { name } from '../../engine/config/resources/parts.ts';
 import { SERVICE_GROUPS as KIND, type ServiceGroup } from '../../engine/config/resources/service-groups.ts';
 import { canonicalServiceName } from '../../engine/sbi/services.ts';
 import { mergePatch } from './merge-patch.ts';
-import { objectIn, TextSchema, type Plan, type Router } from './router.ts';
+import { objectIn, TextSchema, type Plan, type Routes } from './router.ts';
 
 interface Filter {
   nfType?: string;
@@ -40,7 +40,7 @@ function refuseRenaming(group: ServiceGroup, body: Filter): void {
 
 const isEmptyList = (value: unknown): boolean => value === null || (Array.isArray(value) && value.length === 0);
 
-export function addServiceGroups(router: Router): void {
+export function addServiceGroups(router: Routes): void {
   const { documents } = router;
   const matching = (filter: Filter): ServiceGroup[] => documents.list(KIND).filter((group) => matches(group, filter));
 

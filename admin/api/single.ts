@@ -5,11 +5,11 @@ import type { Kind } from '../../engine/config/resources/kind.ts';
 import { LOGGING, OVERLOAD, RATE_LIMITS, TRACING } from '../../engine/config/resources/sections.ts';
 import { SYSTEM_OPTIONS } from '../../engine/config/resources/system-options.ts';
 import { mergePatch } from './merge-patch.ts';
-import { objectIn, type Call, type Plan, type Router } from './router.ts';
+import { objectIn, type Call, type Plan, type Routes } from './router.ts';
 
 /** `check` may refuse the path's parameters. */
 function addRoutes<T extends object>(
-  router: Router,
+  router: Routes,
   kind: Kind<T>,
   what: string,
   path = kind.name,
@@ -48,7 +48,7 @@ function addRoutes<T extends object>(
   });
 }
 
-export function addSingleResources(router: Router): void {
+export function addSingleResources(router: Routes): void {
   addRoutes(router, OVERLOAD, 'the overload settings');
   addRoutes(router, RATE_LIMITS, 'the rate limits');
   addRoutes(router, LOGGING, 'the log settings');

@@ -47,6 +47,7 @@ const healthOf = ({ error, warning }: NoticeReport['noticeCounts']) =>
 async function statusOf(primary: Primary, filter: SurveyFilter) {
   const { monitor, nrf, readiness } = primary;
   const { config, configuration, topology, metrics, notices } = primary.context;
+  await configuration.caughtUp();
   const report = notices.report();
   const profiles = topology.profiles();
   const remarksOf = ({ nfInstanceId, source }: ProducerStatus): string[] => {

@@ -10,8 +10,9 @@ import { NF_PROFILES } from '../../engine/config/resources/nf-profiles.ts';
 import { strict } from '../../engine/config/resources/parts.ts';
 import { faultsOfProfiles, profileFaults, warningsOfProfiles } from '../../engine/config/resources/profile-review.ts';
 import { MiB } from '../../engine/config/sections/parts.ts';
+import { filtered, inOrderOfKey, inSlices, type Steps } from '../../engine/config/slices.ts';
 import type { Change } from '../../engine/config/store/state.ts';
-import { objectIn, type Plan, type Router } from './router.ts';
+import { objectIn, type Plan, type Routes } from './router.ts';
 
 const VERSION = 1;
 
@@ -34,11 +35,13 @@ export const OutcomeSchema = Type.Object({
   changed: Type.Integer({ description: 'How many documents were created, changed or deleted' }),
 });
 
-const exportOf = (documents: Documents): object => ({
-  version: VERSION,
-  profilesChecked: documents.list(NF_PROFILES).every((profile) => profileFaults(profile).length === 0),
-  ...bySection((kind) => (kind.idOf ? documents.list(kind) : documents.only(kind))),
-});
+/** Of the documents as they are at the first step. */
+function* exportOf(documents: Documents): Steps<object> {
+  const others = bySection((kind) => kind !== NF_PROFILES && (kind.idOf ? documents.list(kind) : documents.only(kind)));
+  const nfProfiles = yield* inOrderOfKey(documents.byId(NF_PROFILES));
+  const withSlips = yield* filtered(nfProfiles, (profile) => profileFaults(profile).length > 0);
+  return { version: VERSION, profilesChecked: withSlips.length === 0, ...others, nfProfiles };
+}
 
 /** The sections that every release has exported. */
 const ALWAYS_EXPORTED = (
@@ -53,14 +56,14 @@ const mayHoldSlips = (sections: Record<string, unknown>): boolean =>
 /** The plan of a write that may touch anything. Its If-Match is that of the export. */
 export const sweeping = (documents: Documents, changes: Change[]): Plan => ({
   changes,
-  views: () => [exportOf(documents)],
+  views: async () => [await inSlices(exportOf(documents))],
   answer: (revision: number) => ({ revision, changed: changes.length }),
 });
 
-export function addTransfer(router: Router): void {
+export function addTransfer(router: Routes): void {
   const { documents, config } = router;
   router.read('export', { summary: 'Read the whole configuration', response: { 200: ExportSchema } }, () =>
-    exportOf(documents),
+    inSlices(exportOf(documents)),
   );
   router.write(
     'POST',
@@ -69,6 +72,7 @@ export function addTransfer(router: Router): void {
       summary: 'Replace each section that the body has',
       body: ExportSchema,
       bodyLimit: 128 * MiB,
+      profiles: () => documents.byId(NF_PROFILES),
       response: { 200: OutcomeSchema },
     },
     ({ body }) => {

@@ -1,9 +1,12 @@
 import { isUtf8 } from 'node:buffer';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { isRecord } from '../../engine/config/conform.ts';
 import { Refusal } from '../../engine/config/errors.ts';
 
 /** Far beyond any NF profile, and far short of what would overflow the stack of a recursive reader. */
 const MAX_DEPTH = 64;
+/** Checking this much takes milliseconds, whatever it holds. */
+const MAX_SMALL_BYTES = 32 << 10;
 
 function refuseHazards(value: unknown, depth: number): void {
   if (typeof value !== 'object' || value === null) return;
@@ -12,7 +15,17 @@ function refuseHazards(value: unknown, depth: number): void {
   for (const member of Object.values(value)) refuseHazards(member, depth + 1);
 }
 
-function parse(bytes: Buffer): unknown {
+/** A body that is left for another thread to parse. Its bytes go there, and come back. */
+export class LargeBody {
+  bytes: Uint8Array<ArrayBuffer>;
+
+  constructor(bytes: Buffer) {
+    this.bytes = bytes.length === bytes.buffer.byteLength ? (bytes as Buffer<ArrayBuffer>) : new Uint8Array(bytes);
+  }
+}
+
+/** Throws a Refusal. */
+export function parseBody(bytes: Uint8Array): unknown {
   // Scripts send the same headers with every method, so a GET or DELETE may announce JSON and bring none.
   if (bytes.length === 0) return undefined;
   if (!isUtf8(bytes)) throw new Refusal(400, 'The body is not UTF-8');
@@ -26,12 +39,18 @@ function parse(bytes: Buffer): unknown {
   return value;
 }
 
+export function objectIn(body: unknown): Record<string, unknown> {
+  if (isRecord(body)) return body;
+  throw new Refusal(400, 'The body must be a JSON object');
+}
+
 /** JSON alone: a page of another site can send forms and plain text without asking first. */
 export function acceptJsonBodies(app: FastifyInstance): void {
   app.removeAllContentTypeParsers();
   app.addContentTypeParser(
     ['application/json', 'application/merge-patch+json'],
     { parseAs: 'buffer' },
-    async (_: FastifyRequest, bytes: Buffer) => parse(bytes),
+    async (_: FastifyRequest, bytes: Buffer) =>
+      bytes.length > MAX_SMALL_BYTES ? new LargeBody(bytes) : parseBody(bytes),
   );
 }

@@ -1,14 +1,15 @@
-import { isDeepStrictEqual } from 'node:util';
 import { initialDialect, type Dialect, type DialectName } from './dialects.ts';
-import { describeChange } from './differences.ts';
+import { describing } from './differences.ts';
 import { Documents } from './documents.ts';
 import { Refusal, SetupError } from './errors.ts';
+import { areEqual } from './large-json.ts';
 import { policyOf, type Policy } from './policy.ts';
 import type { Kind } from './resources/kind.ts';
 import { NF_PROFILES } from './resources/nf-profiles.ts';
 import { LOGGING, OVERLOAD, RATE_LIMITS, TRACING } from './resources/sections.ts';
 import type { Config } from './schema.ts';
 import { MiB } from './sections/parts.ts';
+import { inSlices, type Steps } from './slices.ts';
 import { FileStore } from './store/file-store.ts';
 import { lockFolder } from './store/lock.ts';
 import { Queue } from './store/queue.ts';
@@ -42,6 +43,7 @@ export class Configuration {
   private readonly listeners: (() => Promise<void> | void)[] = [];
   /** Whether the listeners have taken over the latest change. */
   private applied = Promise.resolve(true);
+  private absorbed = Promise.resolve();
 
   private constructor(config: Config, store: Store, log: Log, unlock: () => void) {
     this.config = config;
@@ -69,7 +71,7 @@ export class Configuration {
       broadcast: (message) => store.broadcast(message),
       onBroadcast: (listener) => store.onBroadcast(listener),
     };
-    store.onChange = (keys) => this.absorb(keys);
+    store.onChange = (keys) => (this.absorbed = inSlices(this.absorbing(keys)));
   }
 
   /** Throws a SetupError. */
@@ -127,6 +129,12 @@ export class Configuration {
     if (name !== before.name) this.apply(this.documents.useDialect(name));
   }
 
+  /** Resolves once `documents` has caught up with `state`, which takes a while after a large change. */
+  caughtUp(): Promise<void> {
+    // A failure is reported to whoever brought the change.
+    return this.absorbed.catch(() => {});
+  }
+
   /** A write is acknowledged once every listener's promise has resolved. */
   onChange(listener: () => Promise<void> | void): void {
     this.listeners.push(listener);
@@ -136,7 +144,7 @@ export class Configuration {
    * Stores what `plan` returns as one revision, and resolves with its number once it is in force. `plan` sees the
    * latest state, and runs again if another replica wrote first. Throws a Refusal, as `plan` may.
    */
-  async write(authorship: Authorship, plan: () => Change[]): Promise<number> {
+  async write(authorship: Authorship, plan: () => Change[] | Promise<Change[]>): Promise<number> {
     if (this.writes.length >= MAX_WAITING_WRITES) throw new Refusal(429, 'Too many writes are waiting; try again');
     const revision = await this.writes.add(() => this.commit(authorship, plan));
     // Outside the queue, so that a burst of writes can share one routing table.
@@ -149,19 +157,15 @@ export class Configuration {
     this.unlock();
   }
 
-  private async commit(authorship: Authorship, plan: () => Change[]): Promise<number> {
+  private async commit(authorship: Authorship, plan: () => Change[] | Promise<Change[]>): Promise<number> {
     for (let lost = 0; lost < MAX_RACES_LOST; lost++) {
       await this.store.refresh();
-      const { state, documents } = this;
-      const changes = plan().filter(({ key, value }) => !isDeepStrictEqual(state.documents.get(key), value));
+      const { state } = this;
+      const parent = state.id;
+      const { changes, described } = await inSlices(this.reviewing(await plan()));
+      // Another replica's write may have come in during a pause.
+      if (this.state !== state || state.id !== parent) continue;
       if (changes.length === 0) return state.revision;
-      documents.refuseTooMany(changes);
-      if (state.bytesAfter(changes) > MAX_STORED_BYTES) {
-        throw new Refusal(409, `The stored configuration may not exceed ${MAX_STORED_BYTES / MiB} MiB`);
-      }
-      const described = changes
-        .slice(0, MAX_CHANGES_LOGGED)
-        .map(({ key, value }) => describeChange(key, documents.applying(key), documents.resolve(key, value)));
       const commit = state.propose(changes, authorship);
       const { revision } = commit;
       if (await this.store.commit(commit)) {
@@ -172,8 +176,26 @@ export class Configuration {
     throw new Refusal(503, 'Nothing was changed: other replicas kept writing first; try again');
   }
 
-  private absorb(keys: readonly string[]): void {
-    const { changed, unreadable } = this.documents.absorb(keys, this.state.documents);
+  /** Those of the planned changes that change something, and the first of them in words. Throws a Refusal. */
+  private *reviewing(planned: readonly Change[]): Steps<{ changes: Change[]; described: string[] }> {
+    const { state, documents } = this;
+    const changes: Change[] = [];
+    const described: string[] = [];
+    for (const change of planned) {
+      if (!(yield* areEqual(state.documents.get(change.key), change.value))) changes.push(change);
+    }
+    yield* documents.refusingTooMany(changes);
+    if (changes.length > 0 && (yield* state.measuring(changes)).bytes > MAX_STORED_BYTES) {
+      throw new Refusal(409, `The stored configuration may not exceed ${MAX_STORED_BYTES / MiB} MiB`);
+    }
+    for (const { key, value } of changes.slice(0, MAX_CHANGES_LOGGED)) {
+      described.push(yield* describing(key, documents.applying(key), documents.resolve(key, value)));
+    }
+    return { changes, described };
+  }
+
+  private *absorbing(keys: readonly string[]): Steps {
+    const { changed, unreadable } = yield* this.documents.absorbing(keys, this.state.documents);
     if (unreadable.length > 0) {
       this.log.error({ unreadable: unreadable.slice(0, MAX_CHANGES_LOGGED) }, 'stored changes are not in force here');
     }

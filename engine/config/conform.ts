@@ -140,7 +140,15 @@ export function faultsOf(root: Shape, value: unknown, shape = root, path: string
   const strayFault = (name: string, siblings: string[]): Fault => {
     // YAML reads `{token:secret}` as one key, and what follows the colon must not be repeated.
     const [word] = name.split(/[:=]/, 1);
-    if (word === name) return { key: keyOf(name), reason: unknownKey(root, name, siblings) };
+    if (word === name) {
+      return {
+        key: keyOf(name),
+        // Finding what was meant is slow, and of thousands of faults only the first are shown.
+        get reason() {
+          return unknownKey(root, name, siblings);
+        },
+      };
+    }
     return { key: keyOf(word), reason: 'must be written as "key: value", with a colon and a space' };
   };
   if (items && Array.isArray(value)) {

@@ -2,10 +2,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { initialBundle, type Bundle } from './bundle.ts';
 import type { DialectName } from './dialects.ts';
 import { Refusal } from './errors.ts';
+import { areEqual } from './large-json.ts';
 import { idOf, type Kind } from './resources/kind.ts';
 import { KINDS } from './resources/kinds.ts';
+import { NF_PROFILES } from './resources/nf-profiles.ts';
 import { asSet, inForce } from './resources/presets.ts';
 import type { Config } from './schema.ts';
+import { atOnce, type Steps } from './slices.ts';
 import type { Change } from './store/state.ts';
 
 const MAX_DOCUMENTS = 2000;
@@ -18,6 +21,18 @@ function locate(key: string): { kind: Kind; id: string } | undefined {
   return kind && { kind, id: key.slice(kind.name.length + 1) };
 }
 
+/** Documents as JSON, for another thread. Both lists are in the order of KINDS. */
+export interface DocumentsCopy {
+  dialect: DialectName;
+  initial: [id: string, document: unknown][][];
+  set: [id: string, document: unknown][][];
+}
+
+interface Absorbed {
+  changed: Set<Kind>;
+  unreadable: string[];
+}
+
 /** The documents in force: those of the configuration file, overlaid with those of the store. */
 export class Documents {
   private readonly config: Config;
@@ -26,19 +41,40 @@ export class Documents {
   private readonly current = new Map<Kind, ReadonlyMap<string, unknown>>();
   /** The same without what the dialect presets. */
   private readonly set = new Map<Kind, ReadonlyMap<string, unknown>>();
+  /** What each document of `set` is in force as, under the present dialect. */
+  private completed = new WeakMap<object, unknown>();
   private dialect: DialectName;
 
-  constructor(config: Config, dialect: DialectName = 'standard') {
+  constructor(config: Config, dialect: DialectName = 'standard', initial: Bundle = initialBundle(config)) {
     this.config = config;
     this.dialect = dialect;
-    this.initial = initialBundle(config);
+    this.initial = initial;
     for (const [kind, documents] of this.initial) this.adopt(kind, documents);
+  }
+
+  static from({ dialect, initial, set }: DocumentsCopy, config: Config): Documents {
+    const documents = new Documents(config, dialect, new Map(KINDS.map((kind, at) => [kind, new Map(initial[at])])));
+    KINDS.forEach((kind, at) => documents.adopt(kind, new Map(set[at])));
+    return documents;
+  }
+
+  /** Enough to plan a write that looks at no profiles but these. */
+  copy(profiles: ReadonlyMap<string, object>): DocumentsCopy {
+    // Of the file's profiles, a plan needs to know only that they exist.
+    const inFile = this.initial.get(NF_PROFILES)!;
+    const stubs = [...profiles.keys()].filter((id) => inFile.has(id)).map((id): [string, unknown] => [id, {}]);
+    return {
+      dialect: this.dialect,
+      initial: KINDS.map((kind) => (kind === NF_PROFILES ? stubs : [...this.initial.get(kind)!])),
+      set: KINDS.map((kind) => [...(kind === NF_PROFILES ? profiles : this.set.get(kind)!)]),
+    };
   }
 
   /** Returns the kinds that it may have changed. */
   useDialect(dialect: DialectName): Set<Kind> {
     const changed = KINDS.filter((kind) => kind.presets);
     this.dialect = dialect;
+    this.completed = new WeakMap();
     for (const kind of changed) this.adopt(kind, this.set.get(kind)!);
     return new Set(changed);
   }
@@ -50,7 +86,10 @@ export class Documents {
 
   /** What `read` gave, as it applies. */
   inForce<T>(kind: Kind<T>, document: T): T {
-    return inForce(kind, document, this.dialect, this.config);
+    if (!kind.presets) return document;
+    const complete = this.completed.get(document as object) ?? inForce(kind, document, this.dialect, this.config);
+    this.completed.set(document as object, complete);
+    return complete as T;
   }
 
   /** What a patch is merged into: the document that applies under an id, without what the dialect presets. */
@@ -111,8 +150,13 @@ export class Documents {
   }
 
   refuseTooMany(changes: readonly Change[]): void {
+    atOnce(this.refusingTooMany(changes));
+  }
+
+  *refusingTooMany(changes: readonly Change[]): Steps {
     const counts = new Map<Kind, number>();
     for (const { key, value } of changes) {
+      yield;
       const place = locate(key);
       if (!place) continue;
       const documents = this.byId(place.kind);
@@ -131,12 +175,17 @@ export class Documents {
    * Takes over what is stored under `keys`. Each is read again, as another release may have stored it: one that this
    * release refuses is reported, and the document in force stays.
    */
-  absorb(keys: Iterable<string>, stored: ReadonlyMap<string, unknown>): { changed: Set<Kind>; unreadable: string[] } {
+  absorb(keys: Iterable<string>, stored: ReadonlyMap<string, unknown>): Absorbed {
+    return atOnce(this.absorbing(keys, stored));
+  }
+
+  /** Nothing changes before the last step. */
+  *absorbing(keys: Iterable<string>, stored: ReadonlyMap<string, unknown>): Steps<Absorbed> {
     const drafts = new Map<Kind, Map<string, unknown>>();
     const unreadable: string[] = [];
     for (const key of keys) {
       try {
-        this.absorbOne(key, stored.get(key), drafts);
+        yield* this.absorbOne(key, stored.get(key), drafts);
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
         unreadable.push(`${key}: ${error.message}`);
@@ -155,13 +204,15 @@ export class Documents {
     this.current.set(kind, kind.presets ? new Map(Array.from(documents, complete)) : documents);
   }
 
-  private absorbOne(key: string, stored: unknown, drafts: Map<Kind, Map<string, unknown>>): void {
+  private *absorbOne(key: string, stored: unknown, drafts: Map<Kind, Map<string, unknown>>): Steps {
     const place = locate(key);
     if (!place) throw new Refusal(400, 'this release has no such resource');
     const { kind, id } = place;
     const fallback = stored === undefined ? this.initial.get(kind)!.get(id) : undefined;
     const document = stored == null ? fallback : this.read(kind, stored);
-    if (isDeepStrictEqual(this.set.get(kind)!.get(id), document)) return;
+    if (yield* areEqual(this.set.get(kind)!.get(id), document)) return;
+    // Now, so that the last step finds it done.
+    if (document !== undefined) this.inForce(kind, document);
     const draft = drafts.get(kind) ?? new Map(this.set.get(kind));
     drafts.set(kind, draft);
     if (document === undefined) draft.delete(id);

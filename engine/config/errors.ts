@@ -14,19 +14,26 @@ export class Refusal extends Error {
   readonly faults: readonly Fault[];
 
   constructor(status: number, why: string | readonly Fault[]) {
-    super(typeof why === 'string' ? why : summarise(why));
+    super(typeof why === 'string' ? clipped(why) : summarise(why));
     this.status = status;
-    this.faults = typeof why === 'string' ? [] : why.slice(0, MAX_FAULTS_SHOWN);
+    this.faults = typeof why === 'string' ? [] : shownOf(why);
   }
 }
 
 const MAX_FAULTS_SHOWN = 20;
+/** A key or a reason may quote the body, which may be megabytes of one word. */
+const MAX_TEXT_SHOWN = 4096;
+
+const clipped = (text: string): string => (text.length > MAX_TEXT_SHOWN ? `${text.slice(0, MAX_TEXT_SHOWN)}…` : text);
+
+const shownOf = (faults: readonly Fault[]): Fault[] =>
+  faults.slice(0, MAX_FAULTS_SHOWN).map(({ key, reason }) => ({ key: clipped(key), reason: clipped(reason) }));
 
 /** `egress.allow.0` as `egress.allow[0]`. */
 export const displayKey = (key: string): string => key.replace(/(^|\.)(\d+)(?=\.|$)/g, '[$2]');
 
 function summarise(faults: readonly Fault[]): string {
-  const shown = faults.slice(0, MAX_FAULTS_SHOWN).map(({ key, reason }) => `${displayKey(key) || 'body'}: ${reason}`);
+  const shown = shownOf(faults).map(({ key, reason }) => `${displayKey(key) || 'body'}: ${reason}`);
   if (faults.length > shown.length) shown.push(`and ${faults.length - shown.length} more`);
   return shown.join('; ');
 }

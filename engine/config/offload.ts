@@ -1,7 +1,7 @@
 // Long computations run here, because the primary's thread accepts no connection while it computes.
 import { extname } from 'node:path';
 import type { Transferable } from 'node:worker_threads';
-import { Piscina } from 'piscina';
+import { move, Piscina, transferableSymbol, valueSymbol } from 'piscina';
 
 /** So that a routing table need not wait for a long import. */
 const MAX_THREADS = 2;
@@ -42,3 +42,7 @@ export function offload<I, O>({ filename, name }: Job<I, O>, input: I, transfer:
   pool ??= startPool();
   return pool.run(input, { filename, name, transferList: transfer as never });
 }
+
+/** For a job to return: `buffers`, which `result` holds, are handed over and not copied. */
+export const transferred = <O>(result: O, buffers: ArrayBuffer[]): O =>
+  move({ [transferableSymbol]: buffers, [valueSymbol]: result } as never) as O;

@@ -2,6 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
 const SLICE_MS = 4;
+const TEXTS_PER_STEP = 1024;
 
 /** Work that may be paused at each `yield`. */
 export type Steps<T = void> = Generator<void, T, void>;
@@ -23,4 +24,32 @@ export function atOnce<T>(steps: Steps<T>): T {
     const step = steps.next();
     if (step.done) return step.value;
   }
+}
+
+export function* filtered<T>(items: Iterable<T>, keep: (item: T) => boolean): Steps<T[]> {
+  const kept: T[] = [];
+  for (const item of items) {
+    if (keep(item)) kept.push(item);
+    yield;
+  }
+  return kept;
+}
+
+/** A merge sort, in the order of `Array.prototype.sort`. */
+function* sorted(texts: string[]): Steps<string[]> {
+  if (texts.length <= TEXTS_PER_STEP) return texts.sort();
+  const left = yield* sorted(texts.slice(0, texts.length >> 1));
+  const right = yield* sorted(texts.slice(texts.length >> 1));
+  for (let at = 0, l = 0, r = 0; at < texts.length; at++) {
+    texts[at] = r === right.length || (l < left.length && left[l] <= right[r]) ? left[l++] : right[r++];
+    if (at % TEXTS_PER_STEP === 0) yield;
+  }
+  return texts;
+}
+
+/** The map must not change meanwhile. */
+export function* inOrderOfKey<T>(map: ReadonlyMap<string, T>): Steps<T[]> {
+  const values: T[] = [];
+  for (const key of yield* sorted([...map.keys()])) if (values.push(map.get(key)!) % TEXTS_PER_STEP === 0) yield;
+  return values;
 }

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { Refusal, SetupError } from '../errors.ts';
+import { inSlices } from '../slices.ts';
 import { Journal } from './journal.ts';
 import { emptySnapshot, State, type Commit } from './state.ts';
 import { keysOf, type Log, type Store } from './store.ts';
@@ -40,8 +41,8 @@ export class FileStore implements Store {
     await journal.append(commit).catch(({ code = '', message }: NodeJS.ErrnoException) => {
       throw new Refusal(NO_ROOM.has(code) ? 507 : 500, `Nothing was changed: cannot write ${journal.path}: ${message}`);
     });
-    state.apply(commit);
-    this.onChange(keysOf(commit));
+    await inSlices(state.applying(commit));
+    await this.onChange(keysOf(commit));
     return true;
   }
 

@@ -1,5 +1,7 @@
 // The lines of a journal: a header of fixed size, a snapshot, and the commits since. Each begins with its CRC-32.
 import { crc32 } from 'node:zlib';
+import { jsonChunks } from '../large-json.ts';
+import type { Steps } from '../slices.ts';
 import { FORMAT_VERSION, State, type Commit, type Snapshot } from './state.ts';
 
 interface Header {
@@ -14,10 +16,22 @@ const NEWLINE = 10;
 const CHECKSUM_BYTES = 9;
 export const HEADER_BYTES = 80;
 
-const checksum = (json: string | Buffer): string => `${crc32(json).toString(16).padStart(8, '0')} `;
+const inHex = (crc: number): string => `${crc.toString(16).padStart(8, '0')} `;
+const checksum = (json: string | Buffer): string => inHex(crc32(json));
 const line = (json: string): Buffer => Buffer.from(`${checksum(json)}${json}\n`);
 
 export const encodeRecord = (record: Snapshot | Commit): Buffer => line(JSON.stringify(record));
+
+/** The bytes of `encodeRecord`, in chunks. */
+export function* recordChunks(record: Snapshot | Commit): Steps<Uint8Array[]> {
+  const chunks = yield* jsonChunks(record);
+  let crc = 0;
+  for (const chunk of chunks) {
+    crc = crc32(chunk, crc);
+    yield;
+  }
+  return [Buffer.from(inHex(crc)), ...chunks, Buffer.of(NEWLINE)];
+}
 
 export function encodeHeader(length: number): Buffer {
   const header: Header = { format: FORMAT, version: FORMAT_VERSION, length };

@@ -1,14 +1,21 @@
 import { open, readFile, rename, rm, type FileHandle } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { SetupError } from '../errors.ts';
-import { decodeJournal, encodeHeader, encodeRecord, HEADER_BYTES, NewerFormat } from './journal-format.ts';
+import { lengthOfChunks } from '../large-json.ts';
+import { inSlices } from '../slices.ts';
+import { decodeJournal, encodeHeader, HEADER_BYTES, NewerFormat, recordChunks } from './journal-format.ts';
 import type { Commit, State } from './state.ts';
 
 const MIN_COMPACTION_BYTES = 1 << 20;
+const ONE_WRITE_BYTES = 256 << 10;
 
-async function writeAt(file: FileHandle, bytes: Buffer, position: number): Promise<void> {
-  for (let done = 0; done < bytes.length;) {
-    done += (await file.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
+async function writeAt(file: FileHandle, chunks: Uint8Array[], position: number): Promise<void> {
+  const isShort = lengthOfChunks(chunks) <= ONE_WRITE_BYTES;
+  for (const bytes of isShort ? [Buffer.concat(chunks)] : chunks) {
+    for (let done = 0; done < bytes.length;) {
+      done += (await file.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
+    }
+    position += bytes.length;
   }
   await file.datasync();
 }
@@ -58,28 +65,29 @@ export class Journal {
   async append(commit: Commit): Promise<void> {
     const { file, length } = this;
     if (!file || (await file.stat()).nlink === 0) throw new Error('the file has been removed');
-    const record = encodeRecord(commit);
+    const record = await inSlices(recordChunks(commit));
+    const end = length + lengthOfChunks(record);
     try {
       await writeAt(file, record, length);
-      await writeAt(file, encodeHeader(length + record.length), 0);
+      await writeAt(file, [encodeHeader(end)], 0);
     } catch (error) {
       // The first failure is the one to report.
-      await writeAt(file, encodeHeader(length), 0)
+      await writeAt(file, [encodeHeader(length)], 0)
         .then(() => file.truncate(length))
         .catch(() => {});
       throw error;
     }
-    this.length += record.length;
+    this.length = end;
   }
 
   /** Replaces the file by a snapshot alone. */
   async rewrite(state: State): Promise<void> {
-    const snapshot = encodeRecord(state.snapshot());
-    const length = HEADER_BYTES + snapshot.length;
+    const snapshot = await inSlices(recordChunks(state.snapshot()));
+    const length = HEADER_BYTES + lengthOfChunks(snapshot);
     const draft = `${this.path}.new`;
     const file = await open(draft, 'w', 0o600);
     try {
-      await writeAt(file, Buffer.concat([encodeHeader(length), snapshot]), 0);
+      await writeAt(file, [encodeHeader(length), ...snapshot], 0);
       await rename(draft, this.path);
     } catch (error) {
       await file.close();

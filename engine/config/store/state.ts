@@ -1,5 +1,7 @@
 // What a store holds: JSON documents by key, and what it takes to undo the latest changes to them.
 import { randomBytes, randomUUID } from 'node:crypto';
+import { jsonLength } from '../large-json.ts';
+import { atOnce, type Steps } from '../slices.ts';
 
 export const FORMAT_VERSION = 1;
 export const KEPT_REVISIONS = 50;
@@ -47,7 +49,12 @@ export interface Snapshot {
 }
 
 export const newId = (): string => randomBytes(8).toString('hex');
-const bytesOf = (value: unknown): number => JSON.stringify(value)?.length ?? 0;
+
+export function* bytesOfValues(changes: readonly Change[]): Steps<number> {
+  let bytes = 0;
+  for (const { value } of changes) if (value !== undefined) bytes += yield* jsonLength(value);
+  return bytes;
+}
 
 export const emptySnapshot = (): Snapshot => ({
   identity: { nfInstanceId: randomUUID(), secret: randomBytes(16).toString('hex') },
@@ -64,15 +71,15 @@ export class State {
   readonly history: Revision[];
   revision: number;
   id: string;
-  private bytes = 0;
+  private bytes: number;
 
-  constructor({ identity, revision, id, documents, history }: Snapshot) {
+  constructor({ identity, revision, id, documents, history }: Snapshot, bytes = atOnce(bytesOfValues(documents))) {
     this.identity = identity;
     this.revision = revision;
     this.id = id;
     this.history = history;
     this.documents = new Map(documents.map(({ key, value }) => [key, value]));
-    for (const { value } of documents) this.bytes += bytesOf(value);
+    this.bytes = bytes;
   }
 
   snapshot(): Snapshot {
@@ -86,28 +93,55 @@ export class State {
   }
 
   bytesAfter(changes: readonly Change[]): number {
-    return changes.reduce((sum, { key, value }) => sum + bytesOf(value) - bytesOf(this.documents.get(key)), this.bytes);
+    return atOnce(this.measuring(changes)).bytes;
   }
 
-  apply({ parent, changes, ...stamp }: Commit): void {
+  /** The size of the documents after these changes, and what would undo them. */
+  *measuring(changes: readonly Change[]): Steps<{ bytes: number; undo: Change[] }> {
+    const undo: Change[] = [];
+    for (const { key } of changes) {
+      undo.push({ key, value: this.documents.get(key) });
+      yield;
+    }
+    return { bytes: this.bytes + (yield* bytesOfValues(changes)) - (yield* bytesOfValues(undo)), undo };
+  }
+
+  apply(commit: Commit): void {
+    atOnce(this.applying(commit));
+  }
+
+  /** Nothing changes before the last step. */
+  *applying({ parent, changes, ...stamp }: Commit): Steps {
     if (parent !== this.id) throw new Error(`revision ${stamp.revision} does not follow revision ${this.revision}`);
-    const undo = changes.map(({ key }) => ({ key, value: this.documents.get(key) }));
-    this.bytes = this.bytesAfter(changes);
+    const { bytes, undo } = yield* this.measuring(changes);
+    const undoBytes = yield* jsonLength(undo);
+    this.bytes = bytes;
     for (const { key, value } of changes) {
       if (value === undefined) this.documents.delete(key);
       else this.documents.set(key, value);
     }
     this.revision = stamp.revision;
     this.id = stamp.id;
-    this.history.push({ ...stamp, undo, undoBytes: bytesOf(undo) });
+    this.history.push({ ...stamp, undo, undoBytes });
     while (this.history.length > 1 && this.historyIsTooLong()) this.history.shift();
   }
 
   /** By key, what was stored at `revision` for all that has changed since. Undefined if that is no longer known. */
   undoTo(revision: number): Map<string, unknown> | undefined {
+    return atOnce(this.undoing(revision));
+  }
+
+  /** As `undoTo`, of the state at the first step. */
+  *undoing(revision: number): Steps<Map<string, unknown> | undefined> {
     if (revision > this.revision || revision < this.revision - this.history.length) return undefined;
-    const newestFirst = this.history.filter((later) => later.revision > revision).reverse();
-    return new Map(newestFirst.flatMap(({ undo }) => undo.map(({ key, value }) => [key, value] as const)));
+    const stored = new Map<string, unknown>();
+    for (const { undo } of this.history.filter((later) => later.revision > revision).reverse()) {
+      for (const { key, value } of undo) {
+        stored.set(key, value);
+        yield;
+      }
+    }
+    return stored;
   }
 
   private historyIsTooLong(): boolean {

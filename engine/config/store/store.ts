@@ -20,8 +20,8 @@ export interface Store extends Omit<Peers, 'secret'> {
   readonly state: State;
   /** False while etcd cannot be reached, or refuses writes. */
   readonly reachable: boolean;
-  /** Called whenever `state` has changed, by whichever replica, with the keys that may differ. */
-  onChange: (keys: readonly string[]) => void;
+  /** Called whenever `state` has changed, by whichever replica, with the keys that may differ. The next change waits. */
+  onChange: (keys: readonly string[]) => Promise<void> | void;
   /** Catches up with what other replicas wrote. */
   refresh(): Promise<void>;
   /** Resolves when the commit is durable and in `state`, or with false if another came first. Throws a Refusal. */

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Refusal, SetupError } from '../../errors.ts';
+import { filtered, inSlices } from '../../slices.ts';
 import { Queue } from '../queue.ts';
 import { emptySnapshot, State, type Commit } from '../state.ts';
 import { keysOf, type Log, type Store } from '../store.ts';
@@ -210,15 +211,15 @@ export class EtcdStore implements Store {
     this.log.info({ revision, by, action }, 'configuration taken from etcd');
   }
 
-  private advance(commits: readonly Commit[], head: Head): Promise<void> {
-    for (const commit of commits) this.state.apply(commit);
+  private async advance(commits: readonly Commit[], head: Head): Promise<void> {
+    for (const commit of commits) await inSlices(this.state.applying(commit));
     this.head = head;
-    this.onChange(commits.flatMap(keysOf));
+    await this.onChange(commits.flatMap(keysOf));
     return this.copy.save(this.state, commits);
   }
 
-  private replace(state: State, head: Head): Promise<void> {
-    const keys = new Set([...this.state.documents.keys(), ...state.documents.keys()]);
+  private async replace(state: State, head: Head): Promise<void> {
+    const gone = await inSlices(filtered(this.state.documents.keys(), (key) => !state.documents.has(key)));
     if (state.revision < this.state.revision) {
       this.log.warn(
         { revision: state.revision, ours: this.state.revision },
@@ -227,7 +228,7 @@ export class EtcdStore implements Store {
     }
     this.state = state;
     this.head = head;
-    this.onChange([...keys]);
+    await this.onChange([...gone, ...state.documents.keys()]);
     return this.copy.save(state);
   }
 

@@ -2,11 +2,18 @@
 //
 // With one key per document, an import would exceed etcd's 128 operations and 1.5 MiB per transaction. Here a large
 // record is uploaded in parts first, and counts only once the transaction that swaps the head points to them.
-import { promisify } from 'node:util';
-import { gunzip, gzip } from 'node:zlib';
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { createGzip } from 'node:zlib';
+import { fromParcel, jsonChunks, lengthOfChunks } from '../../large-json.ts';
+import { job, offload } from '../../offload.ts';
+import { inSlices } from '../../slices.ts';
 import { NewerFormat } from '../journal-format.ts';
-import { FORMAT_VERSION, newId, State, type Commit, type Snapshot } from '../state.ts';
+import { bytesOfValues, FORMAT_VERSION, newId, State, type Commit, type Snapshot } from '../state.ts';
 import type { Keyspace } from './keyspace.ts';
+import type { unpack } from './unpack.ts';
+
+const UNPACK = job<typeof unpack>(new URL('./unpack', import.meta.url), 'unpack');
 
 const MAX_INLINE_CHARACTERS = 64 << 10;
 const PART_BYTES = 512 << 10;
@@ -79,11 +86,11 @@ export class SharedLog {
     const { values } = await this.keys.read(this.keys.one('snapshot'), at);
     const snapshot = await this.download<Snapshot>(values[0], at, 'the snapshot');
     if (!Array.isArray(snapshot.documents)) throw new UnusableData('is damaged: the snapshot has no documents');
-    const state = new State(snapshot);
+    const state = new State(snapshot, await inSlices(bytesOfValues(snapshot.documents)));
     const commits = state.id === head.id ? [] : await this.commitsSince(state, head, at);
     if (!commits)
       throw new UnusableData(`is damaged: commits between revisions ${head.base} and ${head.revision} are missing`);
-    for (const commit of commits) state.apply(commit);
+    for (const commit of commits) await inSlices(state.applying(commit));
     return state;
   }
 
@@ -124,9 +131,11 @@ export class SharedLog {
 
   /** Parts are filed by revision, so that those of a write that never completed go with that revision's. */
   private async upload(record: Commit | Snapshot, revision: number): Promise<{ value: string; bytes: number }> {
-    const json = JSON.stringify(record);
-    if (json.length <= MAX_INLINE_CHARACTERS) return { value: json, bytes: json.length };
-    const packed = await promisify(gzip)(json);
+    const chunks = await inSlices(jsonChunks(record));
+    const length = lengthOfChunks(chunks);
+    const json = chunks.length === 1 ? new TextDecoder().decode(chunks[0]) : undefined;
+    if (json && json.length <= MAX_INLINE_CHARACTERS) return { value: json, bytes: json.length };
+    const packed = await buffer(Readable.from(chunks).pipe(createGzip()));
     const pointer: Pointer = {
       folder: `parts/${sortable(revision)}/${newId()}`,
       parts: Math.ceil(packed.length / PART_BYTES),
@@ -135,7 +144,7 @@ export class SharedLog {
       const bytes = packed.subarray(part * PART_BYTES, (part + 1) * PART_BYTES);
       await this.keys.client.call('kv/put', this.keys.entry(`${pointer.folder}/${part}`, bytes));
     }
-    return { value: JSON.stringify(pointer), bytes: json.length };
+    return { value: JSON.stringify(pointer), bytes: length };
   }
 
   private async download<T extends object>(value: Buffer | undefined, at: string, what: string): Promise<T> {
@@ -145,7 +154,8 @@ export class SharedLog {
     for (let part = 0; part < record.parts; part++) {
       parts.push(...(await this.keys.read(this.keys.one(`${record.folder}/${part}`), at)).values);
     }
-    const json = await promisify(gunzip)(Buffer.concat(parts)).catch(() => undefined);
-    return parse<T>(json, `a part of ${what}`);
+    const unpacked = await offload(UNPACK, parts);
+    if (!unpacked) throw new UnusableData(`is damaged: a part of ${what} is missing`);
+    return inSlices(fromParcel<T>(unpacked.parcel));
   }
 }
