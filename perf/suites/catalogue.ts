@@ -3,6 +3,7 @@ import { failover, soak } from './churn.ts';
 import { peers, secure, topology, workers } from './comparisons.ts';
 import { discoveryCaches } from './discovery-caches.ts';
 import { admin, http1 } from './http1.ts';
+import { largeChanges } from './large-changes.ts';
 import { overload } from './overload.ts';
 import type { Suite } from './suite.ts';
 import { connections, latency, sizes } from './sweeps.ts';
@@ -19,6 +20,7 @@ export const SUITES: Record<string, Suite> = {
   tls: secure,
   http1,
   admin,
+  'large-changes': largeChanges,
   overload,
   failover,
   soak,
