@@ -67,6 +67,15 @@ test('an early answer arrives whole, although the producer then stops the upload
   assert.equal((await consumer.next('RST_STREAM')).code, 'NO_ERROR');
 });
 
+test('a producer that has answered still gets the end of the body, however slowly it reads', async (context) => {
+  const onFrame = ({ type, id }, peer) => type === 'HEADERS' && peer.respond(id, 202);
+  const server = await context.rawProducer({ onFrame, settings: { initialWindowSize: 2 } });
+  const consumer = await context.rawConsumer();
+  await consumer.headers(1, { ...POST, ...server.target }).message(1);
+  await consumer.data(1, 'abcdef', true).sync();
+  assert.equal(`${(await server.peers[0].windowUpdate(1, 4).message(1)).body}`, 'abcdef');
+});
+
 for (const [what, leave] of Object.entries({
   cancels: (consumer) => consumer.reset(1),
   disconnects: (consumer) => consumer.destroy(),

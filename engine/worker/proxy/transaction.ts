@@ -96,6 +96,11 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     return this.token !== null;
   }
 
+  /** Where the body goes. A producer whose error is held may yet be the one that answers, so it gets the rest too. */
+  private get upstream(): Stream | null {
+    return (this.held === null ? this.active : this.last)?.stream ?? null;
+  }
+
   /** The time that Max-Rsp-Time allows has passed. */
   private get isTooLate(): boolean {
     return clock.now >= this.startedAt + this.request.allowedMs;
@@ -165,6 +170,10 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     let refusal: Problem | null = null;
     if (this.last !== null && !maySendAgain(this)) return this.giveUp(null);
     if (this.isTooLate) return this.giveUp(problems.TOO_LATE);
+    if (this.deferred?.endpoint!.ejectedForMs(clock.now)) {
+      routes.skip(this.deferred, 'all-ejected');
+      this.deferred = null;
+    }
     for (let refusals = 0; refusals < MAX_REFUSALS;) {
       const route = this.deferred ?? routes.next();
       if (route === NoRoute.untilBody) return this.awaitBody();
@@ -244,7 +253,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
       if ((body.size += end - start) > maxBodyBytes) return this.abort(problems.bodyTooLarge(maxBodyBytes), 'consumer');
       body.complete = last;
       observer.onBody(this, 'request', bytes, start, end);
-      const upstream = this.active?.stream ?? null;
+      const { upstream } = this;
       if (upstream !== null && (body.size > replayBodyBytes || ByteQueue.heldBytes > maxBufferedBytes)) body.forget();
       if (body.replayable) body.kept.append(bytes, start, end);
       upstream?.sendData(bytes, start, end, last);
@@ -263,7 +272,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     body.complete = true;
     body.trailers = fields;
     try {
-      this.active?.stream?.sendTrailers(fields);
+      this.upstream?.sendTrailers(fields);
       this.onUploadProgress(body);
     } catch (error) {
       this.onException(error);
@@ -272,7 +281,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
 
   private onUploadProgress(body: RequestBody): void {
     const { awaits, routes } = this;
-    if (awaits === Awaits.upload) return body.complete ? this.finish() : this.restartStallTimeout();
+    if (awaits === Awaits.upload) return this.onResponseEnd();
     if (awaits === Awaits.responseBody) return this.restartBodyTimeout();
     this.startLifetime();
     if (awaits === Awaits.primary || (awaits === Awaits.response && this.active!.stream === null)) return;
@@ -425,9 +434,10 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
         for (const { route } of apportionBlame(last, request)) parts.observer.onEjection(this, route.destination);
       }
       parts.observer.onEnd(this);
-    } finally {
-      request.body?.forget();
+    } catch (error) {
+      parts.observer.onException(this, error);
     }
+    request.body?.forget();
   }
 
   // ── The ways out of any phase.
@@ -438,12 +448,8 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     if (awaits === Awaits.nothing || this.isOrphan) return;
     if (awaits !== Awaits.upload) this.abortedBy = 'consumer';
     this.isOrphan = awaits <= Awaits.response && parts.orphans < MAX_ORPHANS && this.request.isWorthDelivering;
-    try {
-      if (this.isOrphan) parts.orphans++;
-      else this.finish();
-    } catch (error) {
-      this.onException(error);
-    }
+    if (this.isOrphan) parts.orphans++;
+    else this.finish();
   }
 
   /** A bug of ours costs this request, and no other. */
@@ -452,10 +458,8 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     try {
       this.abort(problems.BUG, 'scp');
     } catch (again) {
-      // The answer itself cannot be made.
-      if (this.awaits === Awaits.nothing) return this.parts.observer.onException(this, again);
-      this.awaits = Awaits.responseBody;
-      this.onException(again);
+      this.parts.observer.onException(this, again);
+      this.reset('scp');
     }
   }
 
@@ -468,7 +472,6 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
 
   /** The only way to say that a response will not come, or not be finished. */
   private reset(atFault: Transaction['abortedBy'], code: number = ErrorCode.internal): void {
-    this.awaits = Awaits.upload;
     this.abortedBy ||= atFault;
     this.consumer.reset(code);
     this.finish();
@@ -512,7 +515,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
   /** The body is still coming, and the producer takes it; or it could be sent nowhere else. */
   private get isConsumersTurn(): boolean {
     const { body } = this.request;
-    const upstream = this.active?.stream ?? null;
+    const { upstream } = this;
     return body !== null && !body.complete && upstream !== null && !(body.replayable && upstream.isBackedUp);
   }
 
