@@ -39,11 +39,11 @@ function subjectsOf({ scope, id, narrowed }: LoadReport, sender: Instance): read
     case 'service-instance':
       return id.toLowerCase() === sender.serviceInstanceId.toLowerCase() ? [sender] : [];
     case 'service-set':
-      return details.serviceSetIds.includes(id) ? table.find(Key.serviceSet(id)) : [];
+      return details.serviceSetIds.includes(id) ? table.findAnywhere(Key.serviceSet(id)) : [];
     case 'nf-instance':
-      return id === nfInstanceId ? table.find(Key.nf(id)) : [];
+      return id === nfInstanceId ? table.findAnywhere(Key.nf(id)) : [];
     case 'nf-set':
-      return details.nfSetIds.includes(id) ? table.find(Key.nfSet(id)) : [];
+      return details.nfSetIds.includes(id) ? table.findAnywhere(Key.nfSet(id)) : [];
     default:
       return serviceName === `:${scope}` ? [sender] : [];
   }

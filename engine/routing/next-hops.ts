@@ -46,7 +46,7 @@ const prioritySetOf = (instances: readonly Instance[]): PrioritySet =>
 export class NextHops {
   /** There is no hop at all, and every PLMN counts as ours. */
   readonly areAbsent: boolean;
-  private readonly table: Table;
+  private readonly table: Pick<Table, 'find'>;
   private readonly configured: readonly NextHop[];
   private readonly configuredSets: PrioritySet[] = [];
   private readonly ourDomains: readonly string[];
@@ -56,7 +56,7 @@ export class NextHops {
   private readonly registered: { instance: Instance; patterns: ((host: string) => boolean)[] }[];
 
   constructor(
-    table: Table,
+    table: Pick<Table, 'find'>,
     { routing, scp }: Config,
     home: Home = { plmns: routing.plmns.map(plmnKeyOf), hasSepp: false },
   ) {

@@ -32,8 +32,8 @@ export class PrioritySet {
   }
 }
 
-/** What a set costs beside its members, in the units of `Table.cachedEntries`. */
-const SET_OVERHEAD = 20;
+/** What a set or a ranking costs beside its members, in the units of `Table.onCached`. */
+const OVERHEAD = 40;
 
 /** The priority sets for some criteria, one for each group of subscribers that the same producers serve. */
 export class Ranking {
@@ -56,12 +56,11 @@ export class Ranking {
   }
 
   prioritySetFor(subscriber: Subscriber | null): PrioritySet {
-    if (subscriber === null || !this.isSelective) return (this.forAnyone ??= this.rank(this.everyInstance()));
+    if (subscriber === null || !this.isSelective) return this.forAnyone ?? this.rankForAnyone();
     const kind = subscriber.supi !== '' ? Kind.supi : subscriber.gpsi !== '' ? Kind.gpsi : Kind.routingIndicator;
     const cover = this.table.coverOf(kind, subscriber);
     const sets = this.byCover[kind];
-    for (; sets.length <= cover; this.table.cachedEntries++) sets.push(null);
-    return (sets[cover] ??= this.rank(this.table.covering(this.criteria.serviceName, kind, subscriber)));
+    return (cover < sets.length ? sets[cover] : null) ?? this.rankForCover(kind, cover, subscriber);
   }
 
   /** Before any criterion is applied. */
@@ -71,11 +70,27 @@ export class Ranking {
     if (serviceName !== '' || binding === null) return table.find(Key.service(serviceName));
     const { nfInstance, backupNf, backupAmf, nfSet, serviceSet } = binding;
     const keys = [...[nfInstance, backupNf, backupAmf].map(Key.nf), Key.nfSet(nfSet), Key.serviceSet(serviceSet)];
-    return [...new Set(keys.flatMap((key) => table.find(key)))];
+    return [...new Set(keys.flatMap((key) => table.findAnywhere(key)))];
   }
 
-  private rank(instances: readonly Instance[]): PrioritySet {
-    this.table.cachedEntries += SET_OVERHEAD + instances.length;
+  private rankForAnyone(): PrioritySet {
+    return (this.forAnyone = this.rank(this.everyInstance(), () => (this.forAnyone = null)));
+  }
+
+  private rankForCover(kind: Kind, cover: number, subscriber: Subscriber): PrioritySet {
+    const { table } = this;
+    const sets = this.byCover[kind];
+    const set = this.rank(table.covering(this.criteria.serviceName, kind, subscriber), () => {
+      if (cover < sets.length) sets[cover] = null;
+    });
+    // The array is as long as the highest cover, however few sets it has. It grows by steps, and goes as a whole.
+    if (cover >= sets.length) table.onCached(2 * cover + 1 - sets.length, () => (sets.length = 0));
+    if (cover >= sets.length) while (sets.length <= 2 * cover) sets.push(null);
+    return (sets[cover] = set);
+  }
+
+  private rank(instances: readonly Instance[], evict: () => void): PrioritySet {
+    this.table.onCached(OVERHEAD + instances.length, evict);
     return new PrioritySet(
       instances.flatMap((instance) => {
         const standing = judge(instance, this.criteria);
@@ -87,14 +102,21 @@ export class Ranking {
 
 const rankings = new WeakMap<Table, Map<string, Ranking>>();
 
+/** A callback's binding may name a service in another part of the routing table, or no service. */
+function tableFor(table: Table, { serviceName, binding }: Criteria): Table {
+  const { set } = table;
+  return set === null || binding === null ? table : set.offering(serviceName);
+}
+
 /** Requests with equal criteria share a ranking, and so take turns with each other. */
-export function rankingOf(table: Table, criteria: Criteria): Ranking {
+export function rankingOf(ofRequest: Table, criteria: Criteria): Ranking {
+  const table = tableFor(ofRequest, criteria);
   if (!rankings.has(table)) rankings.set(table, new Map());
   const known = rankings.get(table)!;
   const key = JSON.stringify(criteria);
   if (!known.has(key)) {
+    table.onCached(OVERHEAD + key.length, () => known.delete(key));
     known.set(key, new Ranking(table, criteria));
-    table.cachedEntries += key.length;
   }
   return known.get(key)!;
 }

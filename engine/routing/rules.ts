@@ -1,4 +1,4 @@
-// The operator's policy, worked out once per generation into the form that requests read.
+// The operator's policy, worked out once into the form that requests read.
 import { durationMs } from '../config/duration.ts';
 import type { MessagePriorityRule, Policy, ServiceGroup, TrafficOverride } from '../config/policy.ts';
 import { rerouteStatuses } from '../config/reroute-codes.ts';
@@ -90,6 +90,9 @@ export class ServiceRules {
   }
 }
 
+/** Profiles name their own services, and the rules last as long as the policy. */
+const MAX_SERVICES = 10_000;
+
 export class Rules {
   readonly policy: Policy;
   /** Ours. */
@@ -102,10 +105,12 @@ export class Rules {
     this.locality = locality;
   }
 
-  /** The name must come from 3GPP, a profile or a setting: each one is kept. */
+  /** The name must come from 3GPP, a profile or a setting. */
   service(name: string): ServiceRules {
     let rules = this.services.get(name);
-    if (rules === undefined) this.services.set(name, (rules = new ServiceRules(name, this.policy)));
+    if (rules !== undefined) return rules;
+    if (this.services.size >= MAX_SERVICES) this.services.delete(this.services.keys().next().value!);
+    this.services.set(name, (rules = new ServiceRules(name, this.policy)));
     return rules;
   }
 

@@ -1,7 +1,8 @@
 import { Instance, type Endpoint } from './instance.ts';
 import { Count, Time } from './live-state.ts';
 import { keepsReserve, limitPassed } from './pending.ts';
-import { InstanceColumn } from './table/layout.ts';
+import { InstanceColumn, Key } from './table/layout.ts';
+import { MIXED, type TableSet } from './table/table-set.ts';
 import type { Table } from './table/table.ts';
 
 export interface EndpointStatus {
@@ -75,14 +76,34 @@ function statusOfService(instance: Instance, now: number): ServiceStatus {
   };
 }
 
-export function* statusOfProducers(
-  table: Table,
-  sourceOf: (nfInstanceId: string) => ProducerStatus['source'],
-  now: number,
-): Generator<ProducerStatus> {
+function* nfsIn(table: Table): Generator<Instance[]> {
   for (let row = 0; row < table.size;) {
     const instances: Instance[] = [];
     for (const nf = row; table.cell(row, InstanceColumn.nf) === nf; row++) instances.push(new Instance(table, row));
+    yield instances;
+  }
+}
+
+/** An NF's services are in the part of its type, in the mixed part, or in both. */
+function* nfsInSet({ parts, tables }: TableSet): Generator<Instance[]> {
+  const byType = new Map(parts.map(({ nfType }, at) => [nfType, tables[at]]));
+  const mixed = byType.get(MIXED);
+  for (const table of tables) {
+    for (const instances of nfsIn(table)) {
+      const [{ nfInstanceId, nfType }] = instances;
+      const key = Key.nf(nfInstanceId);
+      if (table !== mixed) yield instances.concat(mixed?.find(key) ?? []);
+      else if (!byType.get(nfType)?.has(key)) yield instances;
+    }
+  }
+}
+
+export function* statusOfProducers(
+  table: Table | TableSet,
+  sourceOf: (nfInstanceId: string) => ProducerStatus['source'],
+  now: number,
+): Generator<ProducerStatus> {
+  for (const instances of 'parts' in table ? nfsInSet(table) : nfsIn(table)) {
     const [{ nfInstanceId, nfType, locality }] = instances;
     const services = instances.map((instance) => statusOfService(instance, now));
     yield { nfInstanceId, nfType, locality, source: sourceOf(nfInstanceId), services };

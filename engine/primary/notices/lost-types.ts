@@ -1,6 +1,6 @@
 import { clock } from '../../http2/clock.ts';
 import { Instance } from '../../routing/instance.ts';
-import { InstanceColumn } from '../../routing/table/layout.ts';
+import { InstanceColumn, Key, STATUSES } from '../../routing/table/layout.ts';
 import type { Table } from '../../routing/table/table.ts';
 import { isCallbackService } from '../../sbi/pseudo-services.ts';
 import type { Topology } from '../topology.ts';
@@ -11,17 +11,19 @@ const MAX_SERVICES = 1000;
 const GONE = 'gone';
 
 /** '' if it can be chosen. */
-function whyOut({ status, endpoints }: Instance, now: number): string {
+function whyOut(table: Table, row: number, now: number): string {
+  const status = STATUSES[table.cell(row, InstanceColumn.status)];
   if (status === 'SUSPENDED' || status === 'UNDISCOVERABLE') return status.toLowerCase();
-  if (endpoints.length === 0) return 'without an address';
-  return endpoints.every((endpoint) => endpoint.ejectedForMs(now) > 0) ? 'ejected' : '';
+  if (table.cell(row, InstanceColumn.endpointCount) === 0) return 'without an address';
+  return new Instance(table, row).endpoints.every((endpoint) => endpoint.ejectedForMs(now) > 0) ? 'ejected' : '';
 }
 
-/** Null if one of the rows can be chosen. */
-function whyAllOut(table: Table, rows: readonly number[], now: number): string | null {
+/** Null if an NF of the type can be chosen for the service. */
+function whyAllOut(table: Table, nfType: string, serviceName: string, now: number): string | null {
   const reasons = new Set<string>();
-  for (const row of rows) {
-    const reason = whyOut(new Instance(table, row), now);
+  for (const row of table.rows(Key.service(serviceName))) {
+    if (table.text(row, InstanceColumn.nfType) !== nfType) continue;
+    const reason = whyOut(table, row, now);
     if (reason === '') return null;
     reasons.add(reason);
   }
@@ -34,8 +36,8 @@ function whyAllOut(table: Table, rows: readonly number[], now: number): string |
  */
 export class LostTypes {
   private readonly topology: Topology;
-  /** By NF type and service, the rows of the table in use. A service that has lost all its rows stays. */
-  private readonly offers = new Map<string, Map<string, number[]>>();
+  /** By NF type, its services. One that has lost all its instances stays. */
+  private readonly offers = new Map<string, Set<string>>();
 
   constructor(topology: Topology) {
     this.topology = topology;
@@ -44,10 +46,10 @@ export class LostTypes {
   }
 
   findings(): Finding[] {
-    const table = this.topology.view();
+    const tables = this.topology.view();
     const now = clock.update();
     return [...this.offers].flatMap(([nfType, services]): Finding[] => {
-      const reasons = [...services].map(([name, rows]) => ({ name, why: whyAllOut(table, rows, now) }));
+      const reasons = [...services].map((name) => ({ name, why: whyAllOut(tables.offering(name), nfType, name, now) }));
       const lost = reasons.filter(({ why }) => why !== null);
       if (lost.length === 0) return [];
       const groups = Map.groupBy(lost, ({ why }) => why);
@@ -68,27 +70,20 @@ export class LostTypes {
 
   /** Stops expecting the services of this type that no profile offers. False if there are none. */
   dismiss(nfType: string): boolean {
-    const services = this.offers.get(nfType) ?? new Map<string, number[]>();
-    const gone = [...services].filter(([, rows]) => rows.length === 0);
-    for (const [name] of gone) services.delete(name);
+    const services = this.offers.get(nfType) ?? new Set<string>();
+    const gone = [...services].filter((name) => !this.topology.offers.get(name)?.has(nfType));
+    for (const name of gone) services.delete(name);
     if (services.size === 0) this.offers.delete(nfType);
     return gone.length > 0;
   }
 
   private index(): void {
-    const table = this.topology.view();
-    const known = [...this.offers.values()].flatMap((services) => [...services.values()]);
-    let count = known.length;
-    for (const rows of known) rows.length = 0;
-    for (let row = 0; row < table.size; row++) {
-      const nfType = table.text(row, InstanceColumn.nfType);
-      const name = table.text(row, InstanceColumn.serviceName);
-      const services = this.offers.get(nfType) ?? new Map<string, number[]>();
-      if (!services.has(name)) {
-        if (isCallbackService(name) || count++ >= MAX_SERVICES) continue;
-        this.offers.set(nfType, services.set(name, []));
+    let count = this.offers.values().reduce((sum, { size }) => sum + size, 0);
+    for (const [name, types] of this.topology.offers) {
+      for (const nfType of isCallbackService(name) ? [] : types.keys()) {
+        const services = this.offers.get(nfType) ?? new Set<string>();
+        if (!services.has(name) && count++ < MAX_SERVICES) this.offers.set(nfType, services.add(name));
       }
-      services.get(name)!.push(row);
     }
     // Another SCP is no producer, and may be the one that we replace.
     this.dismiss('SCP');

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Fault } from '../../config/errors.ts';
 import { faultAt, inWords, profileWarnings, unreachable } from '../../config/resources/profile-review.ts';
 import { readPeerProfile, type Remark } from '../../sbi/nf-profile.ts';
@@ -6,6 +7,7 @@ import { nfTypeOfService, SERVICE_NAMES } from '../../sbi/services.ts';
 import type { PrimaryContext } from '../context.ts';
 import type { Finding, Source } from './notices.ts';
 
+const NONE: readonly Finding[] = [];
 const found = new WeakMap<object, readonly Finding[]>();
 
 /** A UPF, an AF and the like often offer none. */
@@ -13,7 +15,7 @@ const TYPES_WITH_SERVICES = new Set(SERVICE_NAMES.map(nfTypeOfService).filter((n
 
 const gapsIn = (producer: Producer): Fault[] => (TYPES_WITH_SERVICES.has(producer.nfType) ? unreachable(producer) : []);
 
-function examine(profile: object, isStatic: boolean): Finding[] {
+function examine(profile: object, isStatic: boolean): readonly Finding[] {
   const { producer, remarks } = readPeerProfile(profile);
   const { nfType, nfInstanceId: subject } = producer;
   const whose = `The ${isStatic ? 'static ' : ''}profile of ${nfType} ${subject}`;
@@ -34,7 +36,8 @@ function examine(profile: object, isStatic: boolean): Finding[] {
       details: remarksOf('mended').map(inWords),
     },
   ];
-  return findings.filter(({ details }) => details.length > 0);
+  const some = findings.filter(({ details }) => details.length > 0);
+  return some.length > 0 ? some : NONE;
 }
 
 export function findingsIn(profile: object, isStatic: boolean): readonly Finding[] {
@@ -43,11 +46,15 @@ export function findingsIn(profile: object, isStatic: boolean): readonly Finding
 }
 
 /** The profiles in use that were not taken as they stood. */
-export function profileFindings({ topology, configuration }: PrimaryContext): Source {
-  let findings: Finding[] | null = null;
-  topology.onChange(() => (findings = null));
-  return () =>
-    (findings ??= [...topology.profiles()].flatMap(([id, profile]) =>
-      findingsIn(profile, configuration.profiles.has(id)),
-    ));
+export function profileFindings({ topology }: PrimaryContext): Source {
+  const byId = new Map<string, readonly Finding[]>();
+  let all: Finding[] | null = null;
+  topology.onProfile((id, _before, profile) => {
+    const findings = profile === undefined ? [] : findingsIn(profile, topology.learned.get(id) !== profile);
+    if (isDeepStrictEqual(findings, byId.get(id) ?? NONE)) return;
+    if (findings.length > 0) byId.set(id, findings);
+    else byId.delete(id);
+    all = null;
+  });
+  return () => (all ??= [...byId.values()].flat());
 }

@@ -1,10 +1,9 @@
 import type { PortRule } from '../../config/policy.ts';
 import { DEFAULT_PORTS, joinHostPort } from '../../sbi/api-root.ts';
 import type { Coverage, Producer, ProducerService } from '../../sbi/producer.ts';
-import { KeyIndexBuilder } from './key-index.ts';
-import { EndpointColumn, InstanceColumn, Key, KINDS, shared, STATUSES } from './layout.ts';
-import type { CompiledTable, Details } from './layout.ts';
-import { compileRanges } from './range-index.ts';
+import { EndpointColumn, InstanceColumn, KINDS, STATUSES } from './layout.ts';
+import type { CompiledTable, Details, TableRows } from './layout.ts';
+import { link } from './link.ts';
 import { StringPoolBuilder } from './strings.ts';
 
 export interface Surroundings {
@@ -39,25 +38,33 @@ function defaultPort(rules: readonly PortRule[], nfType: string, locality: strin
   return port;
 }
 
-const detailTexts = new WeakMap<ProducerService, string>();
-
 function detailsOf(producer: Producer, service: ProducerService): string {
-  let text = detailTexts.get(service);
-  if (text === undefined) {
-    const { nfSetIds, scpDomains, plmns, chfPartner, reach } = producer;
-    const { versions, serviceSetIds, allowedNfTypes, canaryConditions, exclusiveCanary, callbackPrefix } = service;
-    const patterns = coveragesOf(producer).map((coverage) => coverage?.patterns ?? []);
-    const ofNf = { nfSetIds, scpDomains, plmns, chfPartner, reach, patterns };
-    const ofService = { versions, serviceSetIds, allowedNfTypes, canaryConditions, exclusiveCanary, callbackPrefix };
-    detailTexts.set(service, (text = JSON.stringify({ ...ofNf, ...ofService } satisfies Details)));
-  }
-  return text;
+  const { nfSetIds, scpDomains, plmns, chfPartner, reach } = producer;
+  const { versions, serviceSetIds, allowedNfTypes, restricted } = service;
+  const { canaryConditions, exclusiveCanary, callbackPrefix } = service;
+  const patterns = coveragesOf(producer).map((coverage) => coverage?.patterns ?? []);
+  const details: Details = {
+    nfSetIds,
+    scpDomains,
+    plmns,
+    chfPartner,
+    reach,
+    patterns,
+    versions,
+    serviceSetIds,
+    allowedNfTypes,
+    restricted,
+    canaryConditions,
+    exclusiveCanary,
+    callbackPrefix,
+  };
+  return JSON.stringify(details);
 }
 
-class Compiler {
+/** The half of compiling that needs the producers themselves, and gives out slots. `link` is the other. */
+export class RowWriter {
   private readonly surroundings: Surroundings;
   private readonly strings = new StringPoolBuilder();
-  private readonly index = new KeyIndexBuilder();
   private readonly instances: number[] = [];
   private readonly endpoints: number[] = [];
   private readonly ranges: number[][] = KINDS.map(() => []);
@@ -68,29 +75,35 @@ class Compiler {
     this.surroundings = surroundings;
   }
 
-  add(producer: Producer): void {
+  /** A measure of the work that `finish` has to do. */
+  get cells(): number {
+    return this.ranges.reduce((sum, { length }) => sum + length, this.instances.length + this.endpoints.length);
+  }
+
+  /** Returns its first row, or -1 if it has no service. */
+  add(producer: Producer): number {
     const nf = this.instanceCount;
     for (const service of producer.services) this.addService(producer, service, nf);
-    if (nf === this.instanceCount) return;
+    if (nf === this.instanceCount) return -1;
     coveragesOf(producer).forEach((coverage, kind) => {
       const keys = coverage?.ranges ?? [];
       for (let at = 0; at < keys.length; at += 2) this.ranges[kind].push(keys[at], keys[at + 1], nf);
     });
+    return nf;
   }
 
-  build(): CompiledTable {
-    return shared({
-      ...this.index.build(this.strings),
+  finish(): TableRows {
+    return {
       ...this.strings.build(),
       instances: Int32Array.from(this.instances),
       endpoints: Int32Array.from(this.endpoints),
-      ranges: this.ranges.map(compileRanges),
-    });
+      ranges: this.ranges.map((listed) => ({ intervals: new Float64Array(listed) })),
+    };
   }
 
   private addService(producer: Producer, service: ProducerService, nf: number): void {
     const { strings, surroundings } = this;
-    const row = this.instanceCount++;
+    this.instanceCount++;
     const key = instanceKey(producer, service);
     const locality = producer.locality ?? surroundings.locality;
     appendRow(this.instances, InstanceColumn, {
@@ -122,25 +135,7 @@ class Compiler {
         slot: surroundings.slotOf(`${key} ${host} ${port}`),
         circuitSlot: surroundings.slotOf(circuitName(service.fqdn ?? '', host, port)),
       });
-      this.index.add(Key.address(host, port), row);
-      if (service.fqdn !== undefined) this.index.add(Key.address(service.fqdn, port), row);
     }
-    this.indexService(producer, service, row);
-  }
-
-  private indexService(producer: Producer, service: ProducerService, row: number): void {
-    const { index } = this;
-    const name = service.serviceName;
-    const coverages = coveragesOf(producer);
-    const isLimited = coverages.some((coverage) => coverage !== null);
-    index.add(Key.service(name), row);
-    index.add(Key.nf(producer.nfInstanceId), row);
-    for (const id of producer.nfSetIds) index.add(Key.nfSet(id), row);
-    for (const id of service.serviceSetIds) index.add(Key.serviceSet(id), row);
-    for (const kind of KINDS) if (coverages[kind]?.patterns.length !== 0) index.add(Key.unranged(name, kind), row);
-    if (isLimited || service.canaryConditions !== '') index.add(Key.selective(name), row);
-    if (service.restricted) index.add(Key.restricted(name), row);
-    if (producer.groupId !== undefined && !isLimited) index.add(Key.grouped(name), row);
   }
 }
 
@@ -149,7 +144,8 @@ function appendRow<Name extends string>(cells: number[], columns: Record<Name, n
 }
 
 export function compileTable(producers: Iterable<Producer>, surroundings: Surroundings): CompiledTable {
-  const compiler = new Compiler(surroundings);
-  for (const producer of producers) compiler.add(producer);
-  return compiler.build();
+  const writer = new RowWriter(surroundings);
+  const firstRows = Array.from(producers, (producer) => writer.add(producer));
+  const order = Int32Array.from(firstRows.flatMap((row) => (row < 0 ? [] : [0, row])));
+  return link({ sources: [writer.finish()], order });
 }

@@ -45,6 +45,8 @@ export interface Details {
   /** By kind: the patterns that could not be turned into ranges. */
   readonly patterns: readonly (readonly string[])[];
   readonly allowedNfTypes: readonly string[] | null;
+  /** Access is limited in ways that only the whole profile shows. */
+  readonly restricted: boolean;
   readonly canaryConditions: string;
   readonly exclusiveCanary: boolean;
   readonly callbackPrefix: string;
@@ -71,11 +73,17 @@ export const Key = {
   serviceSet: (id: string) => `serviceSet ${id}`,
 };
 
-export interface CompiledTable {
+/** A table without its indexes. */
+export interface TableRows {
   readonly text: Uint16Array;
   readonly textEnds: Int32Array;
   readonly instances: Int32Array;
   readonly endpoints: Int32Array;
+  /** By kind, in any order. */
+  readonly ranges: readonly Pick<CompiledRanges, 'intervals'>[];
+}
+
+export interface CompiledTable extends TableRows {
   readonly buckets: Int32Array;
   readonly postings: Int32Array;
   readonly ranges: readonly CompiledRanges[];
@@ -97,7 +105,7 @@ type Section = Uint16Array | Int32Array | Float64Array;
 const aligned = (bytes: number): number => Math.ceil(bytes / 8) * 8;
 
 /** Moves the sections into one shared buffer. */
-export function shared({ ranges, ...flat }: CompiledTable): CompiledTable {
+export function shared<Rows extends TableRows>({ ranges, ...flat }: Rows): Rows {
   const sections = [flat, ...ranges].flatMap((group) => Object.values(group) as Section[]);
   const buffer = new SharedArrayBuffer(sections.reduce((sum, { byteLength }) => sum + aligned(byteLength), 0));
   let offset = 0;
@@ -110,5 +118,5 @@ export function shared({ ranges, ...flat }: CompiledTable): CompiledTable {
   };
   const moveAll = <T extends object>(group: T): T =>
     Object.fromEntries(Object.entries(group).map(([name, section]) => [name, move(section)])) as T;
-  return { ...moveAll(flat), ranges: ranges.map(moveAll) };
+  return { ...moveAll(flat), ranges: ranges.map(moveAll) } as unknown as Rows;
 }

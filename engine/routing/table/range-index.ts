@@ -1,12 +1,15 @@
 // Which NFs cover an identity. The ranges' boundaries cut the keys into segments, all of whose keys have the same
 // answer. A request costs one search; the answer is worked out when a segment is first met. Storing every
 // segment's answer instead would take quadratic space for nested ranges.
+import { hash } from 'node:crypto';
 import type { CompiledRanges } from './layout.ts';
 
 const BLOCK = 64;
 const WIDTH = 3;
 /** A search goes through a small array of signposts, which stays in the cache, and then through one such stretch. */
 const STRETCH = 16;
+/** A longer list of NFs is known by its digest. */
+const MAX_PLAIN_MEMBERS = 4;
 
 /** The index of the first of sorted[from, to) that is above the key, or `to`. */
 function countUpTo(key: number, sorted: Float64Array, from: number, to: number): number {
@@ -48,11 +51,13 @@ export class RangeIndex {
   private readonly signposts: Float64Array;
   /** By segment: its cover, or 0 if it has not been met. */
   private readonly coverIds: Int32Array;
-  private readonly members: (readonly number[])[] = [[]];
+  /** By cover: its NFs, unless they have been evicted, and a key from which they can be found again. */
+  private readonly members: (readonly number[] | null)[] = [[]];
+  private readonly samples: number[] = [-1];
   private readonly idsByMembers = new Map<string, number>();
-  private readonly onGrowth: (entries: number) => void;
+  private readonly onGrowth: (entries: number, evict: () => void) => void;
 
-  constructor(compiled: CompiledRanges, onGrowth: (entries: number) => void) {
+  constructor(compiled: CompiledRanges, onGrowth: (entries: number, evict: () => void) => void) {
     this.compiled = compiled;
     this.boundaries = compiled.boundaries;
     this.signposts = compiled.signposts;
@@ -65,12 +70,12 @@ export class RangeIndex {
     const { boundaries, signposts } = this;
     const from = countUpTo(key, signposts, 0, signposts.length) * STRETCH;
     const segment = countUpTo(key, boundaries, from, Math.min(from + STRETCH - 1, boundaries.length));
-    return (this.coverIds[segment] ||= this.intern(this.nfsHolding(key)));
+    return (this.coverIds[segment] ||= this.intern(key));
   }
 
   /** The rows of their first service instances, ascending. */
   nfsIn(cover: number): readonly number[] {
-    return this.members[cover];
+    return this.members[cover] ?? this.keep(cover, this.nfsHolding(this.samples[cover]));
   }
 
   private nfsHolding(key: number): number[] {
@@ -86,13 +91,20 @@ export class RangeIndex {
     return [...nfs].sort((a, b) => a - b);
   }
 
-  private intern(nfs: number[]): number {
-    const members = nfs.join();
-    let id = this.idsByMembers.get(members);
+  private intern(key: number): number {
+    const nfs = this.nfsHolding(key);
+    const name = nfs.length <= MAX_PLAIN_MEMBERS ? nfs.join() : hash('sha256', Int32Array.from(nfs), 'base64');
+    let id = this.idsByMembers.get(name);
     if (id === undefined) {
-      this.idsByMembers.set(members, (id = this.members.push(nfs) - 1));
-      this.onGrowth(nfs.length);
+      this.idsByMembers.set(name, (id = this.samples.push(key) - 1));
+      this.keep(id, nfs);
     }
     return id;
+  }
+
+  private keep(cover: number, nfs: readonly number[]): readonly number[] {
+    // A short list costs less than the means to evict it.
+    if (nfs.length > MAX_PLAIN_MEMBERS) this.onGrowth(nfs.length, () => (this.members[cover] = null));
+    return (this.members[cover] = nfs);
   }
 }

@@ -3,10 +3,16 @@ import type { Subscriber } from '../../sbi/subscriber.ts';
 import { Instance, type Endpoint } from '../instance.ts';
 import type { LiveState } from '../live-state.ts';
 import type { Rules } from '../rules.ts';
+import { CacheBudget } from './cache-budget.ts';
 import { rowsOf } from './key-index.ts';
 import { INSTANCE_WIDTH, InstanceColumn, Key, Kind, type CompiledTable, type Details } from './layout.ts';
 import { RangeIndex } from './range-index.ts';
 import { StringPool } from './strings.ts';
+import type { TableSet } from './table-set.ts';
+
+/** What may be cached for a table that stands alone, such as a discovery answer's: this, and more for each row. */
+const BASE_CACHED_ENTRIES = 20_000;
+const CACHED_ENTRIES_PER_ROW = 200;
 
 /** The service instance that an apiRoot names, and its endpoint unless the name fits several. */
 export interface Addressed {
@@ -20,18 +26,29 @@ export class Table {
   readonly strings: StringPool;
   readonly rules: Rules;
   readonly live: LiveState;
-  /** Roughly how many references the caches that hang on this view hold. Its owner starts a new view past a bound. */
+  /** The routing table that it is a part of, if it is. */
+  readonly set: TableSet | null;
+  /** @deprecated Nothing reads it: see `onCached`. */
   cachedEntries = 0;
+  private readonly budget: CacheBudget;
   private readonly ranges: RangeIndex[];
   private readonly instances = new Map<number, Instance>();
   private readonly details = new Map<number, Details>();
 
-  constructor(compiled: CompiledTable, rules: Rules, live: LiveState) {
+  constructor(compiled: CompiledTable, rules: Rules, live: LiveState, set: TableSet | null = null) {
     this.compiled = compiled;
     this.strings = new StringPool(compiled);
     this.rules = rules;
     this.live = live;
-    this.ranges = compiled.ranges.map((ranges) => new RangeIndex(ranges, (count) => (this.cachedEntries += count)));
+    this.set = set;
+    this.budget = set?.budget ?? new CacheBudget(BASE_CACHED_ENTRIES + CACHED_ENTRIES_PER_ROW * this.size);
+    this.budget.open(this);
+    this.ranges = compiled.ranges.map((ranges) => new RangeIndex(ranges, (cost, evict) => this.onCached(cost, evict)));
+  }
+
+  /** Something of about `cost` references has been worked out from this view, and is kept until `evict` is called. */
+  onCached(cost: number, evict: () => void): void {
+    this.budget.add(this, cost, evict);
   }
 
   get size(): number {
@@ -48,6 +65,11 @@ export class Table {
 
   find(key: string): Instance[] {
     return Array.from(this.rows(key), (row) => this.instanceAt(row));
+  }
+
+  /** In every part of the routing table, as the services of one NF or set may lie in several. */
+  findAnywhere(key: string): Instance[] {
+    return (this.set ?? this).find(key);
   }
 
   cell(row: number, column: number): number {

@@ -1,15 +1,17 @@
 import type { Policy } from '../../config/policy.ts';
 import type { RoutingOptions } from '../../config/resources/routing-options.ts';
 import type { Home } from '../../routing/next-hops.ts';
-import type { CompiledTable } from '../../routing/table/layout.ts';
+import type { TablePart } from '../../routing/table/table-set.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import { question, topic } from './link.ts';
 
 export interface Routing {
   /** The generation's number. */
   readonly id: number;
-  readonly table: CompiledTable;
+  readonly parts: readonly TablePart[];
   readonly policy: Policy;
+  /** The generation that brought this policy. */
+  readonly policyId: number;
   readonly home?: Home;
   /** The buffer of the live state, which is the same in every generation. */
   readonly live: SharedArrayBuffer;

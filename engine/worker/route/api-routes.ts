@@ -1,4 +1,4 @@
-import { Key } from '../../routing/table/layout.ts';
+import type { TableSet } from '../../routing/table/table-set.ts';
 import type { Table } from '../../routing/table/table.ts';
 import { SERVICE_NAMES, standardServiceName } from '../../sbi/services.ts';
 import { ServiceApi } from '../message/api.ts';
@@ -10,7 +10,7 @@ import { QueryNode } from './query.ts';
 
 export type RoutedRequest = SbiRequest<ApiRoutes>;
 
-/** An API, with all that has been worked out from one routing table about requests for it. */
+/** An API, with all that has been worked out from its part of the routing table about requests for it. */
 export class ApiRoutes extends ServiceApi {
   readonly table: Table;
   /** For requests that name no producer and have no Discovery headers. */
@@ -18,12 +18,13 @@ export class ApiRoutes extends ServiceApi {
   private readonly queries: QueryNode;
   private readonly named = new Map<Target, NamedProducer | null>();
 
-  constructor(table: Table, text: string, name: string, major: number) {
+  constructor(tables: TableSet, text: string, name: string, major: number) {
     const serviceName = standardServiceName(name);
+    const table = tables.offering(serviceName);
     const isKnown =
       SERVICE_NAMES.includes(serviceName) ||
       Object.hasOwn(table.rules.policy.routingOptions, serviceName) ||
-      table.has(Key.service(serviceName));
+      table.size > 0;
     super(text, serviceName, major, table.rules.service(isKnown ? serviceName : ''));
     this.table = table;
     this.queries = new QueryNode(this, table);
@@ -40,8 +41,8 @@ export class ApiRoutes extends ServiceApi {
     if (inPath !== '') return this.lookUp(target, inPath);
     let named = this.named.get(target);
     if (named === undefined) {
+      this.table.onCached(100, () => this.named.delete(target));
       this.named.set(target, (named = this.lookUp(target, '')));
-      this.table.cachedEntries += 100;
     }
     return named;
   }

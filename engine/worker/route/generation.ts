@@ -5,7 +5,7 @@ import { NextHops } from '../../routing/next-hops.ts';
 import type { OwnAddresses } from '../../routing/own-addresses.ts';
 import type { PrioritySet } from '../../routing/ranking.ts';
 import { Rules } from '../../routing/rules.ts';
-import { Table } from '../../routing/table/table.ts';
+import { TableSet } from '../../routing/table/table-set.ts';
 import { SLASH } from '../../sbi/characters.ts';
 import { versionEnd } from '../../sbi/path.ts';
 import type { Routing } from '../messages/routing.ts';
@@ -14,14 +14,16 @@ import type { Target } from '../message/target.ts';
 import { ApiRoutes } from './api-routes.ts';
 
 const API_CACHE_SIZE = 256;
+/** Past it, the least recently used goes. */
+const MAX_APIS = 1024;
 
-/** A worker's view of one routing table and policy. A transaction keeps the one it began with. */
+/** A worker's view of one routing table and policy. It inherits all that the change has left valid. */
 export class Generation {
   readonly id: number;
-  readonly rules: Rules;
+  private readonly policyId: number;
   readonly own: OwnAddresses;
   readonly maxForwardHops: number | undefined;
-  readonly table: Table;
+  readonly tables: TableSet;
   readonly nextHops: NextHops;
   /** For a path that names no API. */
   readonly noApi: ApiRoutes;
@@ -33,15 +35,19 @@ export class Generation {
   private readonly apis = new Map<string, ApiRoutes>();
   private readonly hopsByTarget = new WeakMap<Target, PrioritySet | null>();
 
-  constructor({ id, table, policy, home }: Routing, live: LiveState, config: Config, own: OwnAddresses) {
+  constructor(routing: Routing, live: LiveState, config: Config, own: OwnAddresses, before?: Generation) {
+    const { id, parts, policy, policyId, home } = routing;
+    const kept = before?.policyId === policyId ? before : null;
     this.own = own;
     this.maxForwardHops = config.routing.maxForwardHops;
     this.id = id;
-    this.rules = new Rules(policy, config.scp.locality ?? '');
-    this.table = new Table(table, this.rules, live);
-    this.nextHops = new NextHops(this.table, config, home);
-    this.noApi = new ApiRoutes(this.table, '', '', -1);
+    this.policyId = policyId;
+    this.tables = (kept?.tables ?? new TableSet(new Rules(policy, config.scp.locality ?? ''), live)).update(parts);
+    this.nextHops = new NextHops(this.tables, config, home);
+    this.noApi = new ApiRoutes(this.tables, '', '', -1);
     this.admitsAnyHost = policy.gateway.hosts.includes('*');
+    for (const [key, api] of kept?.apis ?? [])
+      if (api.table === this.tables.offering(api.serviceName)) this.apis.set(key, api);
   }
 
   /** The API of `/name/vN` at path[at...], or null. */
@@ -62,11 +68,11 @@ export class Generation {
 
   /** For a request whose service is not in its path. */
   apiNamed(serviceName: string): ApiRoutes {
-    return this.apis.get(serviceName) ?? this.remember(serviceName, new ApiRoutes(this.table, '', serviceName, -1));
+    return this.apiOf('', serviceName, -1);
   }
 
   admitsHost({ apiRoot: { host } }: Target): boolean {
-    return this.admitsAnyHost || this.rules.policy.gateway.hosts.some((pattern) => matchesHost(pattern, host));
+    return this.admitsAnyHost || this.tables.rules.policy.gateway.hosts.some((pattern) => matchesHost(pattern, host));
   }
 
   /** The SCPs or SEPPs that a route has to go through, or null. */
@@ -79,12 +85,11 @@ export class Generation {
   }
 
   private apiOf(text: string, serviceName: string, major: number): ApiRoutes {
-    return this.apis.get(text) ?? this.remember(text, new ApiRoutes(this.table, text, serviceName, major));
-  }
-
-  private remember(key: string, api: ApiRoutes): ApiRoutes {
-    this.table.cachedEntries += 100 + key.length;
-    this.apis.set(key, api);
+    const { apis } = this;
+    const key = text || `=${serviceName}`;
+    const api = apis.get(key) ?? new ApiRoutes(this.tables, text, serviceName, major);
+    if (!apis.delete(key) && apis.size >= MAX_APIS) apis.delete(apis.keys().next().value!);
+    apis.set(key, api);
     return api;
   }
 }

@@ -2,18 +2,16 @@ import type { Config } from '../../config/schema.ts';
 import { LiveState } from '../../routing/live-state.ts';
 import type { OwnAddresses } from '../../routing/own-addresses.ts';
 import { Key } from '../../routing/table/layout.ts';
+import { reclaimSuperseded } from '../../routing/table/table-set.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import type { WorkerContext } from '../context.ts';
-import { ROUTING, type Routing } from '../messages/routing.ts';
+import { ROUTING } from '../messages/routing.ts';
 import type { Origin } from '../message/target.ts';
 import type { ApiRoutes, RoutedRequest } from './api-routes.ts';
 import { classify } from './classify.ts';
 import { DiscoveryClient } from './discovery.ts';
 import { Generation } from './generation.ts';
 import { RoutePlan, type PlanListener } from './plan.ts';
-
-/** About 50 MiB. Past it, the caches of a generation start again from nothing. */
-const MAX_CACHED_ENTRIES = 4_000_000;
 
 /** Tells what kind a request is, and plans its way, by the latest routing table. */
 export class Router {
@@ -22,8 +20,6 @@ export class Router {
   onChange: (hasLeft: (origin: Origin) => boolean) => void = () => {};
   private readonly config: Config;
   private readonly own: OwnAddresses;
-  private routing!: Routing;
-  private live!: LiveState;
   private generation!: Generation;
 
   constructor({ index, config, primary }: Pick<WorkerContext, 'index' | 'config' | 'primary'>, own: OwnAddresses) {
@@ -31,13 +27,14 @@ export class Router {
     this.own = own;
     this.discovery = new DiscoveryClient(primary);
     primary.subscribe(ROUTING, (routing) => {
-      const before = this.generation?.table;
-      this.routing = routing;
-      this.live ??= new LiveState(routing.live, index);
-      const { table } = this.renew();
+      const before: Generation | undefined = this.generation;
+      const { parts = [], tables = [], live = new LiveState(routing.live, index) } = before?.tables ?? {};
+      this.generation = new Generation(routing, live, config, own, before);
+      reclaimSuperseded(parts, routing.parts);
+      const gone = tables.filter((table) => !this.generation.tables.tables.includes(table));
       this.onChange(({ host, port, configured }) => {
         const key = Key.address(host, port);
-        return configured && before?.has(key) && !table.has(key);
+        return configured && gone.some((table) => table.has(key)) && !this.generation.tables.has(key);
       });
     });
   }
@@ -48,7 +45,7 @@ export class Router {
 
   /** What a request is for until it has been classified. */
   get noApi(): ApiRoutes {
-    return (this.generation.table.cachedEntries > MAX_CACHED_ENTRIES ? this.renew() : this.generation).noApi;
+    return this.generation.noApi;
   }
 
   classify(request: RoutedRequest): Problem | null {
@@ -60,11 +57,12 @@ export class Router {
     return new RoutePlan(request, this.generation, this.discovery, listener);
   }
 
-  mayBeAbroad({ serverName }: Origin): boolean {
-    return this.generation.nextHops.mayBeAbroad(serverName);
+  /** Whether the latest routing table has this endpoint. */
+  lists(nfInstanceId: string, serviceInstanceId: string, address: string): boolean {
+    return this.generation.tables.lists(nfInstanceId, serviceInstanceId, address);
   }
 
-  private renew(): Generation {
-    return (this.generation = new Generation(this.routing, this.live, this.config, this.own));
+  mayBeAbroad({ serverName }: Origin): boolean {
+    return this.generation.nextHops.mayBeAbroad(serverName);
   }
 }
