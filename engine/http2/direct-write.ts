@@ -1,11 +1,8 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { handleOf, type SocketHandle } from './node-internals.ts';
 
 const { writeSync } = process.getBuiltinModule('node:fs');
-
-interface Handle {
-  readonly fd: number;
-}
 
 /**
  * Offers bytes to the kernel at once. That spares the request object, callback and tick of `socket.write`, which cost as
@@ -13,20 +10,20 @@ interface Handle {
  * reports errors.
  */
 export class DirectWriter {
-  private readonly socket: (Socket & { _handle: Handle | null }) | null;
+  private readonly socket: Socket | null;
   /** Reading a handle's descriptor is a call into C++, so it is kept for as long as the socket has that handle. */
-  private handle: Handle | null = null;
+  private handle: SocketHandle | null = null;
   private descriptor = -1;
 
   constructor(socket: Duplex) {
-    this.socket = Object.getPrototypeOf(socket) === Socket.prototype ? (socket as DirectWriter['socket']) : null;
+    this.socket = Object.getPrototypeOf(socket) === Socket.prototype ? (socket as Socket) : null;
   }
 
   /** Returns how many of bytes[0, length) the kernel took. */
   write(bytes: Buffer, length: number): number {
     const { socket } = this;
     if (socket === null || socket.destroyed || socket.connecting) return 0;
-    const { _handle: handle } = socket;
+    const handle = handleOf(socket);
     if (handle === null || socket.writableEnded || socket.writableLength > 0) return 0;
     if (handle !== this.handle) [this.handle, this.descriptor] = [handle, handle.fd];
     try {

@@ -1,4 +1,5 @@
-import { Socket, type OnReadOpts, type SocketConstructorOpts } from 'node:net';
+import type { OnReadOpts, Socket } from 'node:net';
+import { reopenWith } from './node-internals.ts';
 
 // Every socket of the thread reads into this one buffer, in place of a fresh 64 KiB allocation per read.
 const READ_BUFFER = Buffer.allocUnsafeSlow(256 * 1024);
@@ -16,14 +17,8 @@ export function sharedReads(receive: Receiver): OnReadOpts {
   };
 }
 
-/**
- * Moves an accepted TCP socket to the shared read buffer. Node takes `onread` only when a socket is constructed, which
- * for accepted sockets it does itself, so the handle moves to a new Socket. Use the one returned.
- */
+/** Reads an accepted TCP socket, into the shared buffer where Node allows. Use the socket that is returned. */
 export function withSharedReads(accepted: Socket, receive: Receiver): Socket {
-  const internals = accepted as Socket & { _handle: unknown };
-  const handle = internals['_handle'];
-  internals['_handle'] = null;
-  accepted.destroy();
-  return new Socket({ handle, onread: sharedReads(receive) } as SocketConstructorOpts);
+  const reopened = reopenWith(accepted, sharedReads(receive));
+  return reopened ?? accepted.on('data', (chunk: Buffer) => receive(chunk, chunk.length)).resume();
 }

@@ -1,4 +1,5 @@
 import { peerFieldName, SIGHTINGS_TO_INDEX, type Field } from '../field.ts';
+import { readLatin1 } from '../node-internals.ts';
 import { ConnectionError, ErrorCode } from '../protocol.ts';
 import { DynamicTable } from './dynamic-table.ts';
 import { decoded, decodeHuffman } from './huffman.ts';
@@ -63,7 +64,7 @@ export class HpackDecoder {
     const nameIndex = this.readInteger(block, end, prefixMask);
     const name =
       nameIndex === 0
-        ? peerFieldName(this.readString(block, end).latin1Slice(this.textStart, this.textEnd))
+        ? peerFieldName(readLatin1(this.readString(block, end), this.textStart, this.textEnd))
         : this.lookUp(nameIndex).name;
     const text = this.readString(block, end);
     const flaws = text !== block && decoded.isPrinted ? 0 : flawsIn(text, this.textStart, this.textEnd);

@@ -1,5 +1,6 @@
 import type { FieldList } from '../field-list.ts';
 import { SIGHTINGS_TO_INDEX, type Field, type FieldName } from '../field.ts';
+import { readLatin1, writeLatin1 } from '../node-internals.ts';
 import { DynamicTable } from './dynamic-table.ts';
 import { DEFAULT_TABLE_BYTES, FIRST_DYNAMIC_INDEX } from './static-table.ts';
 
@@ -30,7 +31,7 @@ function writeInteger(target: Buffer, at: number, pattern: number, prefixMask: n
 function writeString(target: Buffer, at: number, text: string): number {
   const length = text.length;
   at = writeInteger(target, at, 0, 0x7f, length);
-  if (length >= NATIVE_COPY_BYTES) return at + target.latin1Write(text, at, length);
+  if (length >= NATIVE_COPY_BYTES) return at + writeLatin1(target, at, text);
   for (let i = 0; i < length; i++) target[at + i] = text.charCodeAt(i);
   return at + length;
 }
@@ -62,9 +63,9 @@ export function literalOf(field: Field): Uint8Array {
 export const encodingOf = (field: Field): string => Buffer.from(literalOf(field)).toString('latin1');
 
 function writeRepeatedLiteral(target: Buffer, at: number, field: Field): number {
-  if (field.literal !== '') return at + target.latin1Write(field.literal, at, field.literal.length);
+  if (field.literal !== '') return at + writeLatin1(target, at, field.literal);
   const end = writeLiteral(target, at, 0x00, 0x0f, field);
-  field.literal = target.latin1Slice(at, end);
+  field.literal = readLatin1(target, at, end);
   return end;
 }
 
@@ -102,7 +103,7 @@ export class HpackEncoder {
   encodeBlock(target: Buffer, at: number, { fields, count, encodedField, encoding, literal }: FieldList): number {
     at = this.beginBlock(target, at);
     for (let i = 0; i < count; i++) at = this.encode(target, at, fields[i]);
-    if (encodedField !== null) at += target.latin1Write(encoding, at, encoding.length);
+    if (encodedField !== null) at += writeLatin1(target, at, encoding);
     if (literal === null) return at;
     target.set(literal, at);
     return at + literal.length;

@@ -1,13 +1,5 @@
 import { Field, Flaw, SIGHTINGS_TO_INDEX, type FieldName } from '../field.ts';
-
-declare global {
-  interface Buffer {
-    /** What toString('latin1') calls after checking its arguments. */
-    latin1Slice(start: number, end: number): string;
-    /** The same for write(). */
-    latin1Write(text: string, at: number, length: number): number;
-  }
-}
+import { readLatin1 } from '../node-internals.ts';
 
 const isBlank = (byte: number): boolean => byte === 32 || byte === 9;
 const FLAWS = Uint8Array.from({ length: 256 }, (_, byte) => {
@@ -46,7 +38,7 @@ export function internField(
   neverIndex: boolean,
 ): Field {
   if (neverIndex || name.secret || name.isVolatile || end - start > MAX_CACHED_LENGTH) {
-    const field = new Field(name, bytes.latin1Slice(start, end), flaws);
+    const field = new Field(name, readLatin1(bytes, start, end), flaws);
     field.neverIndex = neverIndex || name.secret;
     return field;
   }
@@ -59,7 +51,7 @@ export function internField(
     if (cached.sightings < SIGHTINGS_TO_INDEX) cached.sightings++;
     return cached;
   }
-  const field = new Field(name, bytes.latin1Slice(start, end), flaws);
+  const field = new Field(name, readLatin1(bytes, start, end), flaws);
   if (hashes[slot * 2 + 1] === hash) {
     hashes[slot * 2] = hash;
     cache[slot] = field;

@@ -3,6 +3,7 @@ import type { Gateway } from '../../config/policy.ts';
 import type { Config } from '../../config/schema.ts';
 import { clock } from '../../http2/clock.ts';
 import { constantField, type Field } from '../../http2/field.ts';
+import { UNAVAILABLE_PRIVATE_APIS as apis } from '../../http2/node-internals.ts';
 import type { ServerOptions } from '../../http2/server-connection.ts';
 import { scpName } from '../../sbi/via.ts';
 import { Gauge } from '../../telemetry/vitals.ts';
@@ -41,6 +42,7 @@ export class Consumers implements Ingress {
     this.onRequest = onRequest;
     this.onClosed = () => context.vitals.add(context.index, Gauge.consumerConnections, -1);
     this.handshakes = new Handshakes(context);
+    if (apis.length > 0) this.reporter.log('warn', "doing without some of Node's private APIs, more slowly", { apis });
     this.http1Parser = new Http1Parser(signalling);
     context.primary.subscribe(GATEWAY, (gateway) => {
       const { maxConcurrentStreams, initialWindowSize } = gateway;

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import { createServer, type Server, type TLSSocket } from 'node:tls';
 import type { Identity } from '../../config/tls-files.ts';
+import { TlsTransportMap } from '../../http2/node-internals.ts';
 import type { WorkerContext } from '../context.ts';
 import { HANDSHAKE_FAILED, IDENTITIES, type HandshakeFault } from '../messages/edge.ts';
 
@@ -8,9 +9,6 @@ interface Pending {
   readonly address: string;
   readonly onSecure: (socket: TLSSocket) => void;
 }
-
-/** Node keeps the TCP socket that a TLS socket wraps here, and has no public name for it. */
-const transportOf = (socket: TLSSocket): Socket => (socket as TLSSocket & { _parent: Socket })['_parent'];
 
 function faultOf(code: string): HandshakeFault {
   if (code === 'ERR_TLS_HANDSHAKE_TIMEOUT') return 'timeout';
@@ -21,7 +19,7 @@ function faultOf(code: string): HandshakeFault {
 /** Takes consumers through the TLS handshake. It runs in the worker, since only a TCP socket can change threads. */
 export class Handshakes {
   private readonly context: WorkerContext;
-  private readonly pending = new WeakMap<Socket, Pending>();
+  private readonly pending = new TlsTransportMap<Pending>();
   /** It never listens. */
   private server: Server | null = null;
 
@@ -48,7 +46,9 @@ export class Handshakes {
       .on('secureConnection', (socket) => {
         // RFC 9113 section 9.2.1.
         socket.disableRenegotiation();
-        this.pending.get(transportOf(socket))!.onSecure(socket);
+        const pending = this.pending.get(socket);
+        if (pending === undefined) socket.destroy();
+        else pending.onSecure(socket);
       })
       .on('tlsClientError', (error, socket) => this.onFailure(error, socket));
   }
@@ -57,7 +57,7 @@ export class Handshakes {
     const { primary, reporter } = this.context;
     const { authorizationError } = socket;
     const fault = authorizationError ? 'certificate' : faultOf(code);
-    const { address } = this.pending.get(transportOf(socket))!;
+    const address = this.pending.get(socket)?.address;
     socket.destroy();
     primary.tell(HANDSHAKE_FAILED, fault);
     // A load balancer's check connects and closes.
