@@ -56,15 +56,19 @@ test('a producer that allows no streams is waited for, not dialled over and over
   const startedAt = performance.now();
   const assertOneDialASecond = () =>
     assert.ok(server.peers.length <= 1 + (performance.now() - startedAt) / 1000, `${server.peers.length} dials`);
-  const response = send(server.target);
+  // The first request goes with the preface, before the limit is known.
+  const first = send(server.target);
   const peer = await server.accept();
-  await peer.sync();
+  await peer.next('HEADERS');
+  peer.respond(1);
+  await allOk([first]);
+  const response = send(server.target);
   await until(async () => (await proxy.metric('scp_requests_in_flight')) === 1);
   // Each round trip is a turn of the worker in which it could dial again.
   for (let round = 0; round < 50; round++) await peer.sync();
   assertOneDialASecond();
   await peer.settings({ maxConcurrentStreams: 1 }).next('HEADERS');
-  peer.respond(1);
+  peer.respond(3);
   await allOk([response]);
   assertOneDialASecond();
 });
