@@ -41,13 +41,14 @@ export function isLowerCaseToken(text: string): boolean {
 
 let nextSerial = 0;
 
+/** Goes up when a name is registered, marked or made secret. Whoever keeps decoded fields for later messages watches it. */
+export const nameRegistry = { version: 0 };
+
 /** A header name, with everything about it worked out once. */
 export class FieldName {
   readonly text: string;
   readonly kind: number;
   readonly serial = (nextSerial = (nextSerial + 1) & 0xfffffff);
-  /** Its values never enter a compression table, where consumers that share a connection could probe them. */
-  secret: boolean;
   /** Its values name a subscriber or a moment. Remembering them would only push out those that repeat. */
   isVolatile: boolean;
   staticIndex = 0;
@@ -55,14 +56,34 @@ export class FieldName {
   encoded: Uint8Array | null = null;
   /** The application's own classification; -1 until it sets one. */
   role = -1;
-  /** The application's too. It can pass on a Head that has no marked name without looking through it. */
-  marked = false;
+  private isMarked = false;
+  private isSecret: boolean;
 
   constructor(text: string) {
     this.text = text;
     this.kind = KINDS.get(text) ?? (isLowerCaseToken(text) ? NameKind.regular : NameKind.forbidden);
-    this.secret = SECRETS.has(text);
+    this.isSecret = SECRETS.has(text);
     this.isVolatile = this.kind === NameKind.path;
+  }
+
+  /** The application sets it, and can then pass on a Head that has no marked name without looking through it. */
+  get marked(): boolean {
+    return this.isMarked;
+  }
+
+  set marked(isMarked: boolean) {
+    this.isMarked = isMarked;
+    nameRegistry.version++;
+  }
+
+  /** Its values never enter a compression table, where consumers that share a connection could probe them. */
+  get secret(): boolean {
+    return this.isSecret;
+  }
+
+  set secret(isSecret: boolean) {
+    this.isSecret = isSecret;
+    nameRegistry.version++;
   }
 }
 
@@ -71,10 +92,16 @@ const MAX_PEER_NAME_LENGTH = 128;
 const ownNames = new Map<string, FieldName>();
 const peerNames = new Map<string, FieldName>();
 
-/** The one FieldName for a name that our code mentions. Call it when a module loads; then compare with ===. */
+/**
+ * Registers a name of the code's or the configuration's, for good: never pass a peer's text. Every message that is decoded
+ * from then on has this one FieldName for it, so compare with ===.
+ */
 export function fieldName(text: string): FieldName {
   let name = ownNames.get(text);
-  if (name === undefined) ownNames.set(text, (name = new FieldName(text)));
+  if (name === undefined) {
+    ownNames.set(text, (name = new FieldName(text)));
+    nameRegistry.version++;
+  }
   return name;
 }
 
@@ -112,7 +139,8 @@ export class Field {
   /** As HPACK and SETTINGS_MAX_HEADER_LIST_SIZE count it. */
   readonly size: number;
   sightings = 0;
-  neverIndex = false;
+  /** Set only by whoever makes the field, before anything shares it. */
+  neverIndex: boolean;
   staticIndex = 0;
   /** Where encoders look for it; see HpackEncoder. */
   slot = 0;
@@ -126,7 +154,14 @@ export class Field {
     this.value = value;
     this.flaws = flaws;
     this.size = name.text.length + value.length + 32;
+    this.neverIndex = name.secret;
   }
+}
+
+/** The field as it would be decoded now: itself, or a copy if its name has since been registered or made secret. */
+export function withCurrentName(field: Field): Field {
+  const name = ownNames.get(field.name.text) ?? field.name;
+  return name === field.name && (field.neverIndex || !name.secret) ? field : new Field(name, field.value, field.flaws);
 }
 
 /** A field of ours that will be sent many times. */

@@ -1,4 +1,4 @@
-import { SIGHTINGS_TO_INDEX } from './field.ts';
+import { nameRegistry, SIGHTINGS_TO_INDEX } from './field.ts';
 import type { Head } from './head.ts';
 
 const MAX_BLOCK_BYTES = 64;
@@ -13,10 +13,11 @@ export class LastHead {
   private length = 0;
   private head: Head | null = null;
   private hasRepeated = false;
+  private namesVersion = 0;
 
   repeatedBy(bytes: Buffer, start: number, end: number): Head | null {
     const { block, length } = this;
-    if (end - start !== length) return null;
+    if (end - start !== length || this.namesVersion !== nameRegistry.version) return null;
     for (let at = 0; at < length; at++) if (block[at] !== bytes[start + at]) return null;
     if (!this.hasRepeated) this.countSightings();
     return this.head;
@@ -25,6 +26,7 @@ export class LastHead {
   remember(head: Head | null, bytes: Buffer, start: number, end: number): void {
     this.head = end - start <= MAX_BLOCK_BYTES ? head : null;
     this.hasRepeated = false;
+    this.namesVersion = nameRegistry.version;
     this.length = this.head === null ? 0 : end - start;
     for (let at = 0; at < this.length; at++) this.block[at] = bytes[start + at];
   }

@@ -1,4 +1,4 @@
-import { peerFieldName, SIGHTINGS_TO_INDEX, type Field } from '../field.ts';
+import { nameRegistry, peerFieldName, SIGHTINGS_TO_INDEX, withCurrentName, type Field } from '../field.ts';
 import { readLatin1 } from '../node-internals.ts';
 import { ConnectionError, ErrorCode } from '../protocol.ts';
 import { DynamicTable } from './dynamic-table.ts';
@@ -15,6 +15,7 @@ const corrupt = (reason: string): ConnectionError => new ConnectionError(ErrorCo
 /** Decodes the header blocks of one direction of a connection (RFC 7541 section 6). */
 export class HpackDecoder {
   private readonly table = new DynamicTable();
+  private namesVersion = nameRegistry.version;
   private at = 0;
   // Where readString left its result.
   private textStart = 0;
@@ -26,6 +27,7 @@ export class HpackDecoder {
    */
   decode(block: Buffer, start: number, end: number, sink: FieldSink): boolean {
     let changedTable = false;
+    if (this.namesVersion !== nameRegistry.version) this.updateNames();
     this.at = start;
     while (this.at < end && (block[this.at] & 0xe0) === 0x20) {
       const capacity = this.readInteger(block, end, 0x1f);
@@ -51,6 +53,11 @@ export class HpackDecoder {
       }
     }
     return changedTable;
+  }
+
+  private updateNames(): void {
+    this.namesVersion = nameRegistry.version;
+    this.table.replaceEach(withCurrentName);
   }
 
   private lookUp(index: number): Field {

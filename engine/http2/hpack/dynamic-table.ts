@@ -38,6 +38,14 @@ export class DynamicTable {
     this.bytes += size;
   }
 
+  /** `replacement` must keep an entry's size. */
+  replaceEach(replacement: (field: Field) => Field): void {
+    for (let age = 0; age < this.count; age++) {
+      const position = (this.newest - age) & MASK;
+      this.ring[position] = replacement(this.ring[position]!);
+    }
+  }
+
   resize(capacity: number): void {
     this.capacity = capacity;
     this.evictDownTo(capacity);
