@@ -60,15 +60,32 @@ export function noteError(endpoint: Endpoint, now: number, sentAt = now, subscri
   const isOfOneSubscriber = errors === 1 || live.count(slot, Count.suspect) === subscriberHash;
   live.setCount(slot, Count.suspect, isOfOneSubscriber ? subscriberHash : 0);
   if (protection === null || errors < protection.consecutiveErrors) return false;
-  return instance.live.exclusively(() => eject(endpoint, protection, now));
-}
-
-function eject(endpoint: Endpoint, protection: Protection, now: number): boolean {
-  const { instance, slot } = endpoint;
-  const { live } = instance;
   if (endpoint.ejectedForMs(now) > 0) return false;
   live.setCount(slot, Count.errors, 0);
-  if (!mayEjectAnother(endpoint, protection.maxEjectionPercent, now)) return false;
+  return ejectIfAllowed(endpoint, protection, now);
+}
+
+/**
+ * Counting a service's endpoints is too long a job for the lock, so it comes first. Under the lock, every ejection since
+ * the count began is taken to be of this service; if that leaves no room, it counts again.
+ */
+function ejectIfAllowed(endpoint: Endpoint, protection: Protection, now: number): boolean {
+  const { live } = endpoint;
+  for (;;) {
+    const ejectionsBefore = live.ejections;
+    const room = roomForEjections(endpoint, protection.maxEjectionPercent, now);
+    if (room < 1) return false;
+    const outcome = live.exclusively(() => {
+      if (endpoint.ejectedForMs(now) > 0) return 'ejected by another';
+      if ((live.ejections - ejectionsBefore) >>> 0 >= room) return 'count again';
+      eject(endpoint, protection, now);
+      return 'ejected';
+    });
+    if (outcome !== 'count again') return outcome === 'ejected';
+  }
+}
+
+function eject({ live, slot }: Endpoint, protection: Protection, now: number): void {
   const { baseEjectionMs, intervalMs } = protection;
   const longestMs = Math.max(baseEjectionMs, MAX_EJECTION_MS);
   // Each interval that it has spent in service forgives one ejection.
@@ -78,15 +95,19 @@ function eject(endpoint: Endpoint, protection: Protection, now: number): boolean
   live.setCount(slot, Count.ejections, ejections);
   live.setTime(slot, Time.trialAt, now + TRIAL_INTERVAL_MS);
   live.setTime(slot, Time.ejectedUntil, now + Math.min(baseEjectionMs * ejections, longestMs));
-  return true;
+  live.countEjection();
 }
 
-/** The share is of all the endpoints of the service. */
-function mayEjectAnother({ instance }: Endpoint, maxPercent: number, now: number): boolean {
-  if (maxPercent >= 100) return true;
-  const pool = instance.table.find(Key.service(instance.serviceName)).flatMap(({ endpoints }) => endpoints);
-  const ejected = pool.filter((endpoint) => endpoint.ejectedForMs(now) > 0).length;
-  return (ejected + 1) * 100 <= maxPercent * pool.length;
+/** How many more of all the endpoints of its service may be ejected. */
+function roomForEjections({ instance }: Endpoint, maxPercent: number, now: number): number {
+  if (maxPercent >= 100) return Infinity;
+  let all = 0;
+  let ejected = 0;
+  for (const { endpoints } of instance.table.find(Key.service(instance.serviceName))) {
+    all += endpoints.length;
+    for (const endpoint of endpoints) if (endpoint.ejectedForMs(now) > 0) ejected++;
+  }
+  return Math.floor((maxPercent * all) / 100) - ejected;
 }
 
 export function clearEjection({ live, slot }: Endpoint): void {

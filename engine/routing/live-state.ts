@@ -46,6 +46,7 @@ const RECORD_BYTES = 64;
 // Slot 0 is no record, and holds these.
 const LOCK = 0;
 const LOAD_EPOCH = 1;
+const EJECTIONS = 2;
 
 export class LiveState {
   readonly buffer: SharedArrayBuffer;
@@ -76,6 +77,16 @@ export class LiveState {
   /** Changes whenever any load does. */
   get loadEpoch(): number {
     return this.counts[LOAD_EPOCH];
+  }
+
+  /** How many ejections there have been, of any endpoint. It wraps round. */
+  get ejections(): number {
+    return Atomics.load(this.counts, EJECTIONS);
+  }
+
+  /** Call it once the endpoint's record shows the ejection. */
+  countEjection(): void {
+    Atomics.add(this.counts, EJECTIONS, 1);
   }
 
   isTroubled(slot: number): boolean {
