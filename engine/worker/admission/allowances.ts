@@ -34,10 +34,13 @@ export function paceOf(requestsPerSecond: number, burst: number, reservedRow: nu
 
 export class Allowances {
   private readonly words: BigInt64Array;
+  private readonly readClock?: () => number;
   private nowMs = -1;
   private now = 0n;
 
-  constructor(buffer: SharedArrayBuffer) {
+  /** `readClock` gives the exact time, where callers of `spend` have a coarse one. */
+  constructor(buffer: SharedArrayBuffer, readClock?: () => number) {
+    this.readClock = readClock;
     this.words = new BigInt64Array(buffer);
   }
 
@@ -49,18 +52,22 @@ export class Allowances {
 
   /** Takes one request from the allowance, if it has one. `nowMs` is on the clock that all threads share. */
   spend(account: Account, pace: Pace, nowMs: number, isDryRun = false): boolean {
-    if (nowMs !== this.nowMs) {
-      this.nowMs = nowMs;
-      this.now = BigInt(Math.round(nowMs * 1e6));
-    }
-    const { words, now } = this;
+    const { words } = this;
+    this.setNow(nowMs);
     const at = 2 * this.rowOf(account, pace) + 1;
     for (;;) {
       const wholeAt = words[at];
-      const next = (wholeAt > now ? wholeAt : now) + pace.interval;
-      if (next - now > pace.tolerance) return false;
+      const dueAt = wholeAt + pace.interval - pace.tolerance;
+      // Another worker may have spent at a later time than ours. Only a time read after `wholeAt` can justify a refusal.
+      if (dueAt > this.now && dueAt > this.setNow(this.readClock?.() ?? nowMs)) return false;
+      const next = (wholeAt > this.now ? wholeAt : this.now) + pace.interval;
       if (isDryRun || Atomics.compareExchange(words, at, wholeAt, next) === wholeAt) return true;
     }
+  }
+
+  private setNow(nowMs: number): bigint {
+    if (nowMs !== this.nowMs) this.now = BigInt(Math.round((this.nowMs = nowMs) * 1e6));
+    return this.now;
   }
 
   private rowOf({ key, firstRow }: Account, { reservedRow }: Pace): number {

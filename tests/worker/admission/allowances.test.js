@@ -19,6 +19,18 @@ test('an allowance gives its burst, refills at its rate, and saves up no more th
   assert.deepEqual([1000, 1099, 1100, 1350, 1400, 1e12].map(at), [5, 0, 1, 2, 1, 5]);
 });
 
+test('a worker whose clock is stale refuses only what the limit forbids', () => {
+  const buffer = new SharedArrayBuffer(ALLOWANCES_BYTES);
+  let exactMs = 1050;
+  const [current, stale] = [0, 1].map(() => new Allowances(buffer, () => exactMs));
+  const pace = paceOf(100, 5, 0);
+  assert.equal(passed(current, 'a', pace, 1050, 1), 1);
+  assert.equal(passed(stale, 'a', pace, 1000, 10), 4);
+  exactMs = 1070;
+  assert.equal(passed(stale, 'a', pace, 1000, 10), 2);
+  assert.equal(passed(current, 'a', pace, 1070, 10), 0);
+});
+
 test('refusals cost nothing, so a flood still gets the rate', () => {
   const allowances = fresh();
   const pace = paceOf(300, 3, 0);
