@@ -1,4 +1,6 @@
-import type { EndpointStatus } from '../routing/status.ts';
+import { clock } from '../http2/clock.ts';
+import { activeEndpointsAt, type EndpointStatus } from '../routing/status.ts';
+import { InstanceColumn } from '../routing/table/layout.ts';
 import type { Metrics, Sample } from '../telemetry/metrics.ts';
 import { OVERFLOW_LABEL } from '../telemetry/counter-sheet.ts';
 import { NOT_APPLICABLE } from '../telemetry/traffic-rows.ts';
@@ -7,8 +9,9 @@ import type { Topology } from './topology.ts';
 const MAX_NF_TYPES = 100;
 const MAX_NF_TYPE_LENGTH = 64;
 
+/** `read` is asked only about endpoints that are busy or have had trouble, so `survey` counts the first by itself. */
 const GAUGES: [name: string, help: string, read: (endpoint: EndpointStatus) => number][] = [
-  ['scp_endpoints', "Producers' endpoints in the routing table", () => 1],
+  ['scp_endpoints', "Producers' endpoints in the routing table", () => 0],
   ['scp_ejected_endpoints', 'Endpoints that are ejected now', ({ ejectedForMs }) => Number(ejectedForMs > 0)],
   ['scp_open_circuits', 'Endpoints that are at their limit of pending requests', (at) => Number(at.circuitOpen)],
   ['scp_pending_requests', "Requests that await a known producer's response", ({ pending }) => pending],
@@ -21,11 +24,15 @@ function survey(topology: Topology): Map<string, number[]> {
     if (!sums.has(nfType)) sums.set(nfType, Array<number>(GAUGES.length).fill(0));
     return sums.get(nfType)!;
   };
-  for (const { nfType, services } of topology.producers()) {
-    const fits = sums.has(nfType) || (sums.size < MAX_NF_TYPES && nfType.length <= MAX_NF_TYPE_LENGTH);
-    const ofType = sumsOf(fits ? nfType : OVERFLOW_LABEL);
-    for (const { endpoints } of services) {
-      for (const endpoint of endpoints) GAUGES.forEach(([, , read], gauge) => (ofType[gauge] += read(endpoint)));
+  const now = clock.update();
+  for (const table of topology.view().tables) {
+    for (let row = 0; row < table.size; row++) {
+      const nfType = table.text(row, InstanceColumn.nfType);
+      const fits = sums.has(nfType) || (sums.size < MAX_NF_TYPES && nfType.length <= MAX_NF_TYPE_LENGTH);
+      const ofType = sumsOf(fits ? nfType : OVERFLOW_LABEL);
+      ofType[0] += table.cell(row, InstanceColumn.endpointCount);
+      for (const endpoint of activeEndpointsAt(table, row, now))
+        GAUGES.forEach(([, , read], gauge) => (ofType[gauge] += read(endpoint)));
     }
   }
   if (sums.size === 0) sumsOf(NOT_APPLICABLE);

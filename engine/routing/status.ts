@@ -1,7 +1,7 @@
 import { Instance, type Endpoint } from './instance.ts';
 import { Count, Time } from './live-state.ts';
 import { keepsReserve, limitPassed } from './pending.ts';
-import { InstanceColumn, Key } from './table/layout.ts';
+import { ENDPOINT_WIDTH, EndpointColumn, InstanceColumn, Key } from './table/layout.ts';
 import { MIXED, type TableSet } from './table/table-set.ts';
 import type { Table } from './table/table.ts';
 
@@ -74,6 +74,21 @@ function statusOfService(instance: Instance, now: number): ServiceStatus {
     pending: live.pendingAt(slot),
     endpoints: instance.endpoints.map((endpoint) => statusOfEndpoint(endpoint, now)),
   };
+}
+
+/** The endpoints of a row, or none if all are healthy and have nothing pending. It makes no objects for those. */
+export function activeEndpointsAt(table: Table, row: number, now: number): EndpointStatus[] {
+  const { live, compiled } = table;
+  const isActive = (slot: number): boolean => live.isTroubled(slot) || live.pendingAt(slot) !== 0;
+  const first = table.cell(row, InstanceColumn.firstEndpoint);
+  let found = isActive(table.cell(row, InstanceColumn.slot));
+  for (let at = first; !found && at < first + table.cell(row, InstanceColumn.endpointCount); at++) {
+    const cells = at * ENDPOINT_WIDTH;
+    found =
+      isActive(compiled.endpoints[cells + EndpointColumn.slot]) ||
+      isActive(compiled.endpoints[cells + EndpointColumn.circuitSlot]);
+  }
+  return found ? new Instance(table, row).endpoints.map((endpoint) => statusOfEndpoint(endpoint, now)) : [];
 }
 
 function* nfsIn(table: Table): Generator<Instance[]> {

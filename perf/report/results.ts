@@ -33,6 +33,7 @@ export const COLUMNS = {
   longestWaitMs: { label: 'longest wait ms', better: 'lower', noise: 50 },
   longestTurnMs: { label: 'longest turn, CPU ms', better: 'lower', noise: 25 },
   tookMs: { label: 'took ms' },
+  generations: { label: 'generations' },
   residentMiB: { label: 'resident MiB', better: 'lower', noise: 10 },
   peakMiB: { label: 'peak MiB', better: 'lower', noise: 10 },
   kibPerConnection: { label: 'KiB/connection', digits: 1, better: 'lower', noise: 2 },

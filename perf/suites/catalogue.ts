@@ -5,6 +5,7 @@ import { discoveryCaches } from './discovery-caches.ts';
 import { admin, http1 } from './http1.ts';
 import { largeChanges } from './large-changes.ts';
 import { overload } from './overload.ts';
+import { profileUpdates } from './profile-updates.ts';
 import type { Suite } from './suite.ts';
 import { connections, latency, sizes } from './sweeps.ts';
 
@@ -15,6 +16,7 @@ export const SUITES: Record<string, Suite> = {
   sizes,
   connections,
   topology,
+  'profile-updates': profileUpdates,
   'discovery-caches': discoveryCaches,
   workers,
   tls: secure,

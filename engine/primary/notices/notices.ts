@@ -1,4 +1,5 @@
 // What is wrong now, in one list for `status`, the console, the log and the metrics.
+import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { Metrics, Sample } from '../../telemetry/metrics.ts';
 import { redactSecrets } from '../../telemetry/redaction.ts';
@@ -35,11 +36,17 @@ export interface NoticeReport {
 /** Gives all that it finds wrong now. It is called every second; the same array as last time costs nothing more. */
 export type Source = () => readonly Finding[];
 
+/** Its texts are made safe only when it is shown: of thousands, few are. */
+interface Sighting {
+  readonly finding: Finding;
+  readonly since: string;
+}
+
 interface Watched {
   readonly source: Source;
   readonly isLogged: boolean;
   findings: readonly Finding[];
-  notices: Map<string, Notice>;
+  notices: Map<string, Sighting>;
 }
 
 const INTERVAL_MS = 1000;
@@ -54,22 +61,15 @@ function shown(text: string): string {
   return safe.length > MAX_TEXT_LENGTH ? `${safe.slice(0, MAX_TEXT_LENGTH)}…` : safe;
 }
 
-/** Among thousands of findings, a change leaves nearly all as they were. */
-const origins = new WeakMap<Notice, Finding>();
-
-function noticeOf(finding: Finding, since: string): Notice {
+function noticeOf({ finding, since }: Sighting): Notice {
   const { kind, severity, subject, message, details = [], isDismissible = false } = finding;
   const texts = { subject: shown(subject), message: shown(message), details: details.slice(0, MAX_DETAILS).map(shown) };
-  const notice = { kind, severity, ...texts, isDismissible, since };
-  origins.set(notice, finding);
-  return notice;
+  return { kind, severity, ...texts, isDismissible, since };
 }
 
-const isSame = (a: Notice, b: Notice | undefined): boolean =>
-  a.severity === b?.severity &&
-  a.message === b.message &&
-  a.details.length === b.details.length &&
-  a.details.every((detail, at) => detail === b.details[at]);
+const isSame = (a: Finding, b: Finding | undefined): boolean =>
+  a === b ||
+  (a.severity === b?.severity && a.message === b.message && isDeepStrictEqual(a.details ?? [], b.details ?? []));
 
 export class Notices {
   private readonly logger: Logger;
@@ -97,25 +97,26 @@ export class Notices {
   }
 
   report(): NoticeReport {
-    const bySeverity = Map.groupBy(this.current(), ({ severity }) => severity);
-    const ofKinds = (severity: Severity) => Map.groupBy(bySeverity.get(severity) ?? [], ({ kind }) => kind).values();
+    const bySeverity = Map.groupBy(this.current(), ({ finding }) => finding.severity);
+    const ofKinds = (severity: Severity) =>
+      Map.groupBy(bySeverity.get(severity) ?? [], ({ finding }) => finding.kind).values();
     const counts = SEVERITIES.map((severity) => [severity, bySeverity.get(severity)?.length ?? 0]);
     return {
       notices: SEVERITIES.flatMap((severity) =>
-        [...ofKinds(severity)].flatMap((all) => all.slice(0, MAX_LISTED_OF_KIND)),
+        [...ofKinds(severity)].flatMap((all) => all.slice(0, MAX_LISTED_OF_KIND).map(noticeOf)),
       ),
       noticeCounts: Object.fromEntries(counts) as NoticeReport['noticeCounts'],
     };
   }
 
-  private current(): Notice[] {
+  private current(): Sighting[] {
     this.refresh();
     return this.watched.flatMap(({ notices }) => [...notices.values()]);
   }
 
   private samples(): Sample[] {
-    const groups = Map.groupBy(this.current(), ({ kind, severity }) => `${kind} ${severity}`);
-    for (const [key, [{ kind, severity }]] of groups) this.series.set(key, [kind, severity]);
+    const groups = Map.groupBy(this.current(), ({ finding }) => `${finding.kind} ${finding.severity}`);
+    for (const [key, [{ finding }]] of groups) this.series.set(key, [finding.kind, finding.severity]);
     return Array.from(this.series, ([key, labels]) => [labels, groups.get(key)?.length ?? 0]);
   }
 
@@ -129,25 +130,27 @@ export class Notices {
   private adopt(watched: Watched, findings: readonly Finding[]): void {
     const before = watched.notices;
     const now = new Date().toISOString();
-    const notices = new Map<string, Notice>();
+    const notices = new Map<string, Sighting>();
     for (const finding of findings) {
       const key = `${finding.kind} ${finding.subject}`;
       const old = before.get(key);
-      notices.set(key, old && origins.get(old) === finding ? old : noticeOf(finding, old?.since ?? now));
+      notices.set(key, old?.finding === finding ? old : { finding, since: old?.since ?? now });
     }
     watched.findings = findings;
     watched.notices = notices;
     if (!watched.isLogged) this.logChanges(before, notices);
   }
 
-  private logChanges(before: ReadonlyMap<string, Notice>, after: ReadonlyMap<string, Notice>): void {
-    const raised = [...after].filter(([key, notice]) => !isSame(notice, before.get(key))).map(([, notice]) => notice);
-    const ended = [...before].filter(([key, { severity }]) => severity !== 'info' && !after.has(key));
-    raised.sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
-    for (const { kind, severity, subject, message, details } of raised.slice(0, MAX_LINES_AT_ONCE)) {
+  private logChanges(before: ReadonlyMap<string, Sighting>, after: ReadonlyMap<string, Sighting>): void {
+    const raised: Sighting[] = [];
+    const ended: Sighting[] = [];
+    after.forEach((one, key) => isSame(one.finding, before.get(key)?.finding) || raised.push(one));
+    before.forEach((one, key) => one.finding.severity === 'info' || after.has(key) || ended.push(one));
+    raised.sort((a, b) => SEVERITIES.indexOf(a.finding.severity) - SEVERITIES.indexOf(b.finding.severity));
+    for (const { kind, severity, subject, message, details } of raised.slice(0, MAX_LINES_AT_ONCE).map(noticeOf)) {
       this.logger[severity === 'warning' ? 'warn' : severity]({ notice: kind, subject, details }, message);
     }
-    for (const [, { kind, subject, message }] of ended.slice(0, MAX_LINES_AT_ONCE)) {
+    for (const { kind, subject, message } of ended.slice(0, MAX_LINES_AT_ONCE).map(noticeOf)) {
       this.logger.info({ notice: kind, subject, was: message }, 'a notice has ended');
     }
     const unlogged = Math.max(0, raised.length - MAX_LINES_AT_ONCE) + Math.max(0, ended.length - MAX_LINES_AT_ONCE);

@@ -2,9 +2,9 @@ import { joinHostPort } from '../../sbi/api-root.ts';
 import type { Instance } from '../instance.ts';
 import type { LiveState } from '../live-state.ts';
 import type { Rules } from '../rules.ts';
-import { CacheBudget } from './cache-budget.ts';
 import { Key, type CompiledTable } from './layout.ts';
 import { link } from './link.ts';
+import { RankingBudget } from './ranking-budget.ts';
 import { reclaimSoon } from './reclaim.ts';
 import { Table } from './table.ts';
 
@@ -34,7 +34,7 @@ export function reclaimSuperseded(before: readonly TablePart[], after: readonly 
 export class TableSet {
   readonly rules: Rules;
   readonly live: LiveState;
-  readonly budget: CacheBudget;
+  readonly budget: RankingBudget;
   /** Empty: for the services that nobody offers. */
   readonly none: Table;
   /** Empty too, and renewed with any part: it holds the caches that depend on them all. */
@@ -47,7 +47,7 @@ export class TableSet {
   constructor(rules: Rules, live: LiveState, maxCachedEntries = MAX_CACHED_ENTRIES) {
     this.rules = rules;
     this.live = live;
-    this.budget = new CacheBudget(maxCachedEntries);
+    this.budget = new RankingBudget(maxCachedEntries);
     this.none = this.viewOf(EMPTY);
     this.across = this.viewOf(EMPTY);
   }

@@ -3,10 +3,10 @@ import type { Subscriber } from '../../sbi/subscriber.ts';
 import { Instance, type Endpoint } from '../instance.ts';
 import type { LiveState } from '../live-state.ts';
 import type { Rules } from '../rules.ts';
-import { CacheBudget } from './cache-budget.ts';
 import { rowsOf } from './key-index.ts';
 import { INSTANCE_WIDTH, InstanceColumn, Key, Kind, type CompiledTable, type Details } from './layout.ts';
 import { RangeIndex } from './range-index.ts';
+import { RankingBudget } from './ranking-budget.ts';
 import { StringPool } from './strings.ts';
 import type { TableSet } from './table-set.ts';
 
@@ -30,7 +30,7 @@ export class Table {
   readonly set: TableSet | null;
   /** @deprecated Nothing reads it: see `onCached`. */
   cachedEntries = 0;
-  private readonly budget: CacheBudget;
+  private readonly budget: RankingBudget;
   private readonly ranges: RangeIndex[];
   private readonly instances = new Map<number, Instance>();
   private readonly details = new Map<number, Details>();
@@ -41,7 +41,7 @@ export class Table {
     this.rules = rules;
     this.live = live;
     this.set = set;
-    this.budget = set?.budget ?? new CacheBudget(BASE_CACHED_ENTRIES + CACHED_ENTRIES_PER_ROW * this.size);
+    this.budget = set?.budget ?? new RankingBudget(BASE_CACHED_ENTRIES + CACHED_ENTRIES_PER_ROW * this.size);
     this.budget.open(this);
     this.ranges = compiled.ranges.map((ranges) => new RangeIndex(ranges, (cost, evict) => this.onCached(cost, evict)));
   }

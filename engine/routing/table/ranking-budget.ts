@@ -14,7 +14,7 @@ interface Queue {
  * Bounds what has been worked out from some tables. Past the limit, the table that holds most loses its oldest entries.
  * Going by last use would cost each request a write, and an entry in use is soon worked out again.
  */
-export class CacheBudget {
+export class RankingBudget {
   /** In references, roughly: about 12 bytes each. */
   cost = 0;
   private readonly limit: number;
