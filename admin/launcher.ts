@@ -17,7 +17,14 @@ const PARENT_CHECK_MS = 500;
 function canTransferSockets(): boolean {
   const [major, minor] = process.versions.node.split('.').map(Number);
   if (major <= 24) return major === 24 && minor >= 20;
-  return Object.getOwnPropertySymbols(Socket.prototype).some((symbol) => /messaging_transfer/.test(String(symbol)));
+  const socket = new Socket();
+  try {
+    structuredClone(socket, { transfer: [socket as never] });
+    return true;
+  } catch (error) {
+    // A Node that can transfer sockets refuses this one only for having no connection.
+    return (error as NodeJS.ErrnoException).code === 'ERR_WORKER_HANDLE_NOT_TRANSFERABLE';
+  }
 }
 
 /** The Node among our optional dependencies, if it is installed and runs here (it needs glibc on Linux). */
