@@ -2,13 +2,16 @@ import { authorityOf } from '../engine/config/addresses.ts';
 import type { Config } from '../engine/config/schema.ts';
 import type { Listener } from '../engine/worker/messages/link.ts';
 
-const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
+const LOOPBACK_FOR = new Map([
+  ['0.0.0.0', '127.0.0.1'],
+  ['::', '::1'],
+]);
 
 export const urlOf = ({ host, port, secure }: Listener): string =>
-  `${secure ? 'https' : 'http'}://${authorityOf({ host: LOOPBACK_FOR[host] ?? host, port })}`;
+  `${secure ? 'https' : 'http'}://${authorityOf({ host: LOOPBACK_FOR.get(host) ?? host, port })}`;
 
 function line(label: string, listener: Listener, note: string): string {
-  const reach = listener.host in LOOPBACK_FOR ? ', on every interface' : '';
+  const reach = LOOPBACK_FOR.has(listener.host) ? ', on every interface' : '';
   return `  ${label.padEnd(12)}${urlOf(listener)}  (${note}${reach})`;
 }
 

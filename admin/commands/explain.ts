@@ -30,9 +30,10 @@ function requestOf(path: string, { request, header = [], data }: ExplainOptions)
 }
 
 function describe(explanation: NamedExplanation, allSettings = false): string[] {
-  const { candidates, excluded, omitted, problem, notes, settings, names } = explanation;
+  const { candidates, excluded, omitted, problem, notes, settings } = explanation;
+  const names = new Map(Object.entries(explanation.names));
   const identify = ({ nfInstanceId, locality, endpoints }: ExplainedProducer): string[] => [
-    names[nfInstanceId] ?? (nfInstanceId || '(in no profile)'),
+    names.get(nfInstanceId) ?? (nfInstanceId || '(in no profile)'),
     locality || '-',
     endpoints.join(' '),
   ];

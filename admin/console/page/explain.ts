@@ -15,9 +15,10 @@ const EXAMPLE_HEADERS = `3gpp-Sbi-Discovery-target-nf-type: UDM
 User-Agent: AMF`;
 
 function result(explanation: NamedExplanation): Child {
-  const { candidates, excluded, omitted, problem, notes, settings, names } = explanation;
+  const { candidates, excluded, omitted, problem, notes, settings } = explanation;
+  const names = new Map(Object.entries(explanation.names));
   const identify = ({ nfInstanceId, endpoints }: ExplainedProducer): Child => [
-    h('b', {}, names[nfInstanceId] ?? (nfInstanceId || 'In no profile')),
+    h('b', {}, names.get(nfInstanceId) ?? (nfInstanceId || 'In no profile')),
     endpoints.map((apiRoot) => h('div', { class: 'muted' }, code(apiRoot))),
   ];
   const candidateRows = candidates.map((each) => [

@@ -28,7 +28,8 @@ const isSection = (value: unknown): value is Record<string, unknown> =>
 /** The JSON merge patch that makes `after` of `before`. */
 export function patchBetween(before: unknown, after: unknown): unknown {
   if (!isSection(before) || !isSection(after)) return after ?? null;
-  const keys = Object.keys({ ...before, ...after });
-  const changed = keys.filter((key) => JSON.stringify(before[key]) !== JSON.stringify(after[key]));
-  return Object.fromEntries(changed.map((key) => [key, patchBetween(before[key], after[key])]));
+  const [was, is] = [new Map(Object.entries(before)), new Map(Object.entries(after))];
+  const keys = [...new Set([...was.keys(), ...is.keys()])];
+  const changed = keys.filter((key) => JSON.stringify(was.get(key)) !== JSON.stringify(is.get(key)));
+  return Object.fromEntries(changed.map((key) => [key, patchBetween(was.get(key), is.get(key))]));
 }
