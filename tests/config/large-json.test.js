@@ -1,0 +1,63 @@
+// What is done in parts must equal what the built-in functions do at once.
+import assert from 'node:assert/strict';
+import { isDeepStrictEqual } from 'node:util';
+import fc from 'fast-check';
+import { test } from 'uvu';
+import { areEqual, fromParcel, isLarge, jsonChunks, jsonLength, toParcel } from '../../engine/config/large-json.ts';
+import { atOnce, inOrderOfKey, inSlices } from '../../engine/config/slices.ts';
+import { encodeRecord, recordChunks } from '../../engine/config/store/journal-format.ts';
+
+const small = fc.jsonValue({ maxDepth: 2, stringUnit: 'binary' }).map((value) => JSON.parse(JSON.stringify(value)));
+const key = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('__proto__', 'constructor', '7', ''));
+const many = (value) => Array.from({ length: 2100 }, (_, at) => (at % 500 === 0 ? value : at));
+const { large } = fc.letrec((tie) => ({
+  member: fc.oneof(small, tie('large')),
+  large: fc.oneof(
+    { maxDepth: 3 },
+    small.map(many),
+    small.map((value) => Object.fromEntries(many(value).map((member, at) => [`k${at}`, member]))),
+    fc.constant(['ü\n'.repeat(70_000)]),
+    fc.tuple(tie('member'), tie('large'), tie('member')),
+    fc.array(fc.tuple(key, tie('member')), { maxLength: 3 }).map(Object.fromEntries),
+  ),
+}));
+
+test('serialising, measuring, comparing and handing over in parts', () => {
+  fc.assert(
+    fc.property(large, large, (value, other) => {
+      const json = JSON.stringify(value);
+      assert.equal(Buffer.concat(atOnce(jsonChunks(value))).toString(), json);
+      assert.equal(atOnce(jsonLength(value)), json.length);
+      assert.ok(Buffer.concat(atOnce(recordChunks(value))).equals(encodeRecord(value)));
+      const copy = atOnce(fromParcel(toParcel(value)));
+      assert.equal(JSON.stringify(copy), json);
+      assert.ok(atOnce(areEqual(value, copy)));
+      assert.equal(atOnce(areEqual([value, value], [copy, other])), isDeepStrictEqual(value, other));
+    }),
+    { numRuns: 40 },
+  );
+});
+
+test('members that JSON leaves out are left out, and one differing member of thousands is found', () => {
+  const value = { gone: undefined, list: [undefined, ...many(1)], last: undefined };
+  assert.ok(isLarge(value));
+  assert.equal(Buffer.concat(atOnce(jsonChunks(value))).toString(), JSON.stringify(value));
+  assert.equal(atOnce(areEqual({ list: many(1) }, { list: many(1).with(-1, 0) })), false);
+});
+
+test('sorting in steps', () => {
+  const keys = Array.from({ length: 5003 }, (_, at) => String((at * 7919) % 5003));
+  assert.deepEqual(atOnce(inOrderOfKey(new Map(keys.map((each) => [each, each])))), keys.toSorted());
+});
+
+test('the event loop turns during long work', async () => {
+  const loop = { hasTurned: false };
+  setImmediate(() => (loop.hasTurned = true));
+  function* untilTurned() {
+    for (let step = 0; step < 1e8 && !loop.hasTurned; step++) yield;
+    return loop.hasTurned;
+  }
+  assert.equal(await inSlices(untilTurned()), true);
+});
+
+test.run();
