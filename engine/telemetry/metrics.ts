@@ -2,6 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { collectDefaultMetrics, Counter, Gauge as PromGauge, Registry, type Metric } from 'prom-client';
 import type { CounterSheet } from './counter-sheet.ts';
+import { DepartedRows } from './departed-rows.ts';
 import { addUp, seriesOf, type DerivedFamily, type Totals } from './derived.ts';
 import { COUNTERS, type CounterFamily } from './families.ts';
 import { BLANK_ROWS, trafficFamilies } from './traffic-families.ts';
@@ -19,6 +20,8 @@ const WORKER_GAUGES: [name: string, help: string, gauge: Gauge, scale: number][]
   ['scp_worker_busy_ratio', "Share of the time that the worker's event loop is busy", Gauge.busyPermille, 1e-3],
 ];
 
+/** Closed rows must come free even if nobody scrapes. */
+const COLLECT_MS = 1000;
 const LARGE_FAMILY_BYTES = 1 << 16;
 
 /** These see the main thread alone, which would mislead, or list every descriptor on each scrape. */
@@ -37,6 +40,8 @@ const BLANK_COUNTERS = Object.values<CounterFamily>(COUNTERS).flatMap(({ name, l
 export class Metrics {
   private readonly registry = new Registry();
   private readonly sheets: readonly CounterSheet[];
+  private readonly departed: DepartedRows;
+  private isAddingUp = false;
   /** Those of the scrape in progress. */
   private scraped: Totals = new Map();
   private latest: Promise<unknown> = Promise.resolve();
@@ -44,6 +49,8 @@ export class Metrics {
 
   constructor(vitals: Vitals, sheets: readonly CounterSheet[], locality?: string) {
     this.sheets = sheets;
+    this.departed = new DepartedRows(sheets);
+    setInterval(() => this.isAddingUp || this.departed.collect(), COLLECT_MS).unref();
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 60_000 });
     for (const { name } of this.registry.getMetricsAsArray()) {
       if (isUnwantedDefault(name)) this.registry.removeSingleMetric(name);
@@ -100,7 +107,10 @@ export class Metrics {
   }
 
   private async scrape(): Promise<string> {
-    this.scraped = await addUp([BLANK_ROWS, BLANK_COUNTERS, ...this.sheets.map((sheet) => sheet.rows())]);
+    this.departed.collect();
+    const rows = [BLANK_ROWS, BLANK_COUNTERS, this.departed.rows(), ...this.sheets.map((sheet) => sheet.rows())];
+    this.isAddingUp = true;
+    this.scraped = await addUp(rows).finally(() => (this.isAddingUp = false));
     let text = '';
     for (const { name } of this.registry.getMetricsAsArray()) {
       const family = await this.registry.getSingleMetricAsString(name);

@@ -16,7 +16,7 @@ export class RequestCounters {
   recording: Recording | null = null;
   private readonly cells: Float64Array;
   /** That of the latest attempt. */
-  private endpointRow = NO_ROW;
+  endpointRow = NO_ROW;
   private sizeCounted = false;
   private everSent = false;
   private attemptSent = false;

@@ -1,0 +1,60 @@
+// The primary's keeping of the rows that workers have closed, so that no series ever falls or leaps.
+import type { CounterRow, CounterSheet } from './counter-sheet.ts';
+import { ENDPOINT_ROW, NOT_APPLICABLE } from './traffic-rows.ts';
+
+const DEPARTED_LABEL = 'departed';
+/** A reply row has these, and then its status. */
+const ENDPOINT_LABELS = 5;
+
+type Sums = Map<string, CounterRow>;
+
+const endpointOf = ({ labels }: CounterRow): string => labels.slice(0, ENDPOINT_LABELS).join('\n');
+const serviceOf = ({ labels }: CounterRow): string => labels.slice(0, 2).join('\n');
+
+function addTo(sums: Sums, row: CounterRow): void {
+  const key = [row.family, ...row.labels].join('\n');
+  const sum = sums.get(key)?.counts;
+  if (sum === undefined) sums.set(key, row);
+  else row.counts.forEach((count, cell) => (sum[cell] += count));
+}
+
+export class DepartedRows {
+  private readonly sheets: readonly CounterSheet[];
+  /** Closed in one sheet while another has the endpoint. They stay in its series. */
+  private readonly shared: Sums = new Map();
+  /** In no sheet any more, added up by service. */
+  private readonly sums: Sums = new Map();
+  /** By service: how many times its sums have grown. */
+  private readonly serials = new Map<string, number>();
+
+  constructor(sheets: readonly CounterSheet[]) {
+    this.sheets = sheets;
+  }
+
+  /** Frees the rows that workers have closed. Never call it while the sheets are being added up. */
+  collect(): void {
+    const closed = this.sheets.flatMap((sheet) => sheet.takeClosed());
+    if (closed.length === 0) return;
+    for (const row of closed) addTo(this.shared, row);
+    const remaining = this.sheets.flatMap((sheet) => sheet.rows().filter(({ family }) => family === ENDPOINT_ROW.name));
+    const counted = new Set(remaining.map(endpointOf));
+    for (const [key, row] of this.shared) {
+      if (counted.has(endpointOf(row))) continue;
+      this.shared.delete(key);
+      this.serials.set(serviceOf(row), (this.serials.get(serviceOf(row)) ?? 0) + 1);
+      addTo(this.sums, { ...row, labels: row.labels.toSpliced(2, 3, DEPARTED_LABEL, NOT_APPLICABLE, '') });
+    }
+  }
+
+  /**
+   * A sum that grew would show in `rate()` as traffic. So the serial takes the place of the service instance, and each
+   * new sum is a new series that never changes.
+   */
+  rows(): CounterRow[] {
+    const withSerial = (row: CounterRow): CounterRow => ({
+      ...row,
+      labels: row.labels.with(ENDPOINT_LABELS - 1, `${this.serials.get(serviceOf(row))}`),
+    });
+    return [...this.shared.values(), ...Array.from(this.sums.values(), withSerial)];
+  }
+}
