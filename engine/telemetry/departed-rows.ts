@@ -1,8 +1,7 @@
 // The primary's keeping of the rows that workers have closed, so that no series ever falls or leaps.
 import type { CounterRow, CounterSheet } from './counter-sheet.ts';
-import { ENDPOINT_ROW, NOT_APPLICABLE } from './traffic-rows.ts';
+import { DEPARTED_LABEL, ENDPOINT_ROW, NOT_APPLICABLE } from './traffic-rows.ts';
 
-const DEPARTED_LABEL = 'departed';
 /** A reply row has these, and then its status. */
 const ENDPOINT_LABELS = 5;
 

@@ -2,7 +2,15 @@
 import { DOUBLING_BUCKETS, doublingLabel, LATENCY_BOUNDS_MS, LATENCY_SUM } from './buckets.ts';
 import { OVERFLOW_LABEL, type CounterRow } from './counter-sheet.ts';
 import type { DerivedFamily, Emit, Labels } from './derived.ts';
-import { ANSWER_ROW, ENDPOINT_ROW, NO_ENDPOINT, NOT_APPLICABLE, REPLY_ROW, SERVICE_ROW } from './traffic-rows.ts';
+import {
+  ANSWER_ROW,
+  DEPARTED_LABEL,
+  ENDPOINT_ROW,
+  NO_ENDPOINT,
+  NOT_APPLICABLE,
+  REPLY_ROW,
+  SERVICE_ROW,
+} from './traffic-rows.ts';
 
 const UNKNOWN_SERVICE = [NOT_APPLICABLE, OVERFLOW_LABEL];
 const UNKNOWN_ENDPOINT = [...UNKNOWN_SERVICE, NO_ENDPOINT, NOT_APPLICABLE, NOT_APPLICABLE];
@@ -152,11 +160,12 @@ function oracleFamilies(locality: string): DerivedFamily[] {
       'Attempts that got no response from the producer',
       endpointCell(ENDPOINT_ROW.sendFailed),
     ),
-    counter(
-      'ocscp_metric_total_routing_send_fail',
-      'Requests that could not be routed, for any reason',
-      endpointCell(ENDPOINT_ROW.routingFailed),
-    ),
+    counter('ocscp_metric_total_routing_send_fail', 'Requests that could not be routed, for any reason', {
+      // Its alert takes a new series for new failures, as a sum of departed endpoints would seem to be.
+      endpoint(row, emit) {
+        if (row.labels[2] !== DEPARTED_LABEL) emit(byEndpoint(row), row.counts[ENDPOINT_ROW.routingFailed]);
+      },
+    }),
     counter(
       'ocscp_metric_request_processing_time',
       'Requests, by the time from their arrival to their first sending',

@@ -5,6 +5,8 @@ import { DOUBLING_BUCKETS, LATENCY_CELLS } from './buckets.ts';
 /** The value of a label that does not apply. */
 export const NOT_APPLICABLE = 'NA';
 export const NO_ENDPOINT = '0.0:00';
+/** The address under which a service's departed endpoints are added up. */
+export const DEPARTED_LABEL = 'departed';
 
 export interface RowKind {
   readonly name: string;
