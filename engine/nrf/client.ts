@@ -97,6 +97,8 @@ export interface ClientOptions extends ConnectionOptions {
   onAnswer(method: string, url: URL, status: number | undefined): void;
 }
 
+const ignore = (): void => {};
+
 function rootOf(origin: string): ApiRoot {
   const root = parseApiRoot(origin);
   if (root === null) throw new BadReply(`${excerptOf(origin)} is not an http or https origin`);
@@ -214,6 +216,9 @@ export class NrfClient implements Sender {
       stream.on('close', () => {
         clearTimeout(timer);
         broken('the stream was closed before the answer ended');
+        // A stream lives until the next full collection, and its listeners would keep the whole answer alive with it.
+        for (const event of ['response', 'data', 'end', 'error', 'close']) stream.removeAllListeners(event);
+        stream.on('error', ignore);
       });
     });
   }

@@ -11,7 +11,7 @@ import { excerptOf, fieldsOf, lowerOf, objectsOf, type Json } from './json.ts';
 import { candidateOf, foreignFactors, match, sharedChoice, type Matches } from './matching.ts';
 import { isChallenge } from './own-tokens.ts';
 import { headerOf, Query } from './query.ts';
-import { SharedResults } from './shared-results.ts';
+import { SharedProfiles, SharedResults } from './shared-results.ts';
 
 /** Service-Map and Canary-Release (TS 29.510 table 6.2.9-1). */
 const FEATURES = '8000000020';
@@ -119,6 +119,7 @@ export class Discovery {
   readonly cache: AnswerCache<Result>;
   private readonly options: DiscoveryOptions;
   private readonly results = new SharedResults();
+  private readonly profiles = new SharedProfiles();
   private readonly epochs = new Epochs();
   /** When instances left the NRF, on the clock of `epochs`. */
   private readonly departures = new Map<string, number>();
@@ -236,7 +237,9 @@ export class Discovery {
       return this.search(query.without('preferred-locality'), apis, isOwn, isRefreshed);
     // An NRF may ignore factors that it does not support.
     const producers = match(
-      profiles.map(fieldsOf).filter((profile) => this.isReadable(profile, isOwn)),
+      profiles
+        .map((profile) => this.profiles.share(fieldsOf(profile)))
+        .filter((profile) => this.isReadable(profile, isOwn)),
       query,
       true,
     ).likely;

@@ -1,11 +1,15 @@
 // Most discovery results are equal: a million subscribers are in a few groups, and many DNNs are served by the same SMFs.
 import { hash } from 'node:crypto';
 import type { Producer, ProducerService } from '../sbi/producer.ts';
+import { isDeeperThan, type Json } from './json.ts';
 
 const MAX_BYTES = 32 << 20;
 /** Estimates of what a result costs with its compiled table, and of what each service instance adds. */
 const RESULT_BYTES = 4000;
 const SERVICE_BYTES = 500;
+
+const MAX_PROFILE_TEXT = 4 << 20;
+const MAX_PROFILE_DEPTH = 32;
 
 const digestOf = (text: string): string => hash('sha256', text, 'base64url').slice(0, 22);
 
@@ -74,5 +78,28 @@ export class SharedResults {
   private forget(id: string): void {
     this.bytes -= this.byContent.get(id)?.bytes ?? 0;
     this.byContent.delete(id);
+  }
+}
+
+/**
+ * Gives equal profiles as one object, which is then read once. What has been read hangs on a profile by weak maps,
+ * and so would outlive every minor collection. The least recently used are forgotten.
+ */
+export class SharedProfiles {
+  private readonly byText = new Map<string, { text: string; profile: Json }>();
+  private length = 0;
+
+  share(profile: Json): Json {
+    if (isDeeperThan(MAX_PROFILE_DEPTH, profile)) return profile;
+    const text = JSON.stringify(profile);
+    const entry = this.byText.get(text) ?? { text, profile };
+    if (!this.byText.delete(text)) this.length += text.length;
+    this.byText.set(entry.text, entry);
+    for (const oldest of this.byText.keys()) {
+      if (this.length <= MAX_PROFILE_TEXT) break;
+      this.byText.delete(oldest);
+      this.length -= oldest.length;
+    }
+    return entry.profile;
   }
 }

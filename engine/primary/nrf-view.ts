@@ -64,8 +64,7 @@ export class NrfView {
       onResult: (producers) => this.compareWithKnown(producers),
       onSkip: (profile, reason) => this.mirror.skip(lowerOf(profile.nfInstanceId), profile, reason),
     });
-    configuration.onChange(() => this.known.invalidate());
-    topology.onChange(() => this.known.invalidate());
+    topology.onProfile((id, before, after) => this.known.update(id, before, after));
   }
 
   get partialTypes(): string[] {
@@ -91,7 +90,6 @@ export class NrfView {
   private profileChanged(heldType: string, id: string): void {
     const nfType = heldType || (this.seenTypes.get(id) ?? '');
     this.noteType(id, nfType);
-    this.known.invalidate();
     this.epochs.advance(nfType);
     this.discovery.invalidate(nfType, this.mirror.get(id) ? undefined : id);
     void this.options.watch()?.follow(heldType);

@@ -1,6 +1,7 @@
 import type { SharedCost } from './cache-budget.ts';
 import { MAX_ANSWER_AGE_MS } from './slots.ts';
 import type { CompiledTable } from './table/layout.ts';
+import { reclaimSoon } from './table/reclaim.ts';
 import { Table } from './table/table.ts';
 
 // Estimates of a view, and of the objects that it makes for a row.
@@ -34,8 +35,12 @@ export class AnswerTables {
       return known;
     }
     const table = new Table(compiled, rules, live);
-    const bytes = VIEW_BYTES + ROW_BYTES * table.size + compiled.text.buffer.byteLength;
-    const release = (): void => void (byContent.get(contentId) === reference && byContent.delete(contentId));
+    const sharedBytes = compiled.text.buffer.byteLength;
+    const bytes = VIEW_BYTES + ROW_BYTES * table.size + sharedBytes;
+    const release = (): void => {
+      if (byContent.get(contentId) === reference) byContent.delete(contentId);
+      reclaimSoon(sharedBytes);
+    };
     this.lastSerial = (this.lastSerial % MAX_SERIAL) + 1;
     const shared: AnswerTable = { serial: this.lastSerial, cost: { bytes, holders: 0, release }, table, usableUntil };
     const reference = new WeakRef(shared);

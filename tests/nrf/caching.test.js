@@ -10,6 +10,7 @@ const numbers = (count) => Array.from({ length: count }, (_, number) => number);
 const groupOf = (supi) => `udm ${supi.at(-1) % 2}`;
 const UDM = delegated('UDM', 'nudm-sdm');
 const NRF_ONLY = { 'preferred-api-versions': { any: '1' } };
+const FOR_SMF = delegated('SMF', 'nsmf-pdusession', NRF_ONLY);
 const FOR_PCF = delegated('PCF', 'npcf-smpolicycontrol', NRF_ONLY);
 
 let core, nrf, smf, pcf;
@@ -75,6 +76,34 @@ test('subscribers with answers of their own stay cached beyond nrf.cacheEntries,
 test('requests for one new subscriber share one lookup', async () => {
   await byPath(supiOf(0));
   assert.deepEqual(await costOf(() => inBatches(Array(20).fill(supiOf(5000)), byPath)), { primary: 1, nrf: 1 });
+});
+
+test('a change ends the answers for its own NF type, and a load ends none', async () => {
+  const others = async () => {
+    await answered(FOR_PCF, 'pcf');
+    await byPath(supiOf(1));
+  };
+  await others();
+  await answered(FOR_SMF, 'smf');
+  const change = (fields) =>
+    nrf.notify({
+      event: 'NF_PROFILE_CHANGED',
+      nfInstanceUri: nrf.uriOf(smf.profile.nfInstanceId),
+      completeNfProfile: Object.assign(smf.profile, fields),
+    });
+
+  await change({ load: 50 });
+  assert.deepEqual(await costOf(() => answered(FOR_SMF, 'smf')), FREE);
+
+  await change({ priority: 7 });
+  await until(async () => (await costOf(() => answered(FOR_SMF, 'smf'))).nrf === 1);
+  assert.deepEqual(await costOf(others), FREE);
+
+  // Each replica passes on what it hears, so the others hear that an instance has left when they no longer hold it.
+  await nrf.remove(smf.profile);
+  await nrf.remove(smf.profile);
+  await core.untilAnswered(FOR_SMF, 'NF_DISCOVERY_FAILURE');
+  assert.deepEqual(await costOf(others), FREE);
 });
 
 test('queries in use stay cached while more pass through than fit', async () => {
