@@ -9,6 +9,7 @@ import { Routine } from './pacing.ts';
 const MIN_SPACING_MS = 200;
 /** Saving takes at most a twentieth of the time, however large the topology. */
 const SPACING_PER_DURATION = 20;
+const PIECE_LENGTH = 64 * 1024;
 
 export interface NrfMemory {
   readonly profiles: readonly unknown[];
@@ -83,11 +84,9 @@ export class SavedState {
     const { file } = this;
     this.isDirty = false;
     try {
-      const startedAt = performance.now();
-      const text = JSON.stringify(this.current());
-      this.lastDurationMs = performance.now() - startedAt;
+      const memory = this.current();
       await mkdir(dirname(file), { recursive: true, mode: 0o700 });
-      await writeFile(`${file}.new`, text, { mode: 0o600, flush: true });
+      await writeFile(`${file}.new`, this.piecesOf(memory), { mode: 0o600, flush: true });
       await rename(`${file}.new`, file);
       this.isFailing = false;
     } catch (error) {
@@ -95,5 +94,21 @@ export class SavedState {
       this.isFailing = true;
     }
     return Infinity;
+  }
+
+  /** Each piece is written before the next is made, so a large topology holds up nothing and is never held twice. */
+  private *piecesOf({ profiles, ...rest }: NrfMemory): Generator<string> {
+    let piece = '{"profiles":[';
+    let durationMs = 0;
+    for (const [index, profile] of profiles.entries()) {
+      const startedAt = performance.now();
+      piece += `${index === 0 ? '' : ','}${JSON.stringify(profile)}`;
+      durationMs += performance.now() - startedAt;
+      if (piece.length < PIECE_LENGTH) continue;
+      yield piece;
+      piece = '';
+    }
+    this.lastDurationMs = durationMs;
+    yield `${piece}],${JSON.stringify(rest).slice(1)}`;
   }
 }

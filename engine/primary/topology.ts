@@ -7,6 +7,7 @@ import type { Json } from '../nrf/json.ts';
 import { hopProducers } from '../routing/next-hops.ts';
 import { statusOfProducers, type ProducerStatus } from '../routing/status.ts';
 import type { CompiledTable } from '../routing/table/layout.ts';
+import { collectSoon } from '../routing/table/reclaim.ts';
 import type { TableSet } from '../routing/table/table-set.ts';
 import { TableCompiler } from '../routing/table-compiler.ts';
 import { Tables } from '../routing/tables.ts';
@@ -28,6 +29,9 @@ export type ProfileListener = (
 
 /** Notifications come in bursts. After compiling one, the next waits this long, or as long as compiling took. */
 const MIN_PAUSE_MS = 50;
+/** Replaced profiles are collected once they are this share of all. Left to itself, V8 lets the heap double first. */
+const MAX_REPLACED_SHARE = 0.1;
+const MIN_REPLACED = 500;
 
 /** The producers that we know, compiled with the operator's policy into the workers' routing table. */
 export class Topology {
@@ -53,6 +57,7 @@ export class Topology {
   private published = Promise.resolve();
   private scheduled: Promise<void> | null = null;
   private pauseUntil = 0;
+  private replaced = 0;
 
   constructor(context: Context) {
     const { config, configuration, metrics, logger } = context;
@@ -160,6 +165,13 @@ export class Topology {
     if (!isOurs && isLoadOnly) this.compiler.putLoad(producer);
     else if (!isOurs) this.compiler.put(id, producer);
     for (const listener of this.profileListeners) listener(id, before, profile, isLoadOnly);
+    if (before !== undefined) this.countReplaced();
+  }
+
+  private countReplaced(): void {
+    if (++this.replaced < Math.max(MIN_REPLACED, MAX_REPLACED_SHARE * this.inUse.size)) return;
+    this.replaced = 0;
+    collectSoon();
   }
 
   private schedule(): void {

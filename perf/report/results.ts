@@ -35,6 +35,7 @@ export const COLUMNS = {
   tookMs: { label: 'took ms' },
   generations: { label: 'generations' },
   residentMiB: { label: 'resident MiB', better: 'lower', noise: 10 },
+  leastMiB: { label: 'least MiB' },
   peakMiB: { label: 'peak MiB', better: 'lower', noise: 10 },
   kibPerConnection: { label: 'KiB/connection', digits: 1, better: 'lower', noise: 2 },
 } as const satisfies Record<string, Column>;

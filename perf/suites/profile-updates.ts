@@ -33,17 +33,19 @@ async function measure(target: Target, seconds: number, update: (serial: number)
   const { cpuMicroseconds } = await target.usage();
   const updates: Promise<unknown>[] = [];
   const startedAt = performance.now();
-  let peakMiB = 0;
+  const samples: number[] = [];
   for (let serial = 0; serial < seconds * UPDATES_PER_SECOND; serial++) {
     await sleep(Math.max(0, startedAt + (serial * 1000) / UPDATES_PER_SECOND - performance.now()));
     updates.push(update(serial));
-    peakMiB = Math.max(peakMiB, (await target.usage()).residentMiB);
+    samples.push((await target.usage()).residentMiB);
   }
   await Promise.all(updates);
   const busyPercent = ((await target.usage()).cpuMicroseconds - cpuMicroseconds) / 10 / (performance.now() - startedAt);
-  await sleep(SETTLING_MS);
+  await sleep(SETTLING_MS / 2);
   const generations = (await metricOf(target, 'scp_routing_generation')) - generation;
-  return { generations, busyPercent, peakMiB, residentMiB: (await target.usage()).residentMiB };
+  // The first half may still hold the garbage of what went before.
+  const peakMiB = samples.slice(samples.length >> 1).reduce((a, b) => Math.max(a, b));
+  return { generations, busyPercent, leastMiB: samples.reduce((a, b) => Math.min(a, b)), peakMiB };
 }
 
 export const profileUpdates: Suite = {
@@ -77,7 +79,8 @@ export const profileUpdates: Suite = {
     const loads = await phase("a UDM's load", duration, changing(udms, 'load'));
     await phase("a PCF's capacity", duration, changing(pcfs, 'capacity'));
     await phase("a UDM's capacity", duration, changing(udms, 'capacity'));
-    const growthPercent = 100 * (loads.peakMiB / idle.residentMiB - 1);
+    // An idle thread collects no garbage, so the first updates often take memory below that of idling.
+    const growthPercent = 100 * (loads.peakMiB / Math.min(idle.leastMiB, loads.leastMiB) - 1);
     return {
       tables: [{ heading: 'update', rows }],
       checks: [

@@ -17,8 +17,13 @@ function startCollection(): void {
   void new ArrayBuffer(PRESSURE_BYTES);
 }
 
+/** Has this thread's garbage collected, bit by bit. */
+export function collectSoon(): void {
+  timer ??= setTimeout(startCollection, DELAY_MS).unref();
+}
+
 /** This thread has let go of so much shared memory. */
 export function reclaimSoon(bytes: number): void {
   droppedBytes += bytes;
-  if (droppedBytes >= MAX_DROPPED_BYTES) timer ??= setTimeout(startCollection, DELAY_MS).unref();
+  if (droppedBytes >= MAX_DROPPED_BYTES) collectSoon();
 }
