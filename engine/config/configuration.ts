@@ -185,7 +185,7 @@ export class Configuration {
       if (!(yield* areEqual(state.documents.get(change.key), change.value))) changes.push(change);
     }
     yield* documents.refusingTooMany(changes);
-    if (changes.length > 0 && (yield* state.measuring(changes)).bytes > MAX_STORED_BYTES) {
+    if (changes.length > 0 && (yield* state.measuring(changes)) > MAX_STORED_BYTES) {
       throw new Refusal(409, `The stored configuration may not exceed ${MAX_STORED_BYTES / MiB} MiB`);
     }
     for (const { key, value } of changes.slice(0, MAX_CHANGES_LOGGED)) {

@@ -8,7 +8,7 @@ import { KINDS } from './resources/kinds.ts';
 import { NF_PROFILES } from './resources/nf-profiles.ts';
 import { asSet, inForce } from './resources/presets.ts';
 import type { Config } from './schema.ts';
-import { atOnce, type Steps } from './slices.ts';
+import { atOnce, copyOf, type Steps } from './slices.ts';
 import type { Change } from './store/state.ts';
 
 const MAX_DOCUMENTS = 2000;
@@ -17,7 +17,9 @@ const MAX_DOCUMENTS = 2000;
 export const keyOf = (kind: Kind, id = ''): string => (id ? `${kind.name}/${id}` : kind.name);
 
 function locate(key: string): { kind: Kind; id: string } | undefined {
-  const kind = KINDS.find(({ name }) => key === name || key.startsWith(`${name}/`));
+  const kind = KINDS.find(
+    ({ name }) => key.startsWith(name) && (key.length === name.length || key[name.length] === '/'),
+  );
   return kind && { kind, id: key.slice(kind.name.length + 1) };
 }
 
@@ -213,7 +215,7 @@ export class Documents {
     if (yield* areEqual(this.set.get(kind)!.get(id), document)) return;
     // Now, so that the last step finds it done.
     if (document !== undefined) this.inForce(kind, document);
-    const draft = drafts.get(kind) ?? new Map(this.set.get(kind));
+    const draft = drafts.get(kind) ?? (yield* copyOf(this.set.get(kind)!));
     drafts.set(kind, draft);
     if (document === undefined) draft.delete(id);
     else draft.set(id, document);

@@ -2,7 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
 const SLICE_MS = 4;
-const TEXTS_PER_STEP = 1024;
+const ITEMS_PER_STEP = 1024;
 
 /** Work that may be paused at each `yield`. */
 export type Steps<T = void> = Generator<void, T, void>;
@@ -35,14 +35,21 @@ export function* filtered<T>(items: Iterable<T>, keep: (item: T) => boolean): St
   return kept;
 }
 
+/** The map must not change meanwhile. */
+export function* copyOf<K, V>(map: ReadonlyMap<K, V>): Steps<Map<K, V>> {
+  const copy = new Map<K, V>();
+  for (const [key, value] of map) if (copy.set(key, value).size % ITEMS_PER_STEP === 0) yield;
+  return copy;
+}
+
 /** A merge sort, in the order of `Array.prototype.sort`. */
 function* sorted(texts: string[]): Steps<string[]> {
-  if (texts.length <= TEXTS_PER_STEP) return texts.sort();
+  if (texts.length <= ITEMS_PER_STEP) return texts.sort();
   const left = yield* sorted(texts.slice(0, texts.length >> 1));
   const right = yield* sorted(texts.slice(texts.length >> 1));
   for (let at = 0, l = 0, r = 0; at < texts.length; at++) {
     texts[at] = r === right.length || (l < left.length && left[l] <= right[r]) ? left[l++] : right[r++];
-    if (at % TEXTS_PER_STEP === 0) yield;
+    if (at % ITEMS_PER_STEP === 0) yield;
   }
   return texts;
 }
@@ -50,6 +57,6 @@ function* sorted(texts: string[]): Steps<string[]> {
 /** The map must not change meanwhile. */
 export function* inOrderOfKey<T>(map: ReadonlyMap<string, T>): Steps<T[]> {
   const values: T[] = [];
-  for (const key of yield* sorted([...map.keys()])) if (values.push(map.get(key)!) % TEXTS_PER_STEP === 0) yield;
+  for (const key of yield* sorted([...map.keys()])) if (values.push(map.get(key)!) % ITEMS_PER_STEP === 0) yield;
   return values;
 }

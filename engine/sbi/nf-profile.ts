@@ -1,3 +1,4 @@
+import { attachment } from './attachment.ts';
 import { readCoverage } from './coverage.ts';
 import { readInherited, readService } from './nf-service.ts';
 import { checkedPattern, patternBudget } from './patterns.ts';
@@ -20,7 +21,7 @@ import { readCallbackServices, readHopServices } from './pseudo-services.ts';
 export { ProfileError, type Remark } from './profile-fields.ts';
 
 /** The NFService object that each service was read from. */
-const sources = new WeakMap<ProducerService, Fields>();
+const sources = attachment<ProducerService, Fields>();
 
 /** Empty for a service of pseudo-services.ts. */
 export const sourceOf = (service: ProducerService): Fields => sources.get(service) ?? {};
@@ -114,14 +115,14 @@ export interface Reading {
   readonly remarks: readonly Remark[];
 }
 
-const readings = new WeakMap<object, Reading>();
+const readings = attachment<object, Reading>();
 
 /**
  * As `readProfile`, but a bad field costs only itself, or the endpoint or service that cannot do without it. Throws a
  * ProfileError only if the NF has no id or type, or would serve more than it means to. A profile is read once.
  */
 export function readPeerProfile(profile: object): Reading {
-  let reading = readings.get(profile);
+  let reading = isFields(profile) ? readings.get(profile) : undefined;
   if (reading === undefined) {
     const { value: producer, remarks } = tolerantly(() => readProfile(profile));
     // Some fields are read for two purposes.

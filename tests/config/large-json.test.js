@@ -6,6 +6,7 @@ import { test } from 'uvu';
 import { areEqual, fromParcel, isLarge, jsonChunks, jsonLength, toParcel } from '../../engine/config/large-json.ts';
 import { atOnce, inOrderOfKey, inSlices } from '../../engine/config/slices.ts';
 import { encodeRecord, recordChunks } from '../../engine/config/store/journal-format.ts';
+import { emptySnapshot, State } from '../../engine/config/store/state.ts';
 
 const small = fc.jsonValue({ maxDepth: 2, stringUnit: 'binary' }).map((value) => JSON.parse(JSON.stringify(value)));
 const key = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('__proto__', 'constructor', '7', ''));
@@ -43,6 +44,25 @@ test('members that JSON leaves out are left out, and one differing member of tho
   assert.ok(isLarge(value));
   assert.equal(Buffer.concat(atOnce(jsonChunks(value))).toString(), JSON.stringify(value));
   assert.equal(atOnce(areEqual({ list: many(1) }, { list: many(1).with(-1, 0) })), false);
+});
+
+test('the state knows the size of its documents and of each undo, and shows no commit in part', () => {
+  const state = new State(emptySnapshot());
+  const valuesFor = [(at) => ({ at }), (at) => [undefined, null, 'ü'][at % 3], () => undefined];
+  for (const [count, valueAt] of [3, 2500].flatMap((each) => valuesFor.map((values) => [each, values]))) {
+    const changes = Array.from({ length: count }, (_, at) => ({ key: `k"${at}`, value: valueAt(at) }));
+    const { revision, documents } = state;
+    const { size } = documents;
+    for (const _ of state.applying(state.propose(changes, { by: 'test', action: 'test' }))) {
+      assert.ok(state.revision === revision && state.documents === documents && documents.size === size);
+    }
+    const { undo, undoBytes } = state.history.at(-1);
+    assert.equal(undoBytes, JSON.stringify(undo).length);
+    assert.equal(
+      state.bytesAfter([]),
+      [...state.documents.values()].map((value) => JSON.stringify(value)).join('').length,
+    );
+  }
 });
 
 test('sorting in steps', () => {

@@ -1,4 +1,5 @@
 // What is refused, and what is warned of, in a profile that an operator has entered. Unlike a peer, they can put it right.
+import { attachment } from '../../sbi/attachment.ts';
 import { ProfileError, readPeerProfile, readProfile } from '../../sbi/nf-profile.ts';
 import { isStandardNfType, NF_TYPES } from '../../sbi/nf-types.ts';
 import type { Producer, ProducerService } from '../../sbi/producer.ts';
@@ -30,12 +31,12 @@ function findFaults(given: unknown): Fault[] {
   }
 }
 
-const known = new WeakMap<object, readonly Fault[]>();
+const known = attachment<object, readonly Fault[]>();
 
 /** Those that `stored`, the profile which it replaces, has too are let pass, so that they hold up no other change. */
 export function profileFaults(given: unknown, stored?: object): readonly Fault[] {
   if (!isRecord(given)) return findFaults(given);
-  if (!known.has(given)) known.set(given, findFaults(given));
+  if (!known.get(given)) known.set(given, findFaults(given));
   const old = stored === undefined ? [] : profileFaults(stored).map(inWords);
   return known.get(given)!.filter((fault) => !old.includes(inWords(fault)));
 }
@@ -80,11 +81,11 @@ function foreignInfo(profile: object, nfType: string): Fault[] {
   return foreign.map((key) => ({ key, reason: `is not read for type ${nfType}; did you mean ${own}?` }));
 }
 
-const warned = new WeakMap<object, readonly Fault[]>();
+const warned = attachment<object, readonly Fault[]>();
 
 /** For a profile that is in force: what may be meant as it stands, but likely is not, and the faults that it has kept. */
 export function profileWarnings(profile: object): readonly Fault[] {
-  if (!warned.has(profile)) {
+  if (!warned.get(profile)) {
     const { producer, remarks } = readPeerProfile(profile);
     const losses = remarks.filter(({ action }) => action === 'dropped').map(faultAt);
     const warnings = [

@@ -1,11 +1,13 @@
 // What a store holds: JSON documents by key, and what it takes to undo the latest changes to them.
 import { randomBytes, randomUUID } from 'node:crypto';
 import { jsonLength } from '../large-json.ts';
-import { atOnce, type Steps } from '../slices.ts';
+import { atOnce, copyOf, type Steps } from '../slices.ts';
 
 export const FORMAT_VERSION = 1;
 export const KEPT_REVISIONS = 50;
 const MAX_HISTORY_BYTES = 128 << 20;
+/** A commit with more is applied to a copy of the documents, which can be done in steps. */
+const MAX_CHANGES_IN_PLACE = 2000;
 
 /** With no `value` the configuration file's document applies again. `null` hides that document. */
 export interface Change {
@@ -50,10 +52,11 @@ export interface Snapshot {
 
 export const newId = (): string => randomBytes(8).toString('hex');
 
-export function* bytesOfValues(changes: readonly Change[]): Steps<number> {
-  let bytes = 0;
-  for (const { value } of changes) if (value !== undefined) bytes += yield* jsonLength(value);
-  return bytes;
+/** By key, the length of each value's JSON: 0 where there is none. */
+export function* sizesOf(changes: readonly Change[]): Steps<Map<string, number>> {
+  const sizes = new Map<string, number>();
+  for (const { key, value } of changes) sizes.set(key, yield* jsonLength(value));
+  return sizes;
 }
 
 export const emptySnapshot = (): Snapshot => ({
@@ -66,20 +69,24 @@ export const emptySnapshot = (): Snapshot => ({
 
 export class State {
   readonly identity: Identity;
-  readonly documents: Map<string, unknown>;
+  documents: Map<string, unknown>;
   /** Oldest first. */
   readonly history: Revision[];
   revision: number;
   id: string;
-  private bytes: number;
+  private bytes = 0;
+  private readonly sizes: Map<string, number>;
+  /** A write measures its changes to check the limit, and needs the same sizes again to apply them. */
+  private readonly measured = new WeakMap<readonly Change[], Map<string, number>>();
 
-  constructor({ identity, revision, id, documents, history }: Snapshot, bytes = atOnce(bytesOfValues(documents))) {
+  constructor({ identity, revision, id, documents, history }: Snapshot, sizes = atOnce(sizesOf(documents))) {
     this.identity = identity;
     this.revision = revision;
     this.id = id;
     this.history = history;
     this.documents = new Map(documents.map(({ key, value }) => [key, value]));
-    this.bytes = bytes;
+    this.sizes = sizes;
+    for (const size of sizes.values()) this.bytes += size;
   }
 
   snapshot(): Snapshot {
@@ -93,33 +100,52 @@ export class State {
   }
 
   bytesAfter(changes: readonly Change[]): number {
-    return atOnce(this.measuring(changes)).bytes;
+    return atOnce(this.measuring(changes));
   }
 
-  /** The size of the documents after these changes, and what would undo them. */
-  *measuring(changes: readonly Change[]): Steps<{ bytes: number; undo: Change[] }> {
-    const undo: Change[] = [];
-    for (const { key } of changes) {
-      undo.push({ key, value: this.documents.get(key) });
+  /** As `bytesAfter`. */
+  *measuring(changes: readonly Change[]): Steps<number> {
+    const sizes = this.measured.get(changes) ?? (yield* sizesOf(changes));
+    this.measured.set(changes, sizes);
+    let { bytes } = this;
+    for (const [key, size] of sizes) {
+      bytes += size - (this.sizes.get(key) ?? 0);
       yield;
     }
-    return { bytes: this.bytes + (yield* bytesOfValues(changes)) - (yield* bytesOfValues(undo)), undo };
+    return bytes;
   }
 
   apply(commit: Commit): void {
     atOnce(this.applying(commit));
   }
 
-  /** Nothing changes before the last step. */
+  /** Nothing that a reader sees changes before the last step. */
   *applying({ parent, changes, ...stamp }: Commit): Steps {
     if (parent !== this.id) throw new Error(`revision ${stamp.revision} does not follow revision ${this.revision}`);
-    const { bytes, undo } = yield* this.measuring(changes);
-    const undoBytes = yield* jsonLength(undo);
-    this.bytes = bytes;
-    for (const { key, value } of changes) {
-      if (value === undefined) this.documents.delete(key);
-      else this.documents.set(key, value);
+    const bytes = yield* this.measuring(changes);
+    const undo: Change[] = [];
+    // The length of the JSON of `undo`: its brackets, and each entry with the comma or bracket that follows it.
+    let undoBytes = changes.length > 0 ? '['.length : '[]'.length;
+    for (const { key } of changes) {
+      const size = this.sizes.get(key);
+      undo.push({ key, value: this.documents.get(key) });
+      undoBytes += JSON.stringify({ key }).length + (size ? ',"value":'.length + size : 0) + ','.length;
+      yield;
     }
+    for (const [key, size] of this.measured.get(changes)!) {
+      if (size === 0) this.sizes.delete(key);
+      else this.sizes.set(key, size);
+      yield;
+    }
+    const isInPlace = changes.length <= MAX_CHANGES_IN_PLACE;
+    const documents = isInPlace ? this.documents : yield* copyOf(this.documents);
+    for (const { key, value } of changes) {
+      if (value === undefined) documents.delete(key);
+      else documents.set(key, value);
+      if (!isInPlace) yield;
+    }
+    this.documents = documents;
+    this.bytes = bytes;
     this.revision = stamp.revision;
     this.id = stamp.id;
     this.history.push({ ...stamp, undo, undoBytes });

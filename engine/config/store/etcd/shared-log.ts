@@ -9,7 +9,7 @@ import { fromParcel, jsonChunks, lengthOfChunks } from '../../large-json.ts';
 import { job, offload } from '../../offload.ts';
 import { inSlices } from '../../slices.ts';
 import { NewerFormat } from '../journal-format.ts';
-import { bytesOfValues, FORMAT_VERSION, newId, State, type Commit, type Snapshot } from '../state.ts';
+import { FORMAT_VERSION, newId, sizesOf, State, type Commit, type Snapshot } from '../state.ts';
 import type { Keyspace } from './keyspace.ts';
 import type { unpack } from './unpack.ts';
 
@@ -86,7 +86,7 @@ export class SharedLog {
     const { values } = await this.keys.read(this.keys.one('snapshot'), at);
     const snapshot = await this.download<Snapshot>(values[0], at, 'the snapshot');
     if (!Array.isArray(snapshot.documents)) throw new UnusableData('is damaged: the snapshot has no documents');
-    const state = new State(snapshot, await inSlices(bytesOfValues(snapshot.documents)));
+    const state = new State(snapshot, await inSlices(sizesOf(snapshot.documents)));
     const commits = state.id === head.id ? [] : await this.commitsSince(state, head, at);
     if (!commits)
       throw new UnusableData(`is damaged: commits between revisions ${head.base} and ${head.revision} are missing`);
