@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Fault } from '../../config/errors.ts';
 import { faultAt, inWords, profileWarnings, unreachable } from '../../config/resources/profile-review.ts';
+import { attachment } from '../../sbi/attachment.ts';
 import { readPeerProfile, type Remark } from '../../sbi/nf-profile.ts';
 import type { Producer } from '../../sbi/producer.ts';
 import { nfTypeOfService, SERVICE_NAMES } from '../../sbi/services.ts';
@@ -8,7 +9,7 @@ import type { PrimaryContext } from '../context.ts';
 import type { Finding, Source } from './notices.ts';
 
 const NONE: readonly Finding[] = [];
-const found = new WeakMap<object, readonly Finding[]>();
+const found = attachment<object, readonly Finding[]>();
 
 /** A UPF, an AF and the like often offer none. */
 const TYPES_WITH_SERVICES = new Set(SERVICE_NAMES.map(nfTypeOfService).filter((nfType) => nfType !== 'UPF'));
@@ -41,7 +42,7 @@ function examine(profile: object, isStatic: boolean): readonly Finding[] {
 }
 
 export function findingsIn(profile: object, isStatic: boolean): readonly Finding[] {
-  if (!found.has(profile)) found.set(profile, examine(profile, isStatic));
+  if (!found.get(profile)) found.set(profile, examine(profile, isStatic));
   return found.get(profile)!;
 }
 
