@@ -87,6 +87,7 @@ export class Topology {
   /** Throws a ProfileError. `fresh`: the NF has just registered, so its ejections end. */
   learn(profile: object, fresh: boolean): void {
     const { nfInstanceId } = readPeerProfile(profile).producer;
+    if (this.learned.has(nfInstanceId)) this.countReplaced();
     this.learned.set(nfInstanceId, profile);
     this.use(nfInstanceId, this.statics.get(nfInstanceId) ?? profile);
     if (fresh) this.registrations.add(nfInstanceId);
@@ -165,9 +166,9 @@ export class Topology {
     if (!isOurs && isLoadOnly) this.compiler.putLoad(producer);
     else if (!isOurs) this.compiler.put(id, producer);
     for (const listener of this.profileListeners) listener(id, before, profile, isLoadOnly);
-    if (before !== undefined) this.countReplaced();
   }
 
+  /** Only the NRF's count: the history keeps a static profile that has been replaced. */
   private countReplaced(): void {
     if (++this.replaced < Math.max(MIN_REPLACED, MAX_REPLACED_SHARE * this.inUse.size)) return;
     this.replaced = 0;
