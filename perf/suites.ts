@@ -44,7 +44,11 @@ const readCommand = (): Command =>
     .argument('[suites...]', 'the suites to run, or all (default: all but soak)', suiteNames)
     .option('--rate <count>', 'requests a second in call-mix, failover and soak', numberWithin(1, 1e6), 5000)
     .option('--max-rate <count>', 'the highest rate in latency', numberWithin(1, 1e6), 1e6)
-    .option('--duration <seconds>', 'length of overload and soak (default: 60 and 1200)', numberWithin(1, 604_800))
+    .option(
+      '--duration <seconds>',
+      'length of overload, soak and discovery-caches (default: 60, 1200, 120)',
+      numberWithin(1, 604_800),
+    )
     .option('--changes <count>', 'configuration changes in failover', numberWithin(2, 1e6), 1000)
     .option('--workers <count>', 'workers of the proxy that is started', numberWithin(1, 256), 1)
     .option('--proxy <url>', 'test this running proxy instead of starting one', origin)

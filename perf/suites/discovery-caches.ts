@@ -66,6 +66,10 @@ interface Counts {
   residentMiB: number;
 }
 
+interface Cost extends Counts {
+  requests: number;
+}
+
 /** A proxy, and an NRF that has the profiles. */
 class Scene {
   readonly rows: Row[] = [];
@@ -102,7 +106,7 @@ class Scene {
   }
 
   /** Every worker gets the whole script, on a connection of its own. With a name, it makes a row. */
-  async load(name: string, script: Script, length: Length): Promise<Counts> {
+  async load(name: string, script: Script, length: Length): Promise<Cost> {
     this.#progress(name || 'warming up');
     using stack = new DisposableStack();
     const generators: Generator[] = [];
@@ -113,24 +117,25 @@ class Scene {
     return this.note(name, before, Tally.sum(outcomes.map(({ total }) => total)));
   }
 
-  async note(name: string, before: Counts, tally: Tally): Promise<Counts> {
+  async note(name: string, before: Counts, tally: Tally): Promise<Cost> {
     const { lookups, nrfQueries, residentMiB } = await this.counts();
     const counts = { lookups: lookups - before.lookups, nrfQueries: nrfQueries - before.nrfQueries, residentMiB };
     this.total = Tally.sum([this.total, tally]);
     if (name) this.rows.push({ name, cells: { requests: tally.requests, failed: tally.failed, ...counts } });
-    return counts;
+    return { ...counts, requests: tally.requests };
   }
 }
 
-const noLookups = (when: string, { lookups }: Counts): Check =>
-  atMost(`lookups in the primary ${when}`, lookups, 0, '', 0);
+/** Not none: an answer from known profiles lasts a minute. */
+const fewLookups = (when: string, { lookups, requests }: Cost): Check =>
+  atMost(`requests that go to the primary ${when}`, (100 * lookups) / requests, 1, '%', 2);
 
 async function manyDnns(scene: Scene): Promise<Check[]> {
   await scene.load(`${DNNS} DNNs among ${numberText(SMFS)} SMFs`, byDnn, { requests: 4 * DNNS });
   const again = await scene.load('the same again', byDnn, { requests: 20 * DNNS });
   const name = `the same amid ${numberText(PASSING_QUERIES)} other queries`;
   const amid = await scene.load(name, amidPassing, { requests: 2 * PASSING_QUERIES });
-  return [noLookups('for DNNs that have been seen', again), noLookups('while other queries pass through', amid)];
+  return [fewLookups('for DNNs that have been seen', again), fewLookups('while other queries pass through', amid)];
 }
 
 async function manySubscribers(scene: Scene, smf: NfProfile): Promise<Check[]> {
@@ -142,7 +147,7 @@ async function manySubscribers(scene: Scene, smf: NfProfile): Promise<Check[]> {
   await sleep(SETTLING_MS);
   const changed = await scene.load('the same after an SMF changes', (serial) => byPath(serial % SUBSCRIBERS), all);
   return [
-    noLookups('for subscribers that have been seen', again),
+    fewLookups('for subscribers that have been seen', again),
     atMost(
       `memory that ${numberText(SUBSCRIBERS)} subscribers add`,
       again.residentMiB - warm.residentMiB,
@@ -150,7 +155,7 @@ async function manySubscribers(scene: Scene, smf: NfProfile): Promise<Check[]> {
       ' MiB',
       0,
     ),
-    noLookups('for a UDM after an SMF has changed', changed),
+    fewLookups('for a UDM after an SMF has changed', changed),
   ];
 }
 
