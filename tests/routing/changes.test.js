@@ -136,6 +136,8 @@ test('a flood of API names evicts the least recently used, and not the one in us
       if (number % 100 === 0) assert.equal(worker.api('nudm-sdm'), busy);
     }
     assert.notEqual(worker.api('nudm-uecm'), idle);
+    worker.generation.apiNamed('/npcf-x/v1');
+    assert.equal(worker.api('npcf-x').serviceName, 'npcf-x', "a header cannot take a path's place");
   }));
 
 function newCompiler() {

@@ -14,8 +14,8 @@ import type { Target } from '../message/target.ts';
 import { ApiRoutes } from './api-routes.ts';
 
 const API_CACHE_SIZE = 256;
-/** Past it, the least recently used goes. */
 const MAX_APIS = 1024;
+const MAX_KEPT_NAME_LENGTH = 256;
 
 /** A worker's view of one routing table and policy. It inherits all that the change has left valid. */
 export class Generation {
@@ -68,7 +68,7 @@ export class Generation {
 
   /** For a request whose service is not in its path. */
   apiNamed(serviceName: string): ApiRoutes {
-    return this.apiOf('', serviceName, -1);
+    return this.apis.get(serviceName) ?? this.apiOf('', serviceName, -1);
   }
 
   admitsHost({ apiRoot: { host } }: Target): boolean {
@@ -84,10 +84,12 @@ export class Generation {
     return hops;
   }
 
+  /** Past the bound, the one that came by here longest ago goes. */
   private apiOf(text: string, serviceName: string, major: number): ApiRoutes {
     const { apis } = this;
-    const key = text || `=${serviceName}`;
+    const key = text === '' ? serviceName : `,${text}`; // A name from a header's list has no comma.
     const api = apis.get(key) ?? new ApiRoutes(this.tables, text, serviceName, major);
+    if (key.length > MAX_KEPT_NAME_LENGTH) return api;
     if (!apis.delete(key) && apis.size >= MAX_APIS) apis.delete(apis.keys().next().value!);
     apis.set(key, api);
     return api;
