@@ -41,6 +41,7 @@ function buildPipeline(context: WorkerContext, own: OwnAddresses): Pipeline {
   router.onChange = (hasLeft) => pools.drain(hasLeft);
   pools.onNewOrigin = (origin) =>
     router.mayBeAbroad(origin) && reporter.log('warn', NO_SEPP, { host: origin.serverName });
+  const deadlines = new Deadlines();
   return {
     config,
     name,
@@ -48,11 +49,11 @@ function buildPipeline(context: WorkerContext, own: OwnAddresses): Pipeline {
     admission: new Admission(context),
     router,
     pools,
-    observer: new Observer(context),
+    observer: new Observer(context, router.lists.bind(router), () => deadlines.all as Transaction[]),
     requestHeads: new RequestHeads(name, config.routing),
     responseHeads: new ResponseHeads(name, own, config.scp.apiPrefix),
     notifications: new NrfNotifications(primary),
-    deadlines: new Deadlines(),
+    deadlines,
     orphans: 0,
   };
 }
@@ -92,6 +93,7 @@ export default async function forward({
     clock.update();
     consumers.sweep();
     pools.sweep();
+    observer.sweep(clock.now);
   };
   const sweeper = setInterval(sweep, SWEEP_MS);
 

@@ -2,6 +2,7 @@ import { callMix } from './call-mix.ts';
 import { failover, soak } from './churn.ts';
 import { peers, secure, topology, workers } from './comparisons.ts';
 import { discoveryCaches } from './discovery-caches.ts';
+import { endpointChurn } from './endpoint-churn.ts';
 import { admin, http1 } from './http1.ts';
 import { largeChanges } from './large-changes.ts';
 import { overload } from './overload.ts';
@@ -18,6 +19,7 @@ export const SUITES: Record<string, Suite> = {
   topology,
   'profile-updates': profileUpdates,
   'discovery-caches': discoveryCaches,
+  'endpoint-churn': endpointChurn,
   workers,
   tls: secure,
   http1,

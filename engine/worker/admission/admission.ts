@@ -1,3 +1,4 @@
+import { clock } from '../../http2/clock.ts';
 import type { FieldList } from '../../http2/field-list.ts';
 import { constantField, type Field, fieldName } from '../../http2/field.ts';
 import type { Problem } from '../../sbi/problem.ts';
@@ -28,7 +29,9 @@ export class Admission {
     context.primary.subscribe(OWN_OCI, (value) => (this.oci = value === '' ? null : constantField(OCI, value)));
     context.primary.subscribe(RATE_LIMITS, ({ limits, allowances }) => {
       const any = Object.values(limits).some((list) => list.length > 0);
-      this.limiter = any ? new RateLimiter(limits, new Allowances(allowances), context.reporter.sheet) : null;
+      this.limiter = any
+        ? new RateLimiter(limits, new Allowances(allowances, () => clock.update()), context.reporter.sheet)
+        : null;
     });
   }
 

@@ -2,6 +2,7 @@ import type { FieldList } from '../../http2/field-list.ts';
 import type { Head } from '../../http2/head.ts';
 import type { SkipReason } from '../../routing/selection.ts';
 import type { Problem } from '../../sbi/problem.ts';
+import type { EndpointUse } from '../../telemetry/endpoint-rows.ts';
 import { COUNTERS } from '../../telemetry/families.ts';
 import { redactText } from '../../telemetry/redaction.ts';
 import type { WorkerContext } from '../context.ts';
@@ -33,9 +34,17 @@ export class Observer {
   /** Made once per cause, as refusing must stay cheap under overload. */
   private readonly refusals = new Map<string | number, { offset: number; message: string }>();
 
-  constructor(context: Omit<WorkerContext, 'vitals'>) {
+  constructor(
+    context: Omit<WorkerContext, 'vitals'>,
+    isListed: EndpointUse['isListed'],
+    inFlight: () => ObservedTransaction[],
+  ) {
+    const rowsInFlight = () => inFlight().map((transaction) => tallyOf(transaction)?.endpointRow);
     this.reporter = context.reporter;
-    this.traffic = new TrafficCells(context.reporter.sheet, context.config.metrics.maxEndpoints);
+    this.traffic = new TrafficCells(context.reporter.sheet, context.config.metrics.maxEndpoints, {
+      isListed,
+      rowsInFlight,
+    });
     this.recorder = new Recorder(context);
   }
 
@@ -118,6 +127,10 @@ export class Observer {
     if (problem !== null) this.onRefusal(tally.service.name, transaction.peer.forwardedFor.value, problem);
     if (abortedBy !== '') this.reporter.sheet.count(COUNTERS.aborted, abortedBy);
     if (tally.recording !== null) this.recorder.end(transaction, tally.recording);
+  }
+
+  sweep(now: number): void {
+    this.traffic.endpoints.sweep(now);
   }
 
   /** Hands the primary what is still waiting, before the worker ends. */

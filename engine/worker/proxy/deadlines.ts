@@ -33,6 +33,10 @@ export class Deadlines {
     this.size--;
   }
 
+  get all(): Timed[] {
+    return this.items.filter((item) => item !== null);
+  }
+
   private schedule(): void {
     this.ticking = true;
     // The look comes after the sockets have been read, so a stall of our own does not time out what has been answered.
