@@ -75,7 +75,7 @@ export class Selection {
   private lastOutcome: 'tried' | 'skipped' = 'tried';
   private mayUseSiblings = true;
   /** The instances, and the places, that have come up. */
-  private used: Set<Instance | string> | null = null;
+  private used: Set<Instance | Endpoint | string> | null = null;
   /** Where the search of a set stands, so that passing over n endpoints takes n steps. */
   private search: { set: PrioritySet; rest: Iterator<Endpoint, void> } | null = null;
   /** An Oci turned it away, so it may not go to another producer that has one in force. */
@@ -94,7 +94,8 @@ export class Selection {
     const { last } = this;
     if (last === null) return null;
     const { endpoints } = last.instance;
-    this.exclude(last.place).add(last.instance);
+    // Of two profiles for one server traffic tries one, but it may be either.
+    this.exclude(this.listener === null ? last.place : last).add(last.instance);
     if (this.lastOutcome === 'tried' && this.listener === null) {
       this.unattributedErrors = Math.max(this.unattributedErrors, unattributedErrorsOf(last));
       this.search = null;
@@ -105,7 +106,7 @@ export class Selection {
     return sibling && this.choose(sibling, this.endpoints);
   }
 
-  exclude(place: string): Set<Instance | string> {
+  exclude(place: Endpoint | string): Set<Instance | Endpoint | string> {
     return (this.used ??= new Set()).add(place);
   }
 
@@ -273,7 +274,7 @@ export class Selection {
   }
 
   private isInService(endpoint: Endpoint, now: number): boolean {
-    if (this.used?.has(endpoint.place)) return false;
+    if (this.used !== null && (this.used.has(endpoint.place) || this.used.has(endpoint))) return false;
     if (endpoint.ejectedForMs(now) === 0) return true;
     (this.ejected ??= []).push(endpoint);
     return !this.passOver(endpoint.instance, 'all-ejected');

@@ -1,4 +1,5 @@
 import type { Config } from '../../config/schema.ts';
+import type { Batch } from '../../telemetry/feed.ts';
 import type { SpanRecord, TransactionRecord } from '../../telemetry/records.ts';
 import { question, topic } from './link.ts';
 
@@ -13,18 +14,14 @@ export interface Following {
 
 export const FOLLOWING = topic<Following | null>('following');
 
-/** These go as questions, so that a worker sends no more until the primary has taken the last. */
-export interface Batch<T> {
-  readonly items: T[];
-  /** How many found no room since the last batch. */
-  readonly dropped: number;
-}
+export type { Batch };
 
 export interface Followed {
   readonly id: number;
   readonly record: TransactionRecord;
 }
 
+// Batches go as questions, so that a worker sends no more until the primary has taken the last.
 export const ACCESS_LINES = question<Batch<string>, void>('access-lines');
 /** The answer is whether the collector keeps up. */
 export const SPANS = question<Batch<SpanRecord>, boolean>('spans');

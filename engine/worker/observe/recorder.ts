@@ -1,4 +1,6 @@
 import type { Config } from '../../config/schema.ts';
+import { accessLine } from '../../telemetry/access-line.ts';
+import { Feed } from '../../telemetry/feed.ts';
 import { spanWeight, type SpanRecord } from '../../telemetry/records.ts';
 import type { WorkerContext } from '../context.ts';
 import {
@@ -12,8 +14,6 @@ import {
   type Following,
 } from '../messages/observability.ts';
 import type { SbiRequest } from '../message/request.ts';
-import { accessLine } from './access-line.ts';
-import { Feed } from './feed.ts';
 import type { ObservedTransaction } from './observed.ts';
 import { Recording } from './recording.ts';
 import { Sampler } from './sampler.ts';

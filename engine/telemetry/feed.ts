@@ -1,7 +1,12 @@
-import { Outbox } from '../../telemetry/outbox.ts';
-import type { Batch } from '../messages/observability.ts';
+import { Outbox } from './outbox.ts';
 
 const DELAY_MS = 50;
+
+export interface Batch<T> {
+  readonly items: T[];
+  /** How many found no room since the last batch. */
+  readonly dropped: number;
+}
 
 /** Records on their way to the primary. While that is busy they wait, up to `capacity`; the rest are counted. */
 export class Feed<T> {

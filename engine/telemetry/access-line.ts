@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import type fastJson from 'fast-json-stringify';
-import { ECS_VERSION, SERVICE_NAME } from '../../telemetry/ecs.ts';
-import { escapeJson } from '../../telemetry/escape.ts';
-import type { TransactionRecord } from '../../telemetry/records.ts';
+import { ECS_VERSION, SERVICE_NAME } from './ecs.ts';
+import { escapeJson } from './escape.ts';
+import type { TransactionRecord } from './records.ts';
 
 function objectOf(texts: string[], numbers: string[], others = {}) {
   const typed = (names: string[], type: string) => names.map((name) => [name, { type }]);
