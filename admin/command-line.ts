@@ -7,7 +7,7 @@ import {
   type Override,
   type Setting,
 } from '../engine/config/settings.ts';
-import type { ClientOptions } from './commands/client.ts';
+import type { AdminClientOptions } from './commands/client.ts';
 import type { ExplainOptions } from './commands/explain.ts';
 import { VERSION } from './version.ts';
 
@@ -66,7 +66,7 @@ function queryCommand(parent: Command, name: string, description: string): Comma
 function addQueries(parent: Command, choose: (query: Invocation['query']) => void): void {
   queryCommand(parent, 'status', 'Show the state of a running SCP')
     .argument('[words...]', 'List only the producers that have these words')
-    .action((words: string[], options: ClientOptions) =>
+    .action((words: string[], options: AdminClientOptions) =>
       choose(async (config) => (await import('./commands/status.ts')).showStatus(config, words, options)),
     );
   queryCommand(parent, 'explain', 'Show where a request would go, and why')

@@ -5,7 +5,7 @@ import { strict } from '../../engine/config/resources/parts.ts';
 import { integer } from '../../engine/config/sections/parts.ts';
 import type { Primary } from '../../engine/primary/primary.ts';
 import { parseSubscriber } from '../../engine/sbi/subscriber.ts';
-import type { Operation } from '../server/openapi.ts';
+import type { OpenApiOperation } from '../server/openapi.ts';
 import { conformedBody } from './large-bodies.ts';
 import { refuseUnapplied } from './router.ts';
 
@@ -16,7 +16,7 @@ const RequestSchema = strict({
   durationSeconds: integer(1, 86_400, 300, 'How long to record'),
 });
 
-const described = (operation: Operation) => ({ config: { operation } });
+const described = (operation: OpenApiOperation) => ({ config: { operation } });
 
 /** The SUPI or GPSI as requests give it. */
 function identityIn(text: string): string {

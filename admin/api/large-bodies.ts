@@ -8,7 +8,7 @@ import { inSlices } from '../../engine/config/slices.ts';
 import type { PrimaryContext } from '../../engine/primary/context.ts';
 import { LargeBody, objectIn } from '../server/json-body.ts';
 import type { conformBody, JobOutcome, PlannedWrite, planWrite, WriteToPlan } from './large-body-jobs.ts';
-import type { Call, Plan } from './router.ts';
+import type { ApiCall, WritePlan } from './router.ts';
 
 const JOBS = new URL('./large-body-jobs', import.meta.url);
 const CONFORM_BODY = job<typeof conformBody>(JOBS, 'conformBody');
@@ -30,9 +30,9 @@ export async function conformedBody<S extends TSchema>(schema: S, body: unknown)
 export async function planOffThread(
   { config, configuration, topology }: PrimaryContext,
   request: Pick<WriteToPlan, 'method' | 'path' | 'headers'>,
-  { params, query, body }: Call,
+  { params, query, body }: ApiCall,
   profiles: ReadonlyMap<string, object>,
-): Promise<Omit<Plan, 'views'>> {
+): Promise<Omit<WritePlan, 'views'>> {
   const documents = await inSlices(jsonChunks(configuration.documents.copy(profiles)));
   const large = body instanceof LargeBody ? body : undefined;
   const write: WriteToPlan = {

@@ -11,7 +11,7 @@ import type { Config } from '../../engine/config/schema.ts';
 import { objectIn, parseBody } from '../server/json-body.ts';
 import { checkPreconditionsInSlices } from './preconditions.ts';
 import { addDocumentRoutes } from './resources.ts';
-import type { Call, Plan, Routes } from './router.ts';
+import type { ApiCall, WritePlan, Routes } from './router.ts';
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -20,7 +20,7 @@ export interface WriteToPlan {
   /** As the route was declared. */
   path: string;
   headers: IncomingHttpHeaders;
-  call: Call;
+  call: ApiCall;
   /** The body, if it has not been parsed. */
   bytes: Bytes | undefined;
   config: Config;
@@ -30,7 +30,7 @@ export interface WriteToPlan {
   learnedIds: string[];
 }
 
-export interface PlannedWrite extends Omit<Plan, 'views'> {
+export interface PlannedWrite extends Omit<WritePlan, 'views'> {
   /** The answer's `revision` is still to be filled in. */
   namesRevision: boolean;
 }
@@ -50,7 +50,7 @@ async function outcomeOf(work: () => unknown, bytes?: Bytes): Promise<JobOutcome
 export const conformBody = ({ schema, bytes }: { schema: TSchema; bytes: Bytes }): Promise<JobOutcome> =>
   outcomeOf(() => conform(schema, objectIn(parseBody(bytes))));
 
-type Planner = (call: Call) => Plan | Promise<Plan>;
+type Planner = (call: ApiCall) => WritePlan | Promise<WritePlan>;
 
 function plannerFor({ method, path, config, learnedIds, documents: json }: WriteToPlan): Planner {
   const documents = Documents.from(JSON.parse(Buffer.concat(json.splice(0)).toString()) as DocumentsCopy, config);

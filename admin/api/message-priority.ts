@@ -10,7 +10,7 @@ import {
 import { apiOf } from '../../engine/sbi/operations.ts';
 import { canonicalServiceName, SERVICE_NAMES } from '../../engine/sbi/services.ts';
 import { mergePatch } from './merge-patch.ts';
-import { objectIn, type Plan, type Routes } from './router.ts';
+import { objectIn, type WritePlan, type Routes } from './router.ts';
 
 const FILTER = Type.Partial(Type.Object(ruleIdentity)).properties;
 type Filter = Static<TObject<typeof FILTER>>;
@@ -46,7 +46,7 @@ export function addMessagePriority(router: Routes): void {
     throw new Refusal(404, `No message type is known for ${Object.values(filter).join(' ')}`);
   }
 
-  function replace(rule: Rule): Plan {
+  function replace(rule: Rule): WritePlan {
     const { nfServiceName, messageType } = rule;
     const filters = [rule, { nfServiceName, messageType }, { nfServiceName }, {}];
     const views = () => [matching(rule)[0], ...filters.map(matching)];

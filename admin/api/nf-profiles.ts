@@ -9,7 +9,7 @@ import { filtered, inOrderOfKey, inSlices } from '../../engine/config/slices.ts'
 import type { Topology } from '../../engine/primary/topology.ts';
 import { standardNfType } from '../../engine/sbi/nf-types.ts';
 import { mergePatch } from './merge-patch.ts';
-import { objectIn, type Call, type Plan, type Routes } from './router.ts';
+import { objectIn, type ApiCall, type WritePlan, type Routes } from './router.ts';
 
 const SOURCE = {
   source: Type.Enum(['static', 'nrf', 'all'], { default: 'static', description: 'nrf: those learned from the NRF' }),
@@ -19,14 +19,14 @@ const typeOf = (spelling: string): string => standardNfType(spelling.trim()) ?? 
 
 export function addNfProfiles(router: Routes, topology: Pick<Topology, 'learned' | 'profiles'>): void {
   const { documents } = router;
-  const idIn = ({ params }: Call): string => params.nfInstanceId.toLowerCase();
+  const idIn = ({ params }: ApiCall): string => params.nfInstanceId.toLowerCase();
 
   function from(source: string): ReadonlyMap<string, object> {
     if (source === 'static') return documents.byId(KIND);
     return source === 'nrf' ? topology.learned : topology.profiles();
   }
 
-  function current(call: Call, source = 'static'): object {
+  function current(call: ApiCall, source = 'static'): object {
     const id = idIn(call);
     const profile = from(source).get(id);
     if (profile) return profile;
@@ -34,7 +34,7 @@ export function addNfProfiles(router: Routes, topology: Pick<Topology, 'learned'
     throw new Refusal(404, `There is no ${source === 'all' ? '' : `${source} `}profile ${id}${hint}`);
   }
 
-  function replace(call: Call, given: unknown): Plan {
+  function replace(call: ApiCall, given: unknown): WritePlan {
     const id = idIn(call);
     const old = documents.byId(KIND).get(id);
     const profile = { nfInstanceId: call.params.nfInstanceId, ...objectIn(given) };
@@ -50,7 +50,7 @@ export function addNfProfiles(router: Routes, topology: Pick<Topology, 'learned'
   const upload = {
     body: { ...KIND.schema, required: ['nfType'] },
     bodyLimit: 8 * MiB,
-    profiles(call: Call): ReadonlyMap<string, object> {
+    profiles(call: ApiCall): ReadonlyMap<string, object> {
       const old = documents.byId(KIND).get(idIn(call));
       return new Map(old && [[idIn(call), old]]);
     },

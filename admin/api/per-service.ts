@@ -3,16 +3,16 @@ import Type from 'typebox';
 import { isRecord } from '../../engine/config/conform.ts';
 import { Refusal, refuseFaults } from '../../engine/config/errors.ts';
 import { CANARY_RELEASE } from '../../engine/config/resources/canary-release.ts';
-import { idOf, type Kind } from '../../engine/config/resources/kind.ts';
+import { idOf, type ResourceKind } from '../../engine/config/resources/kind.ts';
 import { ROUTING_OPTIONS } from '../../engine/config/resources/routing-options.ts';
 import { faultIf } from '../../engine/config/sections/parts.ts';
 import { nearest } from '../../engine/config/spelling.ts';
 import { canonicalServiceName, SERVICE_NAMES } from '../../engine/sbi/services.ts';
 import { mergePatch } from './merge-patch.ts';
-import { objectIn, type Call, type Plan, type Routes } from './router.ts';
+import { objectIn, type ApiCall, type WritePlan, type Routes } from './router.ts';
 
 interface PerService<T> {
-  kind: Kind<T>;
+  kind: ResourceKind<T>;
   what: string;
   /** The field that names the service. */
   nameField: string;
@@ -24,13 +24,13 @@ function addRoutes<T extends object>(router: Routes, { kind, what, nameField, na
   const { documents } = router;
   const path = `${kind.name}/:serviceName`;
   const described = { body: kind.schema, partialBody: true, response: { 200: kind.schema } };
-  const serviceIn = ({ params }: Call): string => canonicalServiceName(params.serviceName);
+  const serviceIn = ({ params }: ApiCall): string => canonicalServiceName(params.serviceName);
   const find = (service: string): T | undefined =>
     documents.byId(kind).get(service) ??
     (SERVICE_NAMES.includes(service) ? documents.implied(kind, service) : undefined);
   const list = (): unknown[] => [...new Set([...SERVICE_NAMES, ...[...documents.byId(kind).keys()].sort()])].map(find);
 
-  function current(call: Call): T {
+  function current(call: ApiCall): T {
     const service = serviceIn(call);
     const found = find(service);
     if (found) return found;
@@ -38,7 +38,7 @@ function addRoutes<T extends object>(router: Routes, { kind, what, nameField, na
     throw new Refusal(404, `${service} has no ${what}; ${near ? `did you mean ${near}?` : 'PUT creates them'}`);
   }
 
-  function replace(call: Call, given: unknown): Plan {
+  function replace(call: ApiCall, given: unknown): WritePlan {
     const service = serviceIn(call);
     const document = router.parse(kind, named(objectIn(given), service));
     refuseFaults(faultIf(idOf(kind, document) !== service, nameField, `must be ${service}, as in the path`));

@@ -4,7 +4,7 @@ import { Refusal } from '../../engine/config/errors.ts';
 import { areEqual } from '../../engine/config/large-json.ts';
 import { inSlices, type Steps } from '../../engine/config/slices.ts';
 import type { Change, Revision, State } from '../../engine/config/store/state.ts';
-import type { Call, Router } from './router.ts';
+import type { ApiCall, Router } from './router.ts';
 import { OutcomeSchema, sweeping } from './transfer.ts';
 
 const MAX_KEYS_LISTED = 20;
@@ -21,14 +21,14 @@ const DetailSchema = Type.Object({
 });
 
 const stampOf = ({ revision, time, by, action }: Revision) => ({ revision, time, by, action });
-const numberIn = ({ params }: Call): number => (/^\d+$/.test(params.revision) ? Number(params.revision) : -1);
+const numberIn = ({ params }: ApiCall): number => (/^\d+$/.test(params.revision) ? Number(params.revision) : -1);
 
-function notKept({ params }: Call, { revision, history }: State): never {
+function notKept({ params }: ApiCall, { revision, history }: State): never {
   const kept = history.length > 0 ? `those kept are ${history[0].revision} to ${revision}` : 'nothing has been changed';
   throw new Refusal(404, `There is no revision ${params.revision}; ${kept}`);
 }
 
-function* detailOf(call: Call, { state, documents }: Configuration): Steps<object> {
+function* detailOf(call: ApiCall, { state, documents }: Configuration): Steps<object> {
   const revision = state.history.find((kept) => kept.revision === numberIn(call)) ?? notKept(call, state);
   // A write may come between two steps.
   const latest = new Map(state.documents);
@@ -45,7 +45,7 @@ function* detailOf(call: Call, { state, documents }: Configuration): Steps<objec
   return { ...stampOf(revision), changes };
 }
 
-function* changesBackTo(call: Call, state: State): Steps<Change[]> {
+function* changesBackTo(call: ApiCall, state: State): Steps<Change[]> {
   const changes: Change[] = [];
   for (const [key, value] of (yield* state.undoing(numberIn(call))) ?? notKept(call, state)) {
     if (!(yield* areEqual(state.documents.get(key), value))) changes.push({ key, value });

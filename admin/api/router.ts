@@ -8,7 +8,7 @@ import { conform } from '../../engine/config/conform.ts';
 import type { Documents } from '../../engine/config/documents.ts';
 import { Refusal, refuseFaults, within } from '../../engine/config/errors.ts';
 import { isLarge, lengthOfChunks } from '../../engine/config/large-json.ts';
-import type { Kind } from '../../engine/config/resources/kind.ts';
+import type { ResourceKind } from '../../engine/config/resources/kind.ts';
 import { strict } from '../../engine/config/resources/parts.ts';
 import type { Config } from '../../engine/config/schema.ts';
 import { inSlices } from '../../engine/config/slices.ts';
@@ -17,7 +17,7 @@ import type { Change } from '../../engine/config/store/state.ts';
 import type { PrimaryContext } from '../../engine/primary/context.ts';
 import { escapeJson } from '../../engine/telemetry/escape.ts';
 import { LargeBody, objectIn } from '../server/json-body.ts';
-import type { Operation } from '../server/openapi.ts';
+import type { OpenApiOperation } from '../server/openapi.ts';
 import { planOffThread } from './large-bodies.ts';
 import { checkPreconditionsInSlices, namesAny, tagged } from './preconditions.ts';
 
@@ -31,23 +31,23 @@ const MAX_WARNING_LENGTH = 300;
 
 export const TextSchema = Type.String();
 
-interface Route<Q extends TProperties> extends Pick<Operation, 'summary' | 'body' | 'partialBody' | 'response'> {
+interface Route<Q extends TProperties> extends Pick<OpenApiOperation, 'summary' | 'body' | 'partialBody' | 'response'> {
   query?: Q;
   bodyLimit?: number;
 }
 
 interface WriteRoute<Q extends TProperties> extends Route<Q> {
   /** The static profiles that a write with a body looks at. Default: none. */
-  profiles?: (call: Call<Q>) => ReadonlyMap<string, object>;
+  profiles?: (call: ApiCall<Q>) => ReadonlyMap<string, object>;
 }
 
-export interface Call<Q extends TProperties = {}> {
+export interface ApiCall<Q extends TProperties = {}> {
   params: Record<string, string>;
   query: Static<TObject<Q>>;
   body: unknown;
 }
 
-export interface Plan {
+export interface WritePlan {
   changes: Change[];
   /** For `checkPreconditions`. */
   views: () => unknown[] | Promise<unknown[]>;
@@ -77,7 +77,7 @@ const asQuoted = (text: string): string =>
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 
-function refusePlaceholders({ params }: Call): void {
+function refusePlaceholders({ params }: ApiCall): void {
   const unset = Object.entries(params).filter(([, value]) => isPlaceholder(value));
   refuseFaults(unset.map(([key, value]) => ({ key, reason: `"${value}" in the path ${PLACEHOLDER_REASON}` })));
 }
@@ -110,11 +110,11 @@ export class Router {
     this.documents = configuration.documents;
   }
 
-  parse<T>(kind: Kind<T>, given: unknown): T {
+  parse<T>(kind: ResourceKind<T>, given: unknown): T {
     return this.documents.read(kind, objectIn(given));
   }
 
-  read<Q extends TProperties = {}>(path: string, route: Route<Q>, view: (call: Call<Q>) => unknown): void {
+  read<Q extends TProperties = {}>(path: string, route: Route<Q>, view: (call: ApiCall<Q>) => unknown): void {
     this.add('GET', path, route, async (call, { headers }, reply) => {
       await this.configuration.caughtUp();
       return sendJson(reply, await view(call), headers['if-none-match']);
@@ -129,14 +129,14 @@ export class Router {
     method: string,
     path: string,
     { profiles: profilesFor, ...route }: WriteRoute<Q>,
-    plan: (call: Call<Q>) => Plan | Promise<Plan>,
+    plan: (call: ApiCall<Q>) => WritePlan | Promise<WritePlan>,
   ): void {
     this.add(method, path, route, async (call, request, reply) => {
       if (method === 'PUT') refusePlaceholders(call);
       const action = `${method} ${request.url}`.slice(0, MAX_TEXT_IN_HISTORY);
       const { headers } = request;
-      let planned!: Omit<Plan, 'views'>;
-      const planHere = async (): Promise<Plan> => {
+      let planned!: Omit<WritePlan, 'views'>;
+      const planHere = async (): Promise<WritePlan> => {
         const made = await plan(call);
         await checkPreconditionsInSlices(headers, made.views);
         return made;
@@ -162,14 +162,14 @@ export class Router {
     method: string,
     path: string,
     { query, bodyLimit, ...described }: Route<Q>,
-    handle: (call: Call<Q>, request: FastifyRequest, reply: FastifyReply) => unknown,
+    handle: (call: ApiCall<Q>, request: FastifyRequest, reply: FastifyReply) => unknown,
   ): void {
     const querystring = strict(query ?? ({} as Q));
-    this.app.route<{ Params: Call['params']; Querystring: object }>({
+    this.app.route<{ Params: ApiCall['params']; Querystring: object }>({
       method,
       url: PREFIX + path,
       bodyLimit,
-      config: { operation: { ...described, querystring, conditional: true } as Operation },
+      config: { operation: { ...described, querystring, conditional: true } as OpenApiOperation },
       handler(request, reply) {
         const { params, body } = request;
         if (!query && Object.keys(request.query as object).length > 0)

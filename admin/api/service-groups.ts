@@ -5,7 +5,7 @@ import { name } from '../../engine/config/resources/parts.ts';
 import { SERVICE_GROUPS as KIND, type ServiceGroup } from '../../engine/config/resources/service-groups.ts';
 import { canonicalServiceName } from '../../engine/sbi/services.ts';
 import { mergePatch } from './merge-patch.ts';
-import { objectIn, TextSchema, type Plan, type Routes } from './router.ts';
+import { objectIn, TextSchema, type WritePlan, type Routes } from './router.ts';
 
 interface Filter {
   nfType?: string;
@@ -53,7 +53,7 @@ export function addServiceGroups(router: Routes): void {
 
   const viewsOf = (groups: ServiceGroup[]) => () => [groups.length > 1 ? groups : groups[0], groups, matching({})];
 
-  function put(body: Record<string, unknown>): Plan {
+  function put(body: Record<string, unknown>): WritePlan {
     const old = typeof body.serviceName === 'string' ? matching({ serviceName: body.serviceName }) : [];
     if (old.length > 0 && body.nfType != null) refuseRenaming(old[0], body);
     if (isEmptyList(body.primaryRegionLocalities)) {
@@ -64,7 +64,7 @@ export function addServiceGroups(router: Routes): void {
     return { changes: documents.toPut(KIND, answer), views: viewsOf(old), answer };
   }
 
-  function patch(filter: Filter, body: Record<string, unknown>): Plan {
+  function patch(filter: Filter, body: Record<string, unknown>): WritePlan {
     if (isEmptyList(body.primaryRegionLocalities)) {
       throw new Refusal(403, 'primaryRegionLocalities can not be empty or its size cannot be zero');
     }
@@ -77,7 +77,7 @@ export function addServiceGroups(router: Routes): void {
     return { changes, views: viewsOf(groups), answer };
   }
 
-  function remove(filter: Filter): Plan {
+  function remove(filter: Filter): WritePlan {
     const groups = found(filter);
     const answer = filter.serviceName
       ? `Successfully deleted the Nf Service for ServiceName: ${groups[0].serviceName}`

@@ -1,29 +1,29 @@
 // The resources that are one document each.
 import { Refusal } from '../../engine/config/errors.ts';
 import { GATEWAY_DETAILS } from '../../engine/config/resources/gateway.ts';
-import type { Kind } from '../../engine/config/resources/kind.ts';
+import type { ResourceKind } from '../../engine/config/resources/kind.ts';
 import { LOGGING, OVERLOAD, RATE_LIMITS, TRACING } from '../../engine/config/resources/sections.ts';
 import { SYSTEM_OPTIONS } from '../../engine/config/resources/system-options.ts';
 import { mergePatch } from './merge-patch.ts';
-import { objectIn, type Call, type Plan, type Routes } from './router.ts';
+import { objectIn, type ApiCall, type WritePlan, type Routes } from './router.ts';
 
 /** `check` may refuse the path's parameters. */
 function addRoutes<T extends object>(
   router: Routes,
-  kind: Kind<T>,
+  kind: ResourceKind<T>,
   what: string,
   path = kind.name,
-  check?: (call: Call) => void,
+  check?: (call: ApiCall) => void,
 ): void {
   const { documents } = router;
   const described = { body: kind.schema, response: { 200: kind.schema } };
-  const current = (call: Call): T => {
+  const current = (call: ApiCall): T => {
     check?.(call);
     return documents.only(kind);
   };
   const replacing =
     (make: (old: T, body: unknown) => unknown) =>
-    (call: Call): Plan => {
+    (call: ApiCall): WritePlan => {
       const old = current(call);
       const answer = router.parse(kind, make(old, objectIn(call.body)));
       return { changes: documents.toPut(kind, answer), views: () => [old], answer };

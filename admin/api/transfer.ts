@@ -4,7 +4,7 @@ import { readSection } from '../../engine/config/bundle.ts';
 import { conform } from '../../engine/config/conform.ts';
 import type { Documents } from '../../engine/config/documents.ts';
 import { refuseFaults, within } from '../../engine/config/errors.ts';
-import type { Kind } from '../../engine/config/resources/kind.ts';
+import type { ResourceKind } from '../../engine/config/resources/kind.ts';
 import { KINDS } from '../../engine/config/resources/kinds.ts';
 import { NF_PROFILES } from '../../engine/config/resources/nf-profiles.ts';
 import { strict } from '../../engine/config/resources/parts.ts';
@@ -12,11 +12,11 @@ import { faultsOfProfiles, profileFaults, warningsOfProfiles } from '../../engin
 import { MiB } from '../../engine/config/sections/parts.ts';
 import { filtered, inOrderOfKey, inSlices, type Steps } from '../../engine/config/slices.ts';
 import type { Change } from '../../engine/config/store/state.ts';
-import { objectIn, type Plan, type Routes } from './router.ts';
+import { objectIn, type WritePlan, type Routes } from './router.ts';
 
 const VERSION = 1;
 
-const bySection = <T>(make: (kind: Kind) => T): Record<string, T> =>
+const bySection = <T>(make: (kind: ResourceKind) => T): Record<string, T> =>
   Object.fromEntries(KINDS.map((kind) => [kind.section, make(kind)]));
 
 const version = Type.Enum([VERSION], { 'x-wanted': `${VERSION}, the version of export that this release reads` });
@@ -54,7 +54,7 @@ const mayHoldSlips = (sections: Record<string, unknown>): boolean =>
   sections.profilesChecked !== true && ALWAYS_EXPORTED.every((section) => section in sections);
 
 /** The plan of a write that may touch anything. Its If-Match is that of the export. */
-export const sweeping = (documents: Documents, changes: Change[]): Plan => ({
+export const sweeping = (documents: Documents, changes: Change[]): WritePlan => ({
   changes,
   views: async () => [await inSlices(exportOf(documents))],
   answer: (revision: number) => ({ revision, changed: changes.length }),

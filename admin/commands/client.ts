@@ -11,7 +11,7 @@ import { printable } from '../console/page/format.ts';
 
 const TIMEOUT_MS = 15_000;
 
-export interface ClientOptions {
+export interface AdminClientOptions {
   url?: string;
   caFile?: string;
   certFile?: string;
@@ -44,7 +44,7 @@ function parsed(body: string): { detail?: string } | undefined {
 /** A GET of the resource, or with a body, a POST. */
 export async function callAdmin<T>(
   config: Config,
-  options: ClientOptions,
+  options: AdminClientOptions,
   resource: string,
   body?: object,
 ): Promise<T> {

@@ -5,7 +5,7 @@ import type { NamedExplanation } from '../api/explain.ts';
 import { factsOf, parseHeaders } from '../console/page/explanation.ts';
 import { flatten } from '../console/page/fields.ts';
 import { counted } from '../console/page/format.ts';
-import { callAdmin, readGiven, type ClientOptions } from './client.ts';
+import { callAdmin, readGiven, type AdminClientOptions } from './client.ts';
 import { columns, print, printJson, section } from './print.ts';
 
 const STDIN = 0;
@@ -13,7 +13,7 @@ const STDIN = 0;
 const MAIN_SETTINGS =
   /^(srv\.(routingPolicy|loadBalancingAlgorithm|scope|dbSyncStatus|maxRoutingAttempts)|responseTimeout)$/;
 
-export interface ExplainOptions extends ClientOptions {
+export interface ExplainOptions extends AdminClientOptions {
   request?: string;
   header?: string[];
   data?: string;

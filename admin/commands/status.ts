@@ -2,7 +2,7 @@ import type { Config } from '../../engine/config/schema.ts';
 import type { Status } from '../api/status.ts';
 import { counted, dialectInUse, figure, milliseconds, nrfState, problems } from '../console/page/format.ts';
 import { RESOURCE_NAMES, timeSpan } from '../console/page/format.ts';
-import { callAdmin, type ClientOptions } from './client.ts';
+import { callAdmin, type AdminClientOptions } from './client.ts';
 import { columns, print, printJson, section } from './print.ts';
 
 const MAX_DETAILS = 5;
@@ -67,7 +67,7 @@ function producerTable({ producers, omittedProducers }: Status): string[] {
 }
 
 /** `words` narrow the list of producers. The exit status is 1 unless the SCP is ready. */
-export async function showStatus(config: Config, words: string[], options: ClientOptions): Promise<void> {
+export async function showStatus(config: Config, words: string[], options: AdminClientOptions): Promise<void> {
   const status = await callAdmin<Status>(config, options, `status?${new URLSearchParams({ search: words.join(' ') })}`);
   const { name, version, readiness, uptimeSeconds } = status;
   if (readiness !== 'ready') process.exitCode = 1;

@@ -5,7 +5,7 @@ import { VERSION } from '../version.ts';
 import { PROBLEM_TYPE, ProblemSchema } from './problem.ts';
 
 /** What /openapi.json says about a route. A route gives it as `config.operation`, or as its Fastify `schema`. */
-export interface Operation {
+export interface OpenApiOperation {
   summary?: string;
   querystring?: Shape;
   body?: object;
@@ -19,7 +19,7 @@ export interface Operation {
 
 declare module 'fastify' {
   interface FastifyContextConfig {
-    operation?: Operation;
+    operation?: OpenApiOperation;
   }
 }
 
@@ -36,7 +36,7 @@ function forClients(schema: unknown, partial: boolean): unknown {
   return { ...copy, required: needed.length > 0 ? needed : undefined };
 }
 
-function parametersOf(url: string, { querystring, conditional }: Operation): object[] {
+function parametersOf(url: string, { querystring, conditional }: OpenApiOperation): object[] {
   const text = { type: 'string' };
   return [
     ...[...url.matchAll(/:(\w+)/g)].map(([, name]) => ({ name, in: 'path', required: true, schema: text })),
@@ -48,7 +48,7 @@ function parametersOf(url: string, { querystring, conditional }: Operation): obj
   ];
 }
 
-function describe(method: string, { url, config }: RouteOptions, operation: Operation): object {
+function describe(method: string, { url, config }: RouteOptions, operation: OpenApiOperation): object {
   const { summary, body, partialBody = method === 'PATCH', response = { 200: null } } = operation;
   const bodyType = method === 'PATCH' ? 'application/merge-patch+json' : 'application/json';
   const answers = Object.entries(response).map(([status, schema]) => {
@@ -67,7 +67,7 @@ function describe(method: string, { url, config }: RouteOptions, operation: Oper
 function document(routes: readonly RouteOptions[]): object {
   const paths: Record<string, Record<string, object>> = {};
   for (const route of routes) {
-    const operation = route.config?.operation ?? (route.schema as Operation | undefined);
+    const operation = route.config?.operation ?? (route.schema as OpenApiOperation | undefined);
     if (!operation) continue;
     const path = route.url.replace(/:(\w+)/g, '{$1}');
     for (const method of [route.method].flat().filter((name) => name !== 'HEAD')) {

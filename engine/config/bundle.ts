@@ -2,17 +2,17 @@
 import Type from 'typebox';
 import { conform, withDefaults } from './conform.ts';
 import { Refusal, refuseFaults, within } from './errors.ts';
-import { idOf, type Kind } from './resources/kind.ts';
+import { idOf, type ResourceKind } from './resources/kind.ts';
 import { KINDS } from './resources/kinds.ts';
 import { asSet } from './resources/presets.ts';
 import { repeatFaults, strict } from './resources/parts.ts';
 import type { Config } from './schema.ts';
 
-export type Bundle = ReadonlyMap<Kind, ReadonlyMap<string, unknown>>;
+export type Bundle = ReadonlyMap<ResourceKind, ReadonlyMap<string, unknown>>;
 
 /** The documents of one kind by id, its built-in one among them. Throws a Refusal. */
 export function readSection<T>(
-  kind: Kind<T>,
+  kind: ResourceKind<T>,
   given: unknown,
   config: Config,
   convert = (item: unknown): unknown => item,
@@ -38,7 +38,7 @@ const InitialSchema = strict(
   ),
 );
 
-function initialSection(kind: Kind, config: Config): Map<string, unknown> {
+function initialSection(kind: ResourceKind, config: Config): Map<string, unknown> {
   const { section, schema } = kind;
   if (kind.topLevel) return within(section, () => readSection(kind, config[section as keyof Config], config));
   return within(`initial.${section}`, () => {

@@ -4,7 +4,7 @@ import { Documents } from './documents.ts';
 import { Refusal, SetupError } from './errors.ts';
 import { areEqual } from './large-json.ts';
 import { policyOf, type Policy } from './policy.ts';
-import type { Kind } from './resources/kind.ts';
+import type { ResourceKind } from './resources/kind.ts';
 import { NF_PROFILES } from './resources/nf-profiles.ts';
 import { LOGGING, OVERLOAD, RATE_LIMITS, TRACING } from './resources/sections.ts';
 import type { Config } from './schema.ts';
@@ -202,7 +202,7 @@ export class Configuration {
     if (changed.size > 0) this.apply(changed);
   }
 
-  private apply(changed: ReadonlySet<Kind>): void {
+  private apply(changed: ReadonlySet<ResourceKind>): void {
     this.policy = policyOf(this.documents, changed, this.policy);
     this.applied = Promise.all([this.applied, ...this.listeners.map(async (listener) => listener())]).then(
       () => true,

@@ -3,7 +3,7 @@ import { initialBundle, type Bundle } from './bundle.ts';
 import type { DialectName } from './dialects.ts';
 import { Refusal } from './errors.ts';
 import { areEqual } from './large-json.ts';
-import { idOf, type Kind } from './resources/kind.ts';
+import { idOf, type ResourceKind } from './resources/kind.ts';
 import { KINDS } from './resources/kinds.ts';
 import { NF_PROFILES } from './resources/nf-profiles.ts';
 import { asSet, inForce } from './resources/presets.ts';
@@ -14,9 +14,9 @@ import type { Change } from './store/state.ts';
 const MAX_DOCUMENTS = 2000;
 
 /** A document's key in the store. */
-export const keyOf = (kind: Kind, id = ''): string => (id ? `${kind.name}/${id}` : kind.name);
+export const keyOf = (kind: ResourceKind, id = ''): string => (id ? `${kind.name}/${id}` : kind.name);
 
-function locate(key: string): { kind: Kind; id: string } | undefined {
+function locate(key: string): { kind: ResourceKind; id: string } | undefined {
   const kind = KINDS.find(
     ({ name }) => key.startsWith(name) && (key.length === name.length || key[name.length] === '/'),
   );
@@ -31,7 +31,7 @@ export interface DocumentsCopy {
 }
 
 interface Absorbed {
-  changed: Set<Kind>;
+  changed: Set<ResourceKind>;
   unreadable: string[];
 }
 
@@ -40,9 +40,9 @@ export class Documents {
   private readonly config: Config;
   private readonly initial: Bundle;
   /** A kind's map is replaced, never changed, so its identity tells whether it changed. */
-  private readonly current = new Map<Kind, ReadonlyMap<string, unknown>>();
+  private readonly current = new Map<ResourceKind, ReadonlyMap<string, unknown>>();
   /** The same without what the dialect presets. */
-  private readonly set = new Map<Kind, ReadonlyMap<string, unknown>>();
+  private readonly set = new Map<ResourceKind, ReadonlyMap<string, unknown>>();
   /** What each document of `set` is in force as, under the present dialect. */
   private completed = new WeakMap<object, unknown>();
   private dialect: DialectName;
@@ -73,7 +73,7 @@ export class Documents {
   }
 
   /** Returns the kinds that it may have changed. */
-  useDialect(dialect: DialectName): Set<Kind> {
+  useDialect(dialect: DialectName): Set<ResourceKind> {
     const changed = KINDS.filter((kind) => kind.presets);
     this.dialect = dialect;
     this.completed = new WeakMap();
@@ -82,12 +82,12 @@ export class Documents {
   }
 
   /** Checks a document, and gives what is to be stored of it. Throws a Refusal. */
-  read<T>(kind: Kind<T>, given: unknown): T {
+  read<T>(kind: ResourceKind<T>, given: unknown): T {
     return asSet(kind, kind.read(given, this.config), given);
   }
 
   /** What `read` gave, as it applies. */
-  inForce<T>(kind: Kind<T>, document: T): T {
+  inForce<T>(kind: ResourceKind<T>, document: T): T {
     if (!kind.presets) return document;
     const complete = this.completed.get(document as object) ?? inForce(kind, document, this.dialect, this.config);
     this.completed.set(document as object, complete);
@@ -95,22 +95,22 @@ export class Documents {
   }
 
   /** What a patch is merged into: the document that applies under an id, without what the dialect presets. */
-  asSet<T>(kind: Kind<T>, id: string): T | undefined {
+  asSet<T>(kind: ResourceKind<T>, id: string): T | undefined {
     const documents = this.set.get(kind) as ReadonlyMap<string, T>;
     return documents.get(id) ?? kind.implied?.(id, documents);
   }
 
-  byId<T>(kind: Kind<T>): ReadonlyMap<string, T> {
+  byId<T>(kind: ResourceKind<T>): ReadonlyMap<string, T> {
     return this.current.get(kind) as ReadonlyMap<string, T>;
   }
 
   /** In order of id, so that all replicas give the same list. */
-  list<T>(kind: Kind<T>): T[] {
+  list<T>(kind: ResourceKind<T>): T[] {
     const documents = this.byId(kind);
     return [...documents.keys()].sort().map((id) => documents.get(id)!);
   }
 
-  only<T>(kind: Kind<T>): T {
+  only<T>(kind: ResourceKind<T>): T {
     return this.byId(kind).get('')!;
   }
 
@@ -121,7 +121,7 @@ export class Documents {
     return place && document ? this.inForce(place.kind, document) : (document ?? undefined);
   }
 
-  implied<T>(kind: Kind<T>, id: string): T | undefined {
+  implied<T>(kind: ResourceKind<T>, id: string): T | undefined {
     return kind.implied?.(id, this.byId(kind));
   }
 
@@ -132,19 +132,19 @@ export class Documents {
   }
 
   /** The changes, one or none, that put a document in force. */
-  toPut<T>(kind: Kind<T>, document: T): Change[] {
+  toPut<T>(kind: ResourceKind<T>, document: T): Change[] {
     const id = idOf(kind, document);
     const isKnown = [this.set, this.current].some((all) => isDeepStrictEqual(all.get(kind)!.get(id), document));
     return isKnown ? [] : [{ key: keyOf(kind, id), value: document }];
   }
 
   /** A built-in document cannot go, so it returns to its initial value. */
-  toRemove(kind: Kind, id: string): Change[] {
+  toRemove(kind: ResourceKind, id: string): Change[] {
     const builtIn = kind.builtIn !== undefined && idOf(kind, kind.read(kind.builtIn, this.config)) === id;
     return [{ key: keyOf(kind, id), value: this.initial.get(kind)!.has(id) && !builtIn ? null : undefined }];
   }
 
-  toReplaceAll<T>(kind: Kind<T>, wanted: ReadonlyMap<string, T>): Change[] {
+  toReplaceAll<T>(kind: ResourceKind<T>, wanted: ReadonlyMap<string, T>): Change[] {
     return [
       ...[...wanted.values()].flatMap((document) => this.toPut(kind, document)),
       ...[...this.byId(kind).keys()].flatMap((id) => (wanted.has(id) ? [] : this.toRemove(kind, id))),
@@ -156,7 +156,7 @@ export class Documents {
   }
 
   *refusingTooMany(changes: readonly Change[]): Steps {
-    const counts = new Map<Kind, number>();
+    const counts = new Map<ResourceKind, number>();
     for (const { key, value } of changes) {
       yield;
       const place = locate(key);
@@ -183,7 +183,7 @@ export class Documents {
 
   /** Nothing changes before the last step. */
   *absorbing(keys: Iterable<string>, stored: ReadonlyMap<string, unknown>): Steps<Absorbed> {
-    const drafts = new Map<Kind, Map<string, unknown>>();
+    const drafts = new Map<ResourceKind, Map<string, unknown>>();
     const unreadable: string[] = [];
     for (const key of keys) {
       try {
@@ -197,7 +197,7 @@ export class Documents {
     return { changed: new Set(drafts.keys()), unreadable };
   }
 
-  private adopt(kind: Kind, documents: ReadonlyMap<string, unknown>): void {
+  private adopt(kind: ResourceKind, documents: ReadonlyMap<string, unknown>): void {
     const complete = ([id, document]: [string, unknown]) => {
       const [before, now] = [this.current.get(kind)?.get(id), this.inForce(kind, document)];
       return [id, isDeepStrictEqual(before, now) ? before : now] as const;
@@ -206,7 +206,7 @@ export class Documents {
     this.current.set(kind, kind.presets ? new Map(Array.from(documents, complete)) : documents);
   }
 
-  private *absorbOne(key: string, stored: unknown, drafts: Map<Kind, Map<string, unknown>>): Steps {
+  private *absorbOne(key: string, stored: unknown, drafts: Map<ResourceKind, Map<string, unknown>>): Steps {
     const place = locate(key);
     if (!place) throw new Refusal(400, 'this release has no such resource');
     const { kind, id } = place;

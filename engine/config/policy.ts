@@ -1,7 +1,7 @@
 import type { Documents } from './documents.ts';
 import { CANARY_RELEASE, type CanaryRelease } from './resources/canary-release.ts';
 import { GATEWAY_DETAILS, gatewayOf, type Gateway } from './resources/gateway.ts';
-import type { Kind } from './resources/kind.ts';
+import type { ResourceKind } from './resources/kind.ts';
 import { MESSAGE_PRIORITY, priorityRuleOf, type MessagePriorityRule } from './resources/message-priority.ts';
 import { withStandardNfType } from './resources/nf-type.ts';
 import { PORT_CONFIGURATION, type PortRule } from './resources/port-configuration.ts';
@@ -26,9 +26,9 @@ export interface Policy {
 }
 
 /** Makes anew only the parts whose kind has changed. If none has, the result is `previous`. */
-export function policyOf(documents: Documents, changed: ReadonlySet<Kind>, previous?: Policy): Policy {
+export function policyOf(documents: Documents, changed: ReadonlySet<ResourceKind>, previous?: Policy): Policy {
   let policy = previous;
-  const part = <K extends keyof Policy>(key: K, kind: Kind, make: () => Policy[K]): void => {
+  const part = <K extends keyof Policy>(key: K, kind: ResourceKind, make: () => Policy[K]): void => {
     if (!previous || changed.has(kind)) policy = { ...policy!, [key]: make() };
   };
   part('routingOptions', ROUTING_OPTIONS, () => Object.fromEntries(documents.byId(ROUTING_OPTIONS)));

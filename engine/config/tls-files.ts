@@ -20,7 +20,7 @@ const CIPHERS = [
 const PEM_CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]*(?:-----END CERTIFICATE-----)?/g;
 
 /** What one side of TLS shows and trusts, as options for node:tls. */
-export interface Identity {
+export interface TlsIdentity {
   readonly cert?: string;
   readonly key?: string;
   readonly ca?: string;
@@ -76,7 +76,7 @@ class PemFile {
 }
 
 /** Returns `current` itself if the files still hold just that. Throws a TlsFileError if they cannot be used. */
-export function readIdentity(tls: TlsConfig, use: TlsUse, current?: Identity): Identity {
+export function readIdentity(tls: TlsConfig, use: TlsUse, current?: TlsIdentity): TlsIdentity {
   const open = (name: string, path?: string) => (path ? new PemFile(`tls.${use}.${name}`, path) : undefined);
   const cert = open('certFile', tls[use].certFile);
   const key = open('keyFile', tls[use].keyFile);

@@ -11,7 +11,7 @@ export interface Allowance {
   readonly ceiling: number;
 }
 
-export interface Allowances {
+export interface FloodAllowances {
   /** Streams that the peer cancels within QUICK_RESET_MS of opening them. */
   readonly resets: Allowance;
   /** Streams that we must reset or refuse through the peer's fault. */
@@ -23,7 +23,7 @@ export interface Allowances {
 /** Cancelling a stream older than this is free: the stream limit already bounds how often that can happen. */
 export const QUICK_RESET_MS = 250;
 
-export const DEFAULT_ALLOWANCES: Allowances = {
+export const DEFAULT_ALLOWANCES: FloodAllowances = {
   resets: { burst: 2000, perSecond: 200, perRequest: 2, ceiling: 20_000 },
   faults: { burst: 2000, perSecond: 200, perRequest: 2, ceiling: 20_000 },
   overhead: { burst: 2000, perSecond: 200, perRequest: 8, ceiling: 200_000 },
@@ -64,7 +64,7 @@ export class Budgets {
   private readonly faults: Budget;
   private readonly overhead: Budget;
 
-  constructor(allowances: Allowances) {
+  constructor(allowances: FloodAllowances) {
     this.resets = new Budget(allowances.resets, 'too many resets');
     this.faults = new Budget(allowances.faults, 'too many bad streams');
     this.overhead = new Budget(allowances.overhead, 'too many control frames');

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { Budgets, DEFAULT_ALLOWANCES, type Allowances } from './budgets.ts';
+import { Budgets, DEFAULT_ALLOWANCES, type FloodAllowances } from './budgets.ts';
 import { ByteQueue } from './byte-queue.ts';
 import { clock, FLOAT_ZERO } from './clock.ts';
 import { FrameDispatcher } from './frame-dispatcher.ts';
@@ -17,7 +17,7 @@ export interface ConnectionOptions extends HeadLimits {
   readonly stallTimeoutMs: number;
   /** While the thread holds more than this, queued bodies have PRESSED_STALL_MS to go out; at twice this, none. */
   readonly maxBufferedBytes?: number;
-  readonly allowances?: Allowances;
+  readonly allowances?: FloodAllowances;
 }
 
 // The connection window is given back as DATA arrives, not as it is consumed, so that one slow stream never stalls the

@@ -1,9 +1,9 @@
 import type { Problem } from '../sbi/problem.ts';
-import type { Failure } from './cache.ts';
+import type { NrfFailure } from './cache.ts';
 import { BadReply, describe, isTrouble, type Content, type Reply, type Sender } from './client.ts';
 import { EgressRefusal } from './dialer.ts';
 
-export const nrfError = (detail: string): Failure => ({
+export const nrfError = (detail: string): NrfFailure => ({
   problem: { status: 502, cause: 'NF_DISCOVERY_ERROR', detail },
 });
 
@@ -20,7 +20,7 @@ export async function askInTurn(
   method: string,
   uris: readonly string[],
   content?: Content,
-): Promise<Reply | Failure> {
+): Promise<Reply | NrfFailure> {
   const problems: Problem[] = [];
   for (const uri of uris) {
     try {

@@ -3,7 +3,7 @@ import type { Problem } from '../sbi/problem.ts';
 const MAX_BYTES = 32 << 20;
 const MAX_PENDING = 1024;
 
-export interface Failure {
+export interface NrfFailure {
   readonly problem: Problem;
 }
 
@@ -23,7 +23,7 @@ export interface Entry<T> {
   readonly shared?: object;
 }
 
-const TOO_MANY: Failure = {
+const TOO_MANY: NrfFailure = {
   problem: {
     status: 503,
     cause: 'NF_CONGESTION',
@@ -38,7 +38,7 @@ export const msLeft = ({ expiresAt }: Entry<unknown>): number => Math.max(0, Mat
 export class AnswerCache<T> {
   private readonly maxEntries: number;
   private readonly entries = new Map<string, Entry<T>>();
-  private readonly pending = new Map<string, Promise<Entry<T> | Failure>>();
+  private readonly pending = new Map<string, Promise<Entry<T> | NrfFailure>>();
   private readonly shares = new Map<object, { holders: number; bytes: number }>();
   private bytes = 0;
 
@@ -61,7 +61,7 @@ export class AnswerCache<T> {
   }
 
   /** All who ask for a key while it is being fetched share that one answer. */
-  async fetch(key: string, load: () => Promise<Fetched<T> | Failure>): Promise<Entry<T> | Failure> {
+  async fetch(key: string, load: () => Promise<Fetched<T> | NrfFailure>): Promise<Entry<T> | NrfFailure> {
     if (!this.pending.has(key)) {
       if (this.pending.size >= MAX_PENDING) return TOO_MANY;
       const loading = load().then((answer) => ('problem' in answer ? answer : this.store(key, answer)));

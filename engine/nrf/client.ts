@@ -1,7 +1,7 @@
 // HTTP/2 to NRFs, on node:http2, with a bound on the time and size of every answer.
 import { constants, type IncomingHttpHeaders } from 'node:http2';
 import { parseApiRoot, type ApiRoot } from '../sbi/api-root.ts';
-import { Connections, isOpen, type Connection, type ConnectionOptions } from './connections.ts';
+import { Connections, isOpen, type NrfConnection, type NrfConnectionOptions } from './connections.ts';
 import { decapitalised, excerptOf, fieldsOf, isCapitalised, parseJson, type Json } from './json.ts';
 import { Holds } from './retry-after.ts';
 
@@ -92,7 +92,7 @@ export interface Sender {
   send(method: string, uri: string, content?: Content, options?: SendOptions): Promise<Reply>;
 }
 
-export interface ClientOptions extends ConnectionOptions {
+export interface NrfClientOptions extends NrfConnectionOptions {
   readonly userAgent: string;
   onAnswer(method: string, url: URL, status: number | undefined): void;
 }
@@ -106,11 +106,11 @@ function rootOf(origin: string): ApiRoot {
 }
 
 export class NrfClient implements Sender {
-  private readonly options: ClientOptions;
+  private readonly options: NrfClientOptions;
   private readonly connections: Connections;
   private readonly holds = new Holds();
 
-  constructor(options: ClientOptions) {
+  constructor(options: NrfClientOptions) {
     this.options = options;
     this.connections = new Connections(options);
   }
@@ -155,7 +155,7 @@ export class NrfClient implements Sender {
   }
 
   private async exchange(
-    connection: Connection,
+    connection: NrfConnection,
     method: string,
     url: URL,
     content: Content | undefined,

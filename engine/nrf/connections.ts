@@ -6,7 +6,7 @@ import { dial, type DialRules } from './dialer.ts';
 const MAX_ORIGINS = 64;
 const DNS_TTL_MS = 30_000;
 
-export interface Connection {
+export interface NrfConnection {
   readonly session: ClientHttp2Session;
   /** The address that was dialled. */
   readonly address: string;
@@ -16,28 +16,28 @@ export interface Connection {
   answeredAt: number;
 }
 
-export interface ConnectionOptions extends DialRules {
+export interface NrfConnectionOptions extends DialRules {
   readonly timeoutMs: number;
   readonly dnsTtlMs?: number;
   /** `idleMs`: how long after its last answer the NRF said a friendly goodbye; Infinity if it said none. */
   onDisconnect(origin: string, idleMs: number): void;
 }
 
-export const isOpen = ({ session }: Connection): boolean => !session.closed && !session.destroyed;
+export const isOpen = ({ session }: NrfConnection): boolean => !session.closed && !session.destroyed;
 
 /** One HTTP/2 connection to each origin, opened when it is needed. */
 export class Connections {
-  private readonly options: ConnectionOptions;
+  private readonly options: NrfConnectionOptions;
   private readonly resolver: Resolver;
   /** In order of use. One that has closed stays until it is replaced, for its `localAddress`. */
-  private readonly kept = new Map<string, Promise<Connection>>();
+  private readonly kept = new Map<string, Promise<NrfConnection>>();
 
-  constructor(options: ConnectionOptions) {
+  constructor(options: NrfConnectionOptions) {
     this.options = options;
     this.resolver = new Resolver({ servers: [...options.dnsServers], ttlMs: options.dnsTtlMs ?? DNS_TTL_MS });
   }
 
-  async get(origin: string, root: ApiRoot): Promise<Connection> {
+  async get(origin: string, root: ApiRoot): Promise<NrfConnection> {
     const kept = this.kept.get(origin);
     if (kept) {
       this.kept.delete(origin);
@@ -50,11 +50,11 @@ export class Connections {
   }
 
   /** The last connection, even if it has closed since. */
-  latest(origin: string, root: ApiRoot): Promise<Connection> {
+  latest(origin: string, root: ApiRoot): Promise<NrfConnection> {
     return this.kept.get(origin) ?? this.open(origin, root);
   }
 
-  private open(origin: string, root: ApiRoot): Promise<Connection> {
+  private open(origin: string, root: ApiRoot): Promise<NrfConnection> {
     const { options, resolver } = this;
     const isKept = (): boolean => this.kept.get(origin) === opening;
     const opening = dial(root, options, options.timeoutMs, resolver).then((socket) => {

@@ -2,7 +2,7 @@ import { nfTypeOf } from './json.ts';
 import type { Mirror } from './mirror.ts';
 
 /** Our own registration, as a witness of whether the NRF has kept its state. */
-export interface Standing {
+export interface RegistrationStanding {
   /** Whether a heartbeat, sent now, finds us registered. Undefined if it cannot tell. */
   confirm(): Promise<boolean | undefined>;
   /** How long NFs need to register again. */
@@ -12,7 +12,7 @@ export interface Standing {
 export interface DeparturesOptions {
   readonly mirror: Mirror;
   readonly signal: AbortSignal;
-  readonly standing?: Standing;
+  readonly standing?: RegistrationStanding;
   /** As `nrf.keepForgotten`. */
   readonly keepsForgotten?: boolean;
 }

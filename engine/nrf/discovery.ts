@@ -3,7 +3,7 @@ import type { Log } from '../config/configuration.ts';
 import { badHeader } from '../sbi/problem.ts';
 import type { Producer } from '../sbi/producer.ts';
 import { askInTurn, nrfError } from './ask.ts';
-import { AnswerCache, msLeft, type Entry, type Failure, type Fetched } from './cache.ts';
+import { AnswerCache, msLeft, type Entry, type NrfFailure, type Fetched } from './cache.ts';
 import { describe, succeeded, type Reply, type Sender } from './client.ts';
 import { Epochs } from './epochs.ts';
 import { hidesSubscribers, SUBSCRIBER_FACTORS } from './factors.ts';
@@ -26,7 +26,7 @@ const MAX_DEPARTED = 4096;
 export const SOURCES = ['profiles', 'cache', 'coalesced', 'nrf', 'stale', 'failed'] as const;
 export type Source = (typeof SOURCES)[number];
 
-export interface Lookup {
+export interface NrfLookup {
   readonly factors: Record<string, string>;
   /** The discovery API that the consumer wants asked, or ''. */
   readonly nrfUri: string;
@@ -69,12 +69,12 @@ export interface DiscoveryOptions {
   onResult(producers: readonly Producer[]): void;
 }
 
-const missing = (factor: string, reason: string): Failure => ({
+const missing = (factor: string, reason: string): NrfFailure => ({
   problem: badHeader('MANDATORY_IE_MISSING', headerOf(factor), reason),
 });
 const NO_TARGET_TYPE = missing('target-nf-type', 'is required for discovery');
 const NO_REQUESTER_TYPE = missing('requester-nf-type', 'is required, as User-Agent does not start with an NF type');
-const WOULD_ASK: Failure = {
+const WOULD_ASK: NrfFailure = {
   problem: { status: 504, detail: 'The NRF would be asked: neither known profiles nor a cached result settle this' },
 };
 
@@ -89,7 +89,7 @@ function validityOf({ body: { validityPeriod }, headers }: Reply): number {
 }
 
 /** A 4xx is the consumer's to hear, as it chose the factors. Our token is not its concern. */
-function refusalOf(reply: Reply): Failure {
+function refusalOf(reply: Reply): NrfFailure {
   const detail = `The NRF answered discovery with ${describe(reply)}`;
   if (reply.status < 400 || isChallenge(reply)) return nrfError(detail);
   const invalidParams = objectsOf(reply.body.invalidParams)
@@ -99,7 +99,7 @@ function refusalOf(reply: Reply): Failure {
   return { problem: { status: reply.status, cause, detail, ...(invalidParams.length > 0 && { invalidParams }) } };
 }
 
-function withoutNrf(query: Query, known: Matches, producers: readonly Producer[]): Found | Failure {
+function withoutNrf(query: Query, known: Matches, producers: readonly Producer[]): Found | NrfFailure {
   const [foreign] = foreignFactors(query).filter((name) => !name.includes('preferred-') && name !== 'limit');
   if (foreign !== undefined) {
     const problem = badHeader('MANDATORY_IE_INCORRECT', headerOf(foreign), 'needs an NRF, and nrf.apiRoots has none');
@@ -137,13 +137,13 @@ export class Discovery {
   }
 
   /** Equal results have the same array of producers. */
-  async discover(lookup: Lookup): Promise<Found | Failure> {
+  async discover(lookup: NrfLookup): Promise<Found | NrfFailure> {
     const [source, answer] = await this.answer(new Query(lookup.factors), lookup);
     if (!lookup.cachedOnly) this.options.onAnswer('problem' in answer ? 'failed' : source);
     return 'problem' in answer ? answer : { ...answer, producers: this.results.share(answer.producers) };
   }
 
-  private async answer(query: Query, lookup: Lookup): Promise<[Source, Found | Failure]> {
+  private async answer(query: Query, lookup: NrfLookup): Promise<[Source, Found | NrfFailure]> {
     const nrfUri = lookup.nrfUri.replace(/\/$/, '');
     const { problem } = query;
     if (problem) return ['failed', { problem }];
@@ -177,8 +177,8 @@ export class Discovery {
     query: Query,
     apis: readonly string[],
     foreignApi: string,
-    { refresh, cachedOnly }: Lookup,
-  ): Promise<[Source, Found | Failure]> {
+    { refresh, cachedOnly }: NrfLookup,
+  ): Promise<[Source, Found | NrfFailure]> {
     if (!query.has('requester-nf-type')) return ['failed', NO_REQUESTER_TYPE];
     const key = `${foreignApi} ${query.encoded}`;
     const isCurrent = ({ value }: Entry<Result>): boolean =>
@@ -196,7 +196,7 @@ export class Discovery {
 
     if (cachedOnly && apis.length > 0) return ['failed', WOULD_ASK];
     const source = this.cache.isPending(key) ? 'coalesced' : 'nrf';
-    const search = (): Promise<Fetched<Result> | Failure> => this.search(query, apis, foreignApi === '', refresh);
+    const search = (): Promise<Fetched<Result> | NrfFailure> => this.search(query, apis, foreignApi === '', refresh);
     const answer = apis.length === 0 ? NOT_ASKED : await this.cache.fetch(key, search);
     if (!('problem' in answer)) return [source, found(answer, isCurrent(answer) ? msLeft(answer) : 0)];
     if (!kept || answer.problem.status < 500) return ['failed', answer];
@@ -220,7 +220,7 @@ export class Discovery {
     apis: readonly string[],
     isOwn: boolean,
     isRefreshed: boolean,
-  ): Promise<Fetched<Result> | Failure> {
+  ): Promise<Fetched<Result> | NrfFailure> {
     const { client, ownClient = client } = this.options;
     const version = this.epochs.now;
     const uris = apis.map((api) => `${api}/nf-instances?${query.encoded}&requester-features=${FEATURES}`);

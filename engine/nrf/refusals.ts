@@ -1,6 +1,6 @@
 import type { Log } from '../config/configuration.ts';
 import { reasonOf, type Reply } from './client.ts';
-import type { NrfRefusal, Operation } from './status.ts';
+import type { NrfRefusal, NrfOperation } from './status.ts';
 
 interface Entry {
   readonly refusal: NrfRefusal;
@@ -8,7 +8,7 @@ interface Entry {
   lapsesAt: number;
 }
 
-const DEEDS: Record<Operation, string> = {
+const DEEDS: Record<NrfOperation, string> = {
   register: 'our profile',
   heartbeat: 'our heartbeat',
   deregister: 'our deregistration',
@@ -43,7 +43,7 @@ export class Refusals {
   }
 
   /** `subject`: the NF type or the scope, where an NRF may refuse one and accept another. */
-  note(nrf: string, operation: Operation, reply: Reply, subject = ''): void {
+  note(nrf: string, operation: NrfOperation, reply: Reply, subject = ''): void {
     const key = `${nrf} ${operation}`;
     const before = this.entries.get(key);
     const now = performance.now();
@@ -59,7 +59,7 @@ export class Refusals {
     this.log.warn(fields, `the NRF refuses ${DEEDS[operation]}`);
   }
 
-  accepted(nrf: string, operation: Operation, subject = ''): void {
+  accepted(nrf: string, operation: NrfOperation, subject = ''): void {
     const key = `${nrf} ${operation}`;
     const subjects = this.entries.get(key)?.subjects;
     if (!subjects?.delete(subject) || subjects.size > 0) return;
@@ -68,7 +68,7 @@ export class Refusals {
   }
 
   /** We have stopped asking. */
-  drop(nrf: string, operations: readonly Operation[]): void {
+  drop(nrf: string, operations: readonly NrfOperation[]): void {
     for (const operation of operations) this.entries.delete(`${nrf} ${operation}`);
   }
 }

@@ -1,7 +1,7 @@
 // What operators are shown of the NRF client.
 import type { Dialect } from '../config/dialects.ts';
 
-export type Operation =
+export type NrfOperation =
   | 'register'
   | 'heartbeat'
   | 'deregister'
@@ -17,7 +17,7 @@ export type Operation =
 export interface NrfRefusal {
   /** Its apiRoot. */
   readonly nrf: string;
-  readonly operation: Operation;
+  readonly operation: NrfOperation;
   readonly status: number;
   /** The cause and the detail that the NRF gave, or ''. */
   readonly reason: string;

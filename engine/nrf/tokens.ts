@@ -1,7 +1,7 @@
 // Access tokens that the SCP fetches for consumers (TS 29.510 section 5.4.2.2, TS 29.500 section 6.10.11).
 import { badHeader } from '../sbi/problem.ts';
 import { askInTurn, nrfError } from './ask.ts';
-import { AnswerCache, msLeft, type Failure, type Fetched } from './cache.ts';
+import { AnswerCache, msLeft, type NrfFailure, type Fetched } from './cache.ts';
 import { describe, succeeded, type Content, type NrfClient, type Reply } from './client.ts';
 import { fieldsOf, parseJson, textOf, type Json } from './json.ts';
 import { headerOf, Query } from './query.ts';
@@ -38,10 +38,10 @@ interface Token {
   readonly isReplacement: boolean;
 }
 
-const lacking = (header: string, reason: string): Failure => ({
+const lacking = (header: string, reason: string): NrfFailure => ({
   problem: { ...badHeader('MANDATORY_IE_MISSING', header, reason), cause: 'MISSING_ACCESS_TOKEN_INFO' },
 });
-const denied = (detail: string): Failure => ({ problem: { status: 403, cause: 'ACCESS_TOKEN_DENIED', detail } });
+const denied = (detail: string): NrfFailure => ({ problem: { status: 403, cause: 'ACCESS_TOKEN_DENIED', detail } });
 
 function formOf(query: Query, scope: string): string {
   const form = new URLSearchParams({ grant_type: 'client_credentials', scope });
@@ -92,7 +92,7 @@ export class Tokens {
     scope: string,
     nrfUri: string,
     refused: string,
-  ): Promise<Grant | Failure> {
+  ): Promise<Grant | NrfFailure> {
     const query = new Query(factors);
     const { problem } = query;
     if (problem) return { problem };
@@ -120,7 +120,7 @@ export class Tokens {
     scope: string,
     nrfUri: string,
     isReplacement: boolean,
-  ): Promise<Fetched<Token> | Failure> {
+  ): Promise<Fetched<Token> | NrfFailure> {
     const apis = nrfUri ? [nrfUri.replace(/(\/token)?\/?$/, '')] : this.apiRoots().map((root) => `${root}/oauth2`);
     const reply = await askInTurn(
       this.client,

@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import type { ConnectionOptions } from 'node:tls';
 import type { Counter } from 'prom-client';
-import { readIdentity, TLS_USES, type Identity, type TlsUse } from '../config/tls-files.ts';
+import { readIdentity, TLS_USES, type TlsIdentity, type TlsUse } from '../config/tls-files.ts';
 import { HANDSHAKE_FAILED, HANDSHAKE_FAULTS, IDENTITIES } from '../worker/messages/edge.ts';
 import type { PrimaryContext } from './context.ts';
 
@@ -15,12 +15,12 @@ export class Credentials {
   /** For the primary's own TLS connections, such as to the NRF. It changes when the files do. */
   upstream: ConnectionOptions = {};
   private readonly context: Context;
-  private readonly identities = new Map<TlsUse, Identity>();
+  private readonly identities = new Map<TlsUse, TlsIdentity>();
   private readonly expiries = new Map<TlsUse, Date>();
   /** Why the files of a use, as they are now, are not the ones in force. */
   private readonly complaints = new Map<TlsUse, string>();
   private readonly reloads: Counter;
-  private onAdminChange = (_identity: Identity): void => {};
+  private onAdminChange = (_identity: TlsIdentity): void => {};
 
   constructor(context: Context) {
     const { tls } = context.config;
@@ -33,11 +33,11 @@ export class Credentials {
     }
   }
 
-  get admin(): Identity {
+  get admin(): TlsIdentity {
     return this.identities.get('admin')!;
   }
 
-  followAdmin(listener: (identity: Identity) => void): void {
+  followAdmin(listener: (identity: TlsIdentity) => void): void {
     this.onAdminChange = listener;
   }
 
@@ -58,7 +58,7 @@ export class Credentials {
     }
   }
 
-  private async adopt(use: TlsUse, identity: Identity): Promise<void> {
+  private async adopt(use: TlsUse, identity: TlsIdentity): Promise<void> {
     const { config, logger, workers } = this.context;
     this.identities.set(use, identity);
     if (identity.cert !== undefined) {

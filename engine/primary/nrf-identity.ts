@@ -1,5 +1,5 @@
 import { machineAddresses } from '../config/interfaces.ts';
-import { NrfClient, type ClientOptions } from '../nrf/client.ts';
+import { NrfClient, type NrfClientOptions } from '../nrf/client.ts';
 import type { Json } from '../nrf/json.ts';
 import { advertisedApiRoot, isFqdn, ownProfile, type OwnPorts } from '../nrf/own-profile.ts';
 import type { Registrant } from '../nrf/registration.ts';
@@ -21,7 +21,7 @@ export class NrfIdentity implements Registrant {
   private readonly context: PrimaryContext;
   private readonly bound = Promise.withResolvers<{ ports: OwnPorts; egress: EgressPolicy }>();
 
-  constructor(context: PrimaryContext, events: Pick<ClientOptions, 'onAnswer' | 'onDisconnect'>) {
+  constructor(context: PrimaryContext, events: Pick<NrfClientOptions, 'onAnswer' | 'onDisconnect'>) {
     const { config, configuration, credentials } = context;
     const nrfs = config.nrf.apiRoots.map((text) => parseApiRoot(text)!);
     this.context = context;

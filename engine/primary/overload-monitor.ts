@@ -13,12 +13,12 @@ import { OverloadNotice } from './overload-notice.ts';
 import { OverloadRule, SAMPLE_MS } from './overload-rule.ts';
 import type { Slot, Supervisor } from './supervisor.ts';
 
-export type Resource = keyof typeof Overload;
+export type OverloadResource = keyof typeof Overload;
 
 /** Samples the resources, publishes in Vitals which are overloaded, and keeps the workers' admission settings current. */
 export class OverloadMonitor {
   /** Of each resource's limit. For CPU, that of the busiest worker, or of the allowed cores if that is higher. */
-  readonly usagePercent: Record<Resource, number> = { cpu: 0, memory: 0, fileDescriptors: 0 };
+  readonly usagePercent: Record<OverloadResource, number> = { cpu: 0, memory: 0, fileDescriptors: 0 };
   private readonly context: PrimaryContext;
   private readonly cpu = new CpuMeter();
   private readonly memory = new MemoryMeter();
@@ -41,7 +41,7 @@ export class OverloadMonitor {
     this.notice = new OverloadNotice(config.scp.fqdn);
 
     const labels = ['resource'];
-    const perResource = (name: string, help: string, read: (resource: Resource) => number) =>
+    const perResource = (name: string, help: string, read: (resource: OverloadResource) => number) =>
       metrics.gauge({ name, help, labels }, () => OVERLOAD_CHECKS.map((resource) => [[resource], read(resource)]));
     const perWorker = (name: string, help: string, gauge: Gauge, unit: number) =>
       metrics.gauge({ name, help, labels: ['worker'] }, () =>
@@ -69,7 +69,7 @@ export class OverloadMonitor {
   }
 
   /** CPU counts as overloaded while any worker is. */
-  holds(resource: Resource): boolean {
+  holds(resource: OverloadResource): boolean {
     return (this.context.vitals.overload & Overload[resource]) !== 0;
   }
 
@@ -108,7 +108,7 @@ export class OverloadMonitor {
     await this.act();
   }
 
-  private record(resource: Resource, overloaded: boolean): void {
+  private record(resource: OverloadResource, overloaded: boolean): void {
     if (overloaded === this.holds(resource)) return;
     const { vitals, logger } = this.context;
     const fields = { resource, usagePercent: Math.round(this.usagePercent[resource]) };

@@ -1,5 +1,5 @@
 import { addHandler, Channel, type Handlers } from '../worker/messages/channel.ts';
-import type { Call, Notice, Question, Reply, Topic } from '../worker/messages/link.ts';
+import type { LinkCall, WorkerNews, Question, LinkReply, Topic } from '../worker/messages/link.ts';
 
 /** The primary's messages to and from the workers, whichever threads those are at the moment. */
 export class WorkersLink {
@@ -38,7 +38,7 @@ export class WorkersLink {
     addHandler(this.handlers, name, handler);
   }
 
-  hear<T>({ name }: Notice<T>, handler: (news: T) => void): void {
+  hear<T>({ name }: WorkerNews<T>, handler: (news: T) => void): void {
     addHandler(this.handlers, name, handler);
   }
 
@@ -56,7 +56,10 @@ export class WorkersLink {
   }
 
   /** For a new thread, before anything else is sent to it. */
-  connect(send: (message: Call | Reply) => void, end = async (_reason: Error): Promise<unknown> => undefined): Channel {
+  connect(
+    send: (message: LinkCall | LinkReply) => void,
+    end = async (_reason: Error): Promise<unknown> => undefined,
+  ): Channel {
     const channel = new Channel(send, this.handlers);
     this.channels.set(channel, end);
     // With no reply to give, a worker that cannot apply one of these dies of the exception, before it serves.

@@ -110,18 +110,18 @@ export function readProfile(profile: unknown): Producer {
   };
 }
 
-export interface Reading {
+export interface ParsedProfile {
   readonly producer: Producer;
   readonly remarks: readonly Remark[];
 }
 
-const readings = attachment<object, Reading>();
+const readings = attachment<object, ParsedProfile>();
 
 /**
  * As `readProfile`, but a bad field costs only itself, or the endpoint or service that cannot do without it. Throws a
  * ProfileError only if the NF has no id or type, or would serve more than it means to. A profile is read once.
  */
-export function readPeerProfile(profile: object): Reading {
+export function readPeerProfile(profile: object): ParsedProfile {
   let reading = isFields(profile) ? readings.get(profile) : undefined;
   if (reading === undefined) {
     const { value: producer, remarks } = tolerantly(() => readProfile(profile));

@@ -24,7 +24,7 @@ import type { Pipeline } from './proxy/pipeline.ts';
 import { RequestHeads } from './proxy/request-heads.ts';
 import { ResponseHeads } from './proxy/response-heads.ts';
 import { Transaction } from './proxy/transaction.ts';
-import { Router } from './route/router.ts';
+import { RequestRouter } from './route/router.ts';
 import { Dialer } from './upstream/dialer.ts';
 import { Pools } from './upstream/pools.ts';
 
@@ -36,7 +36,7 @@ const NO_SEPP = 'dialling a PLMN that is not known to be ours, without a SEPP; s
 function buildPipeline(context: WorkerContext, own: OwnAddresses): Pipeline {
   const { config, primary, reporter } = context;
   const name = scpName(config.scp.fqdn);
-  const router = new Router(context, own);
+  const router = new RequestRouter(context, own);
   const pools = new Pools(new Dialer(context, new EgressPolicy(config.egress, own)), config.upstream, reporter);
   router.onChange = (hasLeft) => pools.drain(hasLeft);
   pools.onNewOrigin = (origin) =>

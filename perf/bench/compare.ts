@@ -16,7 +16,7 @@ import { profileNotes, profilerOptions } from '../rig/profile.ts';
 import { PROXIES, startProxy, type ProxyName, type ProxySetup, type RunningProxy } from '../rig/proxies.ts';
 import { Scratch } from '../rig/scratch.ts';
 
-export interface Plan {
+export interface BenchPlan {
   only: ProxyName[];
   rounds: number;
   length: Length;
@@ -26,7 +26,7 @@ export interface Plan {
 
 export interface Workload {
   summary: string;
-  run: (plan: Plan) => Promise<Findings>;
+  run: (plan: BenchPlan) => Promise<Findings>;
 }
 
 export interface Entrant extends Pick<ProxySetup, 'workers' | 'cores' | 'config'> {
@@ -91,7 +91,7 @@ function turnOf({ name, running, load }: Omit<Result, 'median'>, length: Length)
   });
 }
 
-async function runRounds(field: Omit<Result, 'median'>[], plan: Plan): Promise<Result[]> {
+async function runRounds(field: Omit<Result, 'median'>[], plan: BenchPlan): Promise<Result[]> {
   for (let round = 0; round < plan.rounds; round++) {
     for (let turn = 0; turn < field.length; turn++) {
       const entrant = field[(round + turn) % field.length];
@@ -103,7 +103,10 @@ async function runRounds(field: Omit<Result, 'median'>[], plan: Plan): Promise<R
   return field.map((entrant) => ({ ...entrant, median: medianOf(entrant.rounds) }));
 }
 
-async function compare({ answerBytes = ANSWER_BYTES, tls: secure, stage }: Comparison, plan: Plan): Promise<Findings> {
+async function compare(
+  { answerBytes = ANSWER_BYTES, tls: secure, stage }: Comparison,
+  plan: BenchPlan,
+): Promise<Findings> {
   await using stack = new AsyncDisposableStack();
   const tls = secure ? await makeCertificate(stack.use(new Scratch()).path) : undefined;
   const producerPort = await freePort();

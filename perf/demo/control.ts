@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { LOOPBACK } from '../rig/processes.ts';
 import type { Core } from '../sim/core.ts';
-import { CONDITIONS, type Condition, type SimulatedNf } from '../sim/nf.ts';
+import { CONDITIONS, type NfCondition, type SimulatedNf } from '../sim/nf.ts';
 
 const HELP = `PUT /nfs/NAME/CONDITION  NAME is a producer, the start of several names (udm-east), or all
                          CONDITION is ${CONDITIONS.join(', ')}
@@ -14,7 +14,7 @@ GET /nfs`;
 const listing = (nfs: readonly SimulatedNf[]): string =>
   nfs.map((nf) => `${nf.name.padEnd(13)}${nf.apiRoot.padEnd(24)}${nf.condition}`).join('\n');
 
-async function change({ nrf }: Core, nf: SimulatedNf, condition: Condition): Promise<void> {
+async function change({ nrf }: Core, nf: SimulatedNf, condition: NfCondition): Promise<void> {
   if (condition !== 'healthy' || nf.condition === 'healthy') return nf.become(condition);
   // As an NF does when it restarts. The SCP then ends its ejection at once.
   const { nfInstanceId } = nf.profile;

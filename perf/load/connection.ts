@@ -2,7 +2,7 @@
 import { connect, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { DEFAULT_WINDOW, Flag, Frame, FRAME_BYTES, Framer, NO_BYTES, PREFACE } from './frames.ts';
-import { Decoder, Encoder, fieldsOf, type Field } from './hpack.ts';
+import { Decoder, Encoder, fieldsOf, type HeaderLine } from './hpack.ts';
 
 const Setting = { enablePush: 2, maxStreams: 3, initialWindow: 4 };
 const RECEIVE_WINDOW = 2 ** 30;
@@ -10,26 +10,26 @@ const LAST_STREAM_ID = 2 ** 31 - 1;
 const WANTED = [':status', 'location'];
 const incoming = Buffer.allocUnsafe(256 * 1024);
 
-export interface Exchange {
+export interface LoadExchange {
   /** The fields of WANTED that the answer had. */
   answer: Record<string, string>;
 }
 
-export interface Listener<E extends Exchange> {
+export interface LoadListener<E extends LoadExchange> {
   /** Called once for each request. `whole` is false if its stream was reset or its connection lost. */
   settled: (exchange: E, whole: boolean) => void;
   /** The connection may have room for more requests. */
-  read: (connection: Connection<E>) => void;
-  closed: (connection: Connection<E>, error?: Error) => void;
+  read: (connection: LoadConnection<E>) => void;
+  closed: (connection: LoadConnection<E>, error?: Error) => void;
 }
 
-export class Connection<E extends Exchange> {
+export class LoadConnection<E extends LoadExchange> {
   /** The peer's SETTINGS have come. */
   established = false;
   readonly #socket: Socket;
   readonly #framer: Framer;
-  readonly #listener: Listener<E>;
-  readonly #origin: Field[];
+  readonly #listener: LoadListener<E>;
+  readonly #origin: HeaderLine[];
   readonly #encoder = new Encoder();
   readonly #decoder = new Decoder(WANTED);
   readonly #streams = new Map<number, E>();
@@ -40,7 +40,7 @@ export class Connection<E extends Exchange> {
   #partialBlock = NO_BYTES;
   #blockEndsStream = false;
 
-  constructor(url: URL, listener: Listener<E>) {
+  constructor(url: URL, listener: LoadListener<E>) {
     this.#listener = listener;
     const secure = url.protocol === 'https:';
     this.#origin = fieldsOf({ ':scheme': secure ? 'https' : 'http', ':authority': url.host });
@@ -79,7 +79,7 @@ export class Connection<E extends Exchange> {
   }
 
   /** `fields` begin with :method and :path. They must fit in one frame, and so must the body. */
-  send(exchange: E, fields: readonly Field[], body?: Buffer): void {
+  send(exchange: E, fields: readonly HeaderLine[], body?: Buffer): void {
     const framer = this.#framer;
     const id = this.#nextId;
     this.#nextId += 2;
@@ -159,3 +159,6 @@ export class Connection<E extends Exchange> {
     this.#listener.settled(exchange, whole);
   }
 }
+
+/** @deprecated Its name in 0.1.0. */
+export { LoadConnection as Connection };

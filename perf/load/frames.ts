@@ -21,7 +21,14 @@ const FRAME_HEAD = 9;
 const SLAB_BYTES = 64 * 1024;
 
 /** The payload is `bytes` from `start` to `end`, and is valid only during the call. */
-export type Receiver = (type: number, flags: number, id: number, bytes: Buffer, start: number, end: number) => void;
+export type FrameReceiver = (
+  type: number,
+  flags: number,
+  id: number,
+  bytes: Buffer,
+  start: number,
+  end: number,
+) => void;
 
 /** The frames of one socket. It acknowledges SETTINGS and PING, and keeps the connection's send window. */
 export class Framer {
@@ -29,12 +36,12 @@ export class Framer {
   /** Where `begin` lets a payload be written. */
   out = Buffer.allocUnsafe(SLAB_BYTES);
   readonly #socket: Socket;
-  readonly #receive: Receiver;
+  readonly #receive: FrameReceiver;
   #unread = NO_BYTES;
   #flushed = 0;
   #written = 0;
 
-  constructor(socket: Socket, receive: Receiver) {
+  constructor(socket: Socket, receive: FrameReceiver) {
     this.#socket = socket;
     this.#receive = receive;
   }

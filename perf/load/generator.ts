@@ -1,14 +1,14 @@
 // The built-in generator, for what h2load cannot do: requests that differ or depend on answers, and an open loop.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Connection, type Exchange, type Listener } from './connection.ts';
-import type { Field } from './hpack.ts';
+import { LoadConnection, type LoadExchange, type LoadListener } from './connection.ts';
+import type { HeaderLine } from './hpack.ts';
 import { Tally } from './tally.ts';
 
 export interface Request {
   /** Requests are tallied by kind. */
   kind: string;
   /** Beginning with :method and :path. */
-  fields: readonly Field[];
+  fields: readonly HeaderLine[];
   /** At most 16 KiB. */
   body?: Buffer;
   /** Status 0 is no answer. Of the headers, only Location is read. */
@@ -21,7 +21,7 @@ export type Script = (serial: number) => Request;
 export type Length = { seconds: number } | { requests: number };
 
 /** Closed loop: each connection keeps `streams` in flight. Open loop: requests fall due at `rate` a second in all. */
-export type Pace = { streams: number } | { rate: number };
+export type LoadPace = { streams: number } | { rate: number };
 
 export interface Outcome {
   total: Tally;
@@ -32,7 +32,7 @@ export interface Outcome {
   seconds: number;
 }
 
-interface Sent extends Exchange {
+interface Sent extends LoadExchange {
   request: Request;
   startedAt: number;
 }
@@ -48,10 +48,10 @@ const TIMER_SLACK_MS = 2;
 export class Generator {
   readonly #url: URL;
   readonly #script: Script;
-  readonly #connections: Connection<Sent>[];
+  readonly #connections: LoadConnection<Sent>[];
   readonly #byKind = new Map<string, Tally>();
   #recent = new Tally();
-  #pace?: Pace;
+  #pace?: LoadPace;
   #timer?: NodeJS.Timeout;
   #startedAt = 0;
   #sent = 0;
@@ -60,7 +60,7 @@ export class Generator {
   #closed = false;
   #lastError?: Error;
 
-  readonly #listener: Listener<Sent> = {
+  readonly #listener: LoadListener<Sent> = {
     settled: ({ request, answer, startedAt }, whole) => {
       this.#inFlight--;
       const status = whole ? Number(answer[':status']) : 0;
@@ -75,7 +75,7 @@ export class Generator {
       this.#lastError = error ?? new Error('closed by the peer');
       setTimeout(() => {
         if (this.#closed) return;
-        this.#connections[this.#connections.indexOf(connection)] = new Connection(this.#url, this.#listener);
+        this.#connections[this.#connections.indexOf(connection)] = new LoadConnection(this.#url, this.#listener);
       }, RECONNECT_MS).unref();
     },
   };
@@ -83,7 +83,7 @@ export class Generator {
   private constructor(url: string, connections: number, script: Script) {
     this.#url = new URL(url);
     this.#script = script;
-    this.#connections = Array.from({ length: connections }, () => new Connection(this.#url, this.#listener));
+    this.#connections = Array.from({ length: connections }, () => new LoadConnection(this.#url, this.#listener));
   }
 
   static async connect(url: string, connections: number, script: Script): Promise<Generator> {
@@ -99,7 +99,7 @@ export class Generator {
     return generator;
   }
 
-  start(pace: Pace): void {
+  start(pace: LoadPace): void {
     this.#pace = pace;
     this.#startedAt = performance.now();
     if ('rate' in pace) this.#timer = setInterval(() => this.#sendDue(pace.rate), 1);
@@ -109,7 +109,7 @@ export class Generator {
     }
   }
 
-  async run(pace: Pace, length: Length): Promise<Outcome> {
+  async run(pace: LoadPace, length: Length): Promise<Outcome> {
     this.start(pace);
     if ('seconds' in length) await sleep(length.seconds * 1000);
     else while (this.#sent < length.requests && !this.#lastError) await sleep(POLL_MS);
@@ -145,13 +145,13 @@ export class Generator {
     for (const connection of this.#connections) connection.destroy();
   }
 
-  #send(connection: Connection<Sent>, startedAt: number): void {
+  #send(connection: LoadConnection<Sent>, startedAt: number): void {
     const request = this.#script(this.#sent++);
     this.#inFlight++;
     connection.send({ request, startedAt, answer: {} }, request.fields, request.body);
   }
 
-  #refill(connection: Connection<Sent>): void {
+  #refill(connection: LoadConnection<Sent>): void {
     if (!this.#pace || !('streams' in this.#pace)) return;
     const now = performance.now();
     while (connection.hasRoom && connection.inFlight < this.#pace.streams) this.#send(connection, now);

@@ -43,7 +43,7 @@ function writeString(out: Buffer, at: number, text: string): number {
 }
 
 /** A header field in printable ASCII. Reuse the object for a repeated field: the table knows entries by identity. */
-export class Field {
+export class HeaderLine {
   readonly name: string;
   readonly value: string;
   readonly staticName: number;
@@ -59,21 +59,21 @@ export class Field {
   }
 }
 
-export const fieldsOf = (headers: Record<string, string>): Field[] =>
-  Object.entries(headers).map(([name, value]) => new Field(name, value));
+export const fieldsOf = (headers: Record<string, string>): HeaderLine[] =>
+  Object.entries(headers).map(([name, value]) => new HeaderLine(name, value));
 
-const sizeOf = ({ name, value }: Field): number => name.length + value.length + ENTRY_OVERHEAD;
+const sizeOf = ({ name, value }: HeaderLine): number => name.length + value.length + ENTRY_OVERHEAD;
 
 export class Encoder {
   /** Oldest first. Entries are numbered from 1 as they are added. */
-  readonly #entries: Field[] = [];
-  readonly #numbers = new Map<Field, number>();
+  readonly #entries: HeaderLine[] = [];
+  readonly #numbers = new Map<HeaderLine, number>();
   readonly #latestByName = new Map<string, number>();
   #added = 0;
   #bytes = 0;
 
   /** Returns the position after the field. */
-  write(out: Buffer, at: number, field: Field): number {
+  write(out: Buffer, at: number, field: HeaderLine): number {
     const index = field.staticIndex || this.#indexOf(this.#numbers.get(field));
     if (index) return writeInteger(out, at, 128, 7, index);
     const nameIndex = field.staticName || this.#indexOf(this.#latestByName.get(field.name));
@@ -88,7 +88,7 @@ export class Encoder {
     return age < this.#entries.length ? STATIC.length + 1 + age : 0;
   }
 
-  #add(field: Field): void {
+  #add(field: HeaderLine): void {
     this.#entries.push(field);
     this.#numbers.set(field, ++this.#added);
     this.#latestByName.set(field.name, this.#added);
@@ -171,3 +171,6 @@ export class Decoder {
     return huffman ? decodeHuffman(bytes, start, this.#at) : bytes.toString('latin1', start, this.#at);
   }
 }
+
+/** @deprecated Its name in 0.1.0. */
+export { HeaderLine as Field };

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Row } from '../report/results.ts';
 import { watchLoad, type Cores } from '../rig/cores.ts';
-import { Generator, type Length, type Outcome, type Pace } from './generator.ts';
+import { Generator, type Length, type Outcome, type LoadPace } from './generator.ts';
 import { h2load, h2loadLatency } from './h2load.ts';
 import type { Latency } from './tally.ts';
 import { scriptOf, type Traffic } from './traffic.ts';
@@ -17,7 +17,7 @@ export interface Subject {
 export interface Load {
   traffic: Traffic;
   connections: number;
-  pace: Pace;
+  pace: LoadPace;
 }
 
 export interface Cost {
@@ -36,14 +36,14 @@ const SATURATED_PERCENT = 90;
 export const SUSTAINED = 0.95;
 
 /** What kept the rate from being higher. */
-export function limitOf({ busyPercent, loadPercent, requestsPerSecond }: Cost, pace?: Pace): string {
+export function limitOf({ busyPercent, loadPercent, requestsPerSecond }: Cost, pace?: LoadPace): string {
   if (busyPercent >= SATURATED_PERCENT) return 'proxy';
   if (loadPercent >= SATURATED_PERCENT) return 'generator';
   return pace && 'rate' in pace && requestsPerSecond >= SUSTAINED * pace.rate ? 'offered rate' : 'round trips';
 }
 
 /** The figures as the cells of a table's row. */
-export function cellsOf(figures: Figures, pace?: Pace): Row['cells'] {
+export function cellsOf(figures: Figures, pace?: LoadPace): Row['cells'] {
   const { p50Ms, p99Ms, p999Ms, ...cost } = figures;
   return { ...cost, limit: limitOf(cost, pace), p50Ms, p99Ms, p999Ms };
 }

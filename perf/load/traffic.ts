@@ -1,7 +1,7 @@
 // The requests that the benchmark and the suites send.
 import { subscribers } from '../rig/topology.ts';
 import type { Request, Script } from './generator.ts';
-import { Field, fieldsOf } from './hpack.ts';
+import { HeaderLine, fieldsOf } from './hpack.ts';
 
 export interface Traffic {
   /** Each connection asks for these in turn. */
@@ -93,12 +93,12 @@ export function policyCreations(): Traffic {
   const constant = fieldsOf({ ':method': 'POST', ':path': SM_POLICIES, ...headers });
   const sessions = subscribers().map((supi) => ({
     body: policyContext(supi),
-    correlation: new Field('3gpp-sbi-correlation-info', supi),
+    correlation: new HeaderLine('3gpp-sbi-correlation-info', supi),
   }));
   const timestamp = senderTimestamps();
   const script: Script = (serial) => {
     const { body, correlation } = sessions[serial % sessions.length];
-    const fields = [...constant, new Field('3gpp-sbi-sender-timestamp', timestamp(serial)), correlation];
+    const fields = [...constant, new HeaderLine('3gpp-sbi-sender-timestamp', timestamp(serial)), correlation];
     return { kind: 'POST', fields, body };
   };
   return { paths: [SM_POLICIES], headers, script };
@@ -107,8 +107,12 @@ export function policyCreations(): Traffic {
 /** The same requests for the built-in generator. */
 export function scriptOf({ paths, headers, body, script }: Traffic, kind = body ? 'POST' : 'GET'): Script {
   if (script) return script;
-  const method = new Field(':method', body ? 'POST' : 'GET');
+  const method = new HeaderLine(':method', body ? 'POST' : 'GET');
   const rest = fieldsOf(body ? { ...headers, 'content-length': String(body.length) } : headers);
-  const requests = paths.map((path): Request => ({ kind, fields: [method, new Field(':path', path), ...rest], body }));
+  const requests = paths.map((path): Request => ({
+    kind,
+    fields: [method, new HeaderLine(':path', path), ...rest],
+    body,
+  }));
   return (serial) => requests[serial % requests.length];
 }

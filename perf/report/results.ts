@@ -50,7 +50,7 @@ export interface Row {
   informative?: boolean;
 }
 
-export interface Table {
+export interface ResultTable {
   /** What the rows are, such as `proxy`. No two tables of a section share one. */
   heading: string;
   rows: Row[];
@@ -75,7 +75,7 @@ export interface Check {
 }
 
 export interface Findings {
-  tables: Table[];
+  tables: ResultTable[];
   checks?: Check[];
   plots?: Plot[];
   notes?: string[];
@@ -123,7 +123,7 @@ export const atMost = bounded('at most', (value, bound) => value <= bound);
 export const goal = (check: Check): Check => ({ ...check, goal: true });
 
 /** Plots some columns of a table against its rows. */
-export const plotOf = (title: string, { heading, rows }: Table, columns: ColumnName[], bars = false): Plot => ({
+export const plotOf = (title: string, { heading, rows }: ResultTable, columns: ColumnName[], bars = false): Plot => ({
   title,
   x: rows.map(({ name }) => name),
   xLabel: heading,

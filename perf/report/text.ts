@@ -1,5 +1,13 @@
 // Results as aligned text or as Markdown.
-import { COLUMNS, numberText, type Check, type Column, type ColumnName, type Section, type Table } from './results.ts';
+import {
+  COLUMNS,
+  numberText,
+  type Check,
+  type Column,
+  type ColumnName,
+  type Section,
+  type ResultTable,
+} from './results.ts';
 
 /** The first row is the head. */
 export type Grid = string[][];
@@ -10,7 +18,7 @@ export function cellText(name: ColumnName, value: number | string | undefined): 
   return typeof value === 'string' ? value : numberText(value ?? NaN, column.digits);
 }
 
-export function gridOf({ heading, rows }: Table): Grid {
+export function gridOf({ heading, rows }: ResultTable): Grid {
   const names = [...new Set(rows.flatMap(({ cells }) => Object.keys(cells)))] as ColumnName[];
   return [
     [heading, ...names.map((name) => COLUMNS[name].label)],

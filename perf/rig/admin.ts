@@ -2,7 +2,7 @@ export const API = '/soothsayer/v1/';
 const ANSWER_MS = 60_000;
 
 /** A scrape: the values of the series that have this name, and these labels (`key="value"`) if any are given. */
-export type Metrics = (name: string, label?: string) => number[];
+export type MetricReader = (name: string, label?: string) => number[];
 
 /** The admin port of an scp5g. */
 export class Admin {
@@ -39,7 +39,7 @@ export class Admin {
     );
   }
 
-  async metrics(): Promise<Metrics> {
+  async metrics(): Promise<MetricReader> {
     const text = await this.#call('GET', '/metrics');
     return (name, label = '') =>
       [...text.matchAll(new RegExp(`^${name}(\\{.*\\})? (\\S+)$`, 'gm'))]

@@ -30,13 +30,13 @@ export interface ProducerSetup {
   tls?: Certificate;
 }
 
-export interface Producer extends AsyncDisposable {
+export interface RunningProducer extends AsyncDisposable {
   apiRoot: string;
   port: number;
   child: PinnedProcess;
 }
 
-export async function startProducer(setup: ProducerSetup): Promise<Producer> {
+export async function startProducer(setup: ProducerSetup): Promise<RunningProducer> {
   const { answers, cores, tls, host = LOOPBACK, port = await freePort(host) } = setup;
   await using stack = new AsyncDisposableStack();
   const command = [

@@ -1,6 +1,6 @@
 // How each core's NFs write a request. Only Open5GS's know of SCPs, so the others borrow the standard's routing headers.
 import { Http1Client, SimClient, type Answer, type Call } from './client.ts';
-import { pathIn, type Dialect } from './dialect.ts';
+import { pathIn, type SimulatedDialect } from './dialect.ts';
 import { omit } from './json.ts';
 import type { SimulatedNrf } from './nrf.ts';
 
@@ -19,7 +19,7 @@ function open5gs(headers: Headers): Headers {
   };
 }
 
-const HEADERS: Record<Dialect, (standard: Headers) => Headers> = {
+const HEADERS: Record<SimulatedDialect, (standard: Headers) => Headers> = {
   standard: (headers) => headers,
   open5gs,
   free5gc: (headers) => ({ ...headers, 'user-agent': 'OpenAPI-Generator/1.0.0/go' }),

@@ -1,16 +1,16 @@
 // What each core's NFs register, made from the standard profile of the same NF.
-import type { Dialect } from './dialect.ts';
+import type { SimulatedDialect } from './dialect.ts';
 import { listIn, pick } from './json.ts';
 import { infoKeyOf, instanceIdOf, type NfProfile, type NfService } from './profile.ts';
-import type { Json } from './server.ts';
+import type { JsonObject } from './server.ts';
 
 type Shape = (standard: NfProfile, host: string, port: number) => NfProfile;
 
 const identityOf = ({ nfInstanceId, nfType, nfStatus }: NfProfile): NfProfile => ({ nfInstanceId, nfType, nfStatus });
-const version1 = (apiFullVersion: string): Json[] => [{ apiVersionInUri: 'v1', apiFullVersion }];
+const version1 = (apiFullVersion: string): JsonObject[] => [{ apiVersionInUri: 'v1', apiFullVersion }];
 
 /** An AMF's and an SMF's information comes from their configuration, in every core. */
-function infoOr(profile: NfProfile, fixed: Json | undefined): Json {
+function infoOr(profile: NfProfile, fixed: JsonObject | undefined): JsonObject {
   const key = infoKeyOf(profile.nfType);
   const info = ['AMF', 'SMF'].includes(profile.nfType) ? profile[key] : fixed;
   return info ? { [key]: info } : {};
@@ -48,7 +48,7 @@ const open5gs: Shape = (profile, host) => {
 };
 
 /** free5GC and SD-Core, its fork, register every service as v1, and their charts give names for IPv4 addresses. */
-function goProfile(profile: NfProfile, address: string, port: number, info: Json | undefined): NfProfile {
+function goProfile(profile: NfProfile, address: string, port: number, info: JsonObject | undefined): NfProfile {
   const host = address === '127.0.0.1' ? 'localhost' : address;
   const service = ({ serviceName }: NfService, at: number): NfService => ({
     serviceInstanceId: String(at),
@@ -63,7 +63,7 @@ function goProfile(profile: NfProfile, address: string, port: number, info: Json
   return { ...identityOf(profile), ipv4Addresses: [host], ...infoOr(profile, info), nfServices };
 }
 
-const FREE5GC_INFO: Record<string, Json> = {
+const FREE5GC_INFO: Record<string, JsonObject> = {
   AUSF: {},
   UDM: {},
   UDR: { supportedDataSets: ['SUBSCRIPTION'] },
@@ -122,14 +122,14 @@ const oai: Shape = (profile, host, port) => ({
     })),
 });
 
-const SHAPES: Record<Dialect, Shape> = { standard: (profile) => profile, open5gs, free5gc, sdcore, oai };
+const SHAPES: Record<SimulatedDialect, Shape> = { standard: (profile) => profile, open5gs, free5gc, sdcore, oai };
 
 /** Of these cores only free5GC has a CHF. In the others it stands for another vendor's NF. */
-export const profileIn = (dialect: Dialect, standard: NfProfile, host: string, port: number): NfProfile =>
+export const profileIn = (dialect: SimulatedDialect, standard: NfProfile, host: string, port: number): NfProfile =>
   standard.nfType === 'CHF' && dialect !== 'free5gc' ? standard : SHAPES[dialect](standard, host, port);
 
 /** The static profile that an operator must write for what an NF serves and does not register, if there is any. */
-export function unregisteredPart(dialect: Dialect, standard: NfProfile): NfProfile | undefined {
+export function unregisteredPart(dialect: SimulatedDialect, standard: NfProfile): NfProfile | undefined {
   if (dialect !== 'oai' || standard.nfType === 'CHF') return undefined;
   const nfServices = standard
     .nfServices!.filter(({ serviceName }) => !(serviceName in OAI_SERVICES))

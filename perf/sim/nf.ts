@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { profileIn, unregisteredPart } from './core-profiles.ts';
-import { serverOptionsOf, standardPathOf, type Dialect, type DialectOptions } from './dialect.ts';
+import { serverOptionsOf, standardPathOf, type SimulatedDialect, type DialectOptions } from './dialect.ts';
 import { ALL_SERVICES, instanceIdOf, profileOf, SUBSCRIBERS, type NfProfile, type ProducerType } from './profile.ts';
 import { answerTo } from './services.ts';
 import { problem, SimServer, type SimReply, type SimRequest } from './server.ts';
@@ -8,7 +8,7 @@ import type { TokenIssuer } from './tokens.ts';
 
 /** `down` refuses connections, `failing` answers 503, `silent` never answers, and `slow` adds SLOW_MS. */
 export const CONDITIONS = ['healthy', 'down', 'failing', 'silent', 'slow'] as const;
-export type Condition = (typeof CONDITIONS)[number];
+export type NfCondition = (typeof CONDITIONS)[number];
 
 const SLOW_MS = 250;
 
@@ -29,10 +29,10 @@ export class SimulatedNf {
   readonly name: string;
   readonly nfType: ProducerType;
   readonly site: string;
-  readonly dialect: Dialect;
+  readonly dialect: SimulatedDialect;
   /** Requests received so far. */
   requests = 0;
-  #condition: Condition = 'down';
+  #condition: NfCondition = 'down';
   #restarts = 0;
   readonly #subscribers = new Set<string>();
   readonly #tokens: TokenIssuer | undefined;
@@ -63,12 +63,12 @@ export class SimulatedNf {
     return unregisteredPart(this.dialect, this.#standardProfile);
   }
 
-  get condition(): Condition {
+  get condition(): NfCondition {
     return this.#condition;
   }
 
   /** It begins `down`, and takes a free port when it first comes up. */
-  async become(condition: Condition): Promise<void> {
+  async become(condition: NfCondition): Promise<void> {
     if (condition === 'down') this.#server.stop();
     else await this.#server.start();
     this.#condition = condition;

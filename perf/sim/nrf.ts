@@ -1,16 +1,16 @@
-import { serverOptionsOf, type Dialect } from './dialect.ts';
+import { serverOptionsOf, type SimulatedDialect } from './dialect.ts';
 import { Free5gcNrf } from './nrfs/free5gc.ts';
 import { OaiNrf } from './nrfs/oai.ts';
 import { Open5gsNrf } from './nrfs/open5gs.ts';
 import { SdcoreNrf } from './nrfs/sdcore.ts';
 import { INSTANCES, StandardNrf, SUBSCRIPTIONS, type NrfOptions } from './nrfs/standard.ts';
 import type { NfProfile } from './profile.ts';
-import { SimServer, type Json, type SimReply, type SimRequest } from './server.ts';
+import { SimServer, type JsonObject, type SimReply, type SimRequest } from './server.ts';
 import type { TokenIssuer } from './tokens.ts';
 
 export type { NrfOptions };
 
-const NRFS: Record<Dialect, typeof StandardNrf> = {
+const NRFS: Record<SimulatedDialect, typeof StandardNrf> = {
   standard: StandardNrf,
   open5gs: Open5gsNrf,
   free5gc: Free5gcNrf,
@@ -31,7 +31,7 @@ const OPERATIONS = {
   'GET /nnrf-disc/v1/nf-instances': 'discover',
   'POST /oauth2/token': 'token',
 } as const;
-export type Operation = (typeof OPERATIONS)[keyof typeof OPERATIONS];
+export type SimulatedOperation = (typeof OPERATIONS)[keyof typeof OPERATIONS];
 const ROUTES = new Map<string, Operation>(Object.entries(OPERATIONS));
 
 /**
@@ -39,10 +39,10 @@ const ROUTES = new Map<string, Operation>(Object.entries(OPERATIONS));
  * registered by a call of `register` never lapses by itself, nor does anything at the standard one.
  */
 export class SimulatedNrf {
-  readonly dialect: Dialect;
+  readonly dialect: SimulatedDialect;
   /** As the NRF keeps them. */
   readonly profiles: Map<string, NfProfile>;
-  readonly subscriptions: ReadonlyMap<string, Json>;
+  readonly subscriptions: ReadonlyMap<string, JsonObject>;
   /** Undefined if it wants no tokens. */
   readonly tokens: TokenIssuer | undefined;
   /** How often it has given each answer, by keys such as `heartbeat 204`. */
@@ -110,7 +110,7 @@ export class SimulatedNrf {
   }
 
   /** How many requests it has answered: all, those of an operation, or those that also got a status. */
-  count(operation?: Operation, status?: number): number {
+  count(operation?: SimulatedOperation, status?: number): number {
     const prefix = operation === undefined ? '' : `${operation} ${status ?? ''}`;
     return [...this.answers].reduce((sum, [key, times]) => sum + (key.startsWith(prefix) ? times : 0), 0);
   }
@@ -126,7 +126,7 @@ export class SimulatedNrf {
     return reply;
   }
 
-  #perform(operation: Operation, request: SimRequest, id: string): SimReply | Promise<SimReply> {
+  #perform(operation: SimulatedOperation, request: SimRequest, id: string): SimReply | Promise<SimReply> {
     const isOpen = operation === 'register' || operation === 'token';
     const refusal = isOpen ? undefined : this.#nrf.refusalOf(request, request.path.split('/')[1]);
     return refusal ?? this.#nrf[operation](request, id);

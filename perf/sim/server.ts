@@ -9,7 +9,7 @@ const MAX_BODY_BYTES = 4 << 20;
 /** How long Go's server leaves the socket open after its GOAWAY. */
 const LINGER_MS = 1000;
 
-export type Json = Record<string, unknown>;
+export type JsonObject = Record<string, unknown>;
 
 export interface SimRequest {
   method: string;
@@ -17,7 +17,7 @@ export interface SimRequest {
   query: URLSearchParams;
   headers: IncomingHttpHeaders;
   /** Parsed from JSON or a form; an empty object if there is none. */
-  body: Json;
+  body: JsonObject;
 }
 
 export interface SimReply {
@@ -28,7 +28,7 @@ export interface SimReply {
   text?: string;
 }
 
-export interface ServerOptions {
+export interface SimulatedServerOptions {
   /** A connection that has had no stream for this long gets GOAWAY. */
   idleMs?: number;
   /** Sent with every answer. */
@@ -56,9 +56,9 @@ function reply(stream: ServerHttp2Stream, answer: SimReply | undefined, always?:
   stream.end(text ?? JSON.stringify(body));
 }
 
-function parse(type: string | undefined, text: string): Json {
+function parse(type: string | undefined, text: string): JsonObject {
   if (type?.startsWith('application/x-www-form-urlencoded')) return Object.fromEntries(new URLSearchParams(text));
-  return text === '' ? {} : (JSON.parse(text) as Json);
+  return text === '' ? {} : (JSON.parse(text) as JsonObject);
 }
 
 async function handle(handler: Handler, headers: IncomingHttpHeaders, text: string): Promise<SimReply | undefined> {
@@ -115,7 +115,7 @@ export class SimServer {
   readonly #server = createServer({ maxSessionMemory: 256 });
   readonly #sessions = new Set<ServerHttp2Session>();
 
-  constructor(handler: Handler, host = LOOPBACK, { idleMs, headers: always }: ServerOptions = {}) {
+  constructor(handler: Handler, host = LOOPBACK, { idleMs, headers: always }: SimulatedServerOptions = {}) {
     this.host = host;
     this.#server.on('session', (session) => {
       this.connections++;

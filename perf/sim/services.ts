@@ -1,9 +1,9 @@
 // The operations that the simulated producers answer, with bodies of a realistic shape.
 import { randomUUID } from 'node:crypto';
-import { problem, type Json, type SimReply, type SimRequest } from './server.ts';
+import { problem, type JsonObject, type SimReply, type SimRequest } from './server.ts';
 
 /** `uri` is the absolute URI of the request. */
-type Operation = (body: Json, uri: string) => SimReply;
+type Operation = (body: JsonObject, uri: string) => SimReply;
 
 const KEY = '5e'.repeat(32);
 const AUTH_DATA = { rand: '1c'.repeat(16), autn: '7b'.repeat(16) };
@@ -22,7 +22,7 @@ const created = (uri: string, body: unknown): SimReply => ({
   body,
 });
 
-const quota = ({ invocationSequenceNumber = 0 }: Json): Json => ({
+const quota = ({ invocationSequenceNumber = 0 }: JsonObject): JsonObject => ({
   invocationTimeStamp: new Date().toISOString(),
   invocationSequenceNumber,
   multipleUnitInformation: [{ ratingGroup: 1, resultCode: 'SUCCESS', grantedUnit: { totalVolume: 100_000_000 } }],

@@ -1,11 +1,11 @@
 // Access tokens as free5GC's NRF signs them, and as its NFs check them.
 import { generateKeyPairSync, randomUUID, sign, verify, type KeyPairKeyObjectResult } from 'node:crypto';
-import type { Json, SimReply, SimRequest } from './server.ts';
+import type { JsonObject, SimReply, SimRequest } from './server.ts';
 
 /** Making a key is slow, so every issuer in this process shares one, and `iss` tells them apart. */
 let keys: KeyPairKeyObjectResult | undefined;
 const keyPair = (): KeyPairKeyObjectResult => (keys ??= generateKeyPairSync('rsa', { modulusLength: 2048 }));
-const encode = (part: Json): string => Buffer.from(JSON.stringify(part)).toString('base64url');
+const encode = (part: JsonObject): string => Buffer.from(JSON.stringify(part)).toString('base64url');
 
 export class TokenIssuer {
   readonly seconds: number;
@@ -50,7 +50,7 @@ export class TokenIssuer {
     const signed = Buffer.from(`${head}.${payload}`);
     if (!verify('sha512', signed, keyPair().publicKey, Buffer.from(signature, 'base64url')))
       return 'token is malformed';
-    const claims = JSON.parse(Buffer.from(payload, 'base64url').toString()) as Json;
+    const claims = JSON.parse(Buffer.from(payload, 'base64url').toString()) as JsonObject;
     if (claims.iss !== this.#id) return 'token signature is invalid';
     if (Number(claims.exp) * 1000 < Date.now()) return 'token is expired';
     return String(claims.scope).split(' ').includes(service) ? undefined : 'OAuth scope verification failed';

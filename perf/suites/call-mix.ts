@@ -12,7 +12,7 @@ import type { Profile } from '../rig/topology.ts';
 import { SUBSCRIBERS, supiOf } from '../sim/profile.ts';
 import { runSession, type Send } from '../sim/session.ts';
 import type { Context, Suite } from './suite.ts';
-import { openTarget, register, type Target } from './target.ts';
+import { openTarget, register, type LoadTarget } from './target.ts';
 import { noneFailed, tallyCells } from './timeline.ts';
 
 /** A session's next request goes before any new session's first. */
@@ -36,7 +36,7 @@ function sessions(): Script {
   };
 }
 
-async function startProducers(target: Target, { stack, producerHost }: Context): Promise<void> {
+async function startProducers(target: LoadTarget, { stack, producerHost }: Context): Promise<void> {
   const folder = stack.use(new Scratch()).path;
   const file = join(folder, 'profiles.json');
   const command = [process.execPath, join(import.meta.dirname, 'core-process.ts'), producerHost, file];

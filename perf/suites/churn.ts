@@ -8,8 +8,16 @@ import { modelD, scriptOf } from '../load/traffic.ts';
 import { atLeast, numberText, type Check, type Findings } from '../report/results.ts';
 import { median, sum } from '../report/statistics.ts';
 import type { Context, Suite } from './suite.ts';
-import { openTarget, preserve, SETTINGS, type Target } from './target.ts';
-import { flatMemory, intervalFor, noneFailed, record, tallyCells, timelinePlots, type Sample } from './timeline.ts';
+import { openTarget, preserve, SETTINGS, type LoadTarget } from './target.ts';
+import {
+  flatMemory,
+  intervalFor,
+  noneFailed,
+  record,
+  tallyCells,
+  timelinePlots,
+  type TimelineSample,
+} from './timeline.ts';
 import { startUdms, type Udms } from './udms.ts';
 
 const PRODUCERS = 3;
@@ -28,18 +36,18 @@ class Churn {
   visits = new Tally();
   replaced = 0;
   stopped = false;
-  readonly #target: Target;
+  readonly #target: LoadTarget;
   readonly #context: Context;
   readonly #udmsEach: number;
   readonly #live: Udms[] = [];
 
-  private constructor(target: Target, context: Context, udmsEach: number) {
+  private constructor(target: LoadTarget, context: Context, udmsEach: number) {
     this.#target = target;
     this.#context = context;
     this.#udmsEach = udmsEach;
   }
 
-  static async start(target: Target, context: Context, udmsEach: number): Promise<Churn> {
+  static async start(target: LoadTarget, context: Context, udmsEach: number): Promise<Churn> {
     const churn = new Churn(target, context, udmsEach);
     await preserve(target, 'routingOptions', context.stack);
     context.stack.defer(async () => {
@@ -92,7 +100,7 @@ interface Scenario {
   udmsEach: number;
   intervalMs: number;
   disturb: (churn: Churn) => Promise<void>;
-  judge?: (samples: Sample[]) => Check;
+  judge?: (samples: TimelineSample[]) => Check;
 }
 
 async function underLoad(context: Context, { udmsEach, intervalMs, disturb, judge }: Scenario): Promise<Findings> {

@@ -9,9 +9,9 @@ import { sum } from '../report/statistics.ts';
 import { LOOPBACK } from '../rig/processes.ts';
 import { SimulatedNrf } from '../sim/nrf.ts';
 import { profileOf, supiOf, type NfProfile } from '../sim/profile.ts';
-import { SimServer, type Json } from '../sim/server.ts';
+import { SimServer, type JsonObject } from '../sim/server.ts';
 import type { Context, Suite } from './suite.ts';
-import { openTarget, type Target } from './target.ts';
+import { openTarget, type LoadTarget } from './target.ts';
 import { flatMemory, intervalFor, noneFailed, record, timelinePlots } from './timeline.ts';
 
 const SMFS = 1000;
@@ -58,7 +58,7 @@ const udmOf = (number: number, port: number): NfProfile => ({
 });
 
 const isInGroup = ({ udmInfo }: NfProfile, supi: string): boolean =>
-  (udmInfo as Json).groupId === String(Number(supi.slice(-6)) % GROUPS);
+  (udmInfo as JsonObject).groupId === String(Number(supi.slice(-6)) % GROUPS);
 
 interface Counts {
   lookups: number;
@@ -74,11 +74,11 @@ interface Cost extends Counts {
 class Scene {
   readonly rows: Row[] = [];
   total = new Tally();
-  readonly target: Target;
+  readonly target: LoadTarget;
   readonly nrf: SimulatedNrf;
   readonly #progress: Context['progress'];
 
-  private constructor(target: Target, nrf: SimulatedNrf, { progress }: Context) {
+  private constructor(target: LoadTarget, nrf: SimulatedNrf, { progress }: Context) {
     this.target = target;
     this.nrf = nrf;
     this.#progress = progress;

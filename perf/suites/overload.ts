@@ -10,7 +10,7 @@ import { jsonOfSize, modelD, scriptOf } from '../load/traffic.ts';
 import { atLeast, atMost, goal, numberText, type Row } from '../report/results.ts';
 import { sum } from '../report/statistics.ts';
 import type { Suite } from './suite.ts';
-import { openTarget, type Target } from './target.ts';
+import { openTarget, type LoadTarget } from './target.ts';
 import { flatMemory, intervalFor, record, timelinePlots } from './timeline.ts';
 
 const SECONDS = 60;
@@ -43,7 +43,7 @@ function priorityRow(name: string, tally: Tally): Row {
 }
 
 /** The least urgent requests, which are the last to be let in again, on a connection from before the overload. */
-async function openProbe(target: Target) {
+async function openProbe(target: LoadTarget) {
   const script = withPriority('31');
   const probe = { lastFailedAt: 0 };
   const answered = (status: number) => status === 200 || (probe.lastFailedAt = performance.now());

@@ -7,7 +7,7 @@ import { profilesOf } from '../rig/topology.ts';
 import { SimulatedNrf } from '../sim/nrf.ts';
 import type { NfProfile } from '../sim/profile.ts';
 import type { Suite } from './suite.ts';
-import { openTarget, type Target } from './target.ts';
+import { openTarget, type LoadTarget } from './target.ts';
 
 const UDMS = 5000;
 const RANGES = 20;
@@ -19,16 +19,16 @@ const PHASE_SECONDS = 30;
 const SETTLING_MS = 5000;
 const MAX_GROWTH_PERCENT = 15;
 
-const metricOf = async ({ admin }: Target, name: string): Promise<number> => sum((await admin.metrics())(name));
+const metricOf = async ({ admin }: LoadTarget, name: string): Promise<number> => sum((await admin.metrics())(name));
 
-async function untilLearned(target: Target, count: number): Promise<void> {
+async function untilLearned(target: LoadTarget, count: number): Promise<void> {
   for (let tries = 0; (await metricOf(target, 'scp_nrf_profiles')) < count; tries++) {
     if (tries === 120) throw new Error("the proxy has not read the NRF's profiles");
     await sleep(1000);
   }
 }
 
-async function measure(target: Target, seconds: number, update: (serial: number) => Promise<unknown>) {
+async function measure(target: LoadTarget, seconds: number, update: (serial: number) => Promise<unknown>) {
   const generation = await metricOf(target, 'scp_routing_generation');
   const { cpuMicroseconds } = await target.usage();
   const updates: Promise<unknown>[] = [];

@@ -1,4 +1,4 @@
-import type { Plan } from '../bench/compare.ts';
+import type { BenchPlan } from '../bench/compare.ts';
 import type { Findings } from '../report/results.ts';
 import type { PinnedProcess, Tool } from '../rig/processes.ts';
 
@@ -9,7 +9,7 @@ export interface NamedProxy {
   token?: string;
 }
 
-export interface Context extends Plan {
+export interface Context extends BenchPlan {
   named?: NamedProxy;
   /** Where producers listen, and the proxy reaches them. */
   producerHost: string;

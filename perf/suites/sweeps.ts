@@ -2,10 +2,10 @@
 import { busy } from '../bench/peers.ts';
 import { cellsOf, measure, measureOutcome, SUSTAINED, type Load } from '../load/measure.ts';
 import { amDataPaths, jsonOfSize, modelC, modelD } from '../load/traffic.ts';
-import { numberText, plotOf, type Row, type Table } from '../report/results.ts';
+import { numberText, plotOf, type Row, type ResultTable } from '../report/results.ts';
 import { Answers, startProducer } from '../rig/producer.ts';
 import type { Context, Suite } from './suite.ts';
-import { openTarget, widenLimits, type Target } from './target.ts';
+import { openTarget, widenLimits, type LoadTarget } from './target.ts';
 import { startUdms } from './udms.ts';
 
 const KIB = 1024;
@@ -17,7 +17,7 @@ const RATES = [1, 2, 5, 10, 20, 30, 40, 60, 80, 100, 150, 200, 300, 400, 600, 80
 const UDMS = 10;
 
 /** A target with UDMs behind it, which has served enough for its code to be optimised. */
-async function warmTarget(context: Context, pace: Load['pace']): Promise<Target> {
+async function warmTarget(context: Context, pace: Load['pace']): Promise<LoadTarget> {
   const target = await openTarget(context);
   context.stack.use(await startUdms(target, context.producerHost, UDMS));
   await widenLimits(target, context.stack);
@@ -26,7 +26,7 @@ async function warmTarget(context: Context, pace: Load['pace']): Promise<Target>
   return target;
 }
 
-async function sizeRow(target: Target, context: Context, side: 'answer' | 'request', name: string, bytes: number) {
+async function sizeRow(target: LoadTarget, context: Context, side: 'answer' | 'request', name: string, bytes: number) {
   context.progress(`${side}s of ${name}`);
   const paths = amDataPaths(16);
   using answers = new Answers(paths, jsonOfSize(side === 'answer' ? bytes : 100));
@@ -40,7 +40,7 @@ export const sizes: Suite = {
   summary: 'Answers and requests from 100 bytes to 1 MiB',
   async run(context) {
     const target = await warmTarget(context, { streams: 32 });
-    const tables: Table[] = [];
+    const tables: ResultTable[] = [];
     for (const side of ['answer', 'request'] as const) {
       const rows = [];
       for (const [name, bytes] of Object.entries(SIZES)) rows.push(await sizeRow(target, context, side, name, bytes));

@@ -8,7 +8,7 @@ import { startProxy, WIDE_LIMITS, type ProxySetup } from '../rig/proxies.ts';
 import type { Profile } from '../rig/topology.ts';
 import type { Context, NamedProxy } from './suite.ts';
 
-export interface Target extends Subject {
+export interface LoadTarget extends Subject {
   admin: Admin;
 }
 
@@ -18,7 +18,7 @@ type Setting = keyof typeof SETTINGS;
 
 const MIB = 1024 * 1024;
 
-export async function reachNamed({ url, adminUrl, token }: NamedProxy): Promise<Target> {
+export async function reachNamed({ url, adminUrl, token }: NamedProxy): Promise<LoadTarget> {
   const admin = new Admin(adminUrl, token);
   const workers = (await admin.metrics())('scp_worker_up').length;
   if (workers === 0) throw new Error(`${adminUrl} is not the admin port of an scp5g`);
@@ -32,20 +32,20 @@ export async function reachNamed({ url, adminUrl, token }: NamedProxy): Promise<
   return { url, admin, workers, cores: splitCores(workers), usage };
 }
 
-async function start({ workers, stack, started }: Context, setup: ProxySetup): Promise<Target> {
+async function start({ workers, stack, started }: Context, setup: ProxySetup): Promise<LoadTarget> {
   const proxy = stack.use(await startProxy('scp5g', { workers, ...setup }));
   started.push(proxy.child);
   return proxy;
 }
 
-export async function openTarget(context: Context, setup: ProxySetup = {}): Promise<Target> {
+export async function openTarget(context: Context, setup: ProxySetup = {}): Promise<LoadTarget> {
   const target = context.named ? await reachNamed(context.named) : await start(context, setup);
   pinSelf(target.cores);
   return target;
 }
 
 /** Registers the profiles until `stack` is unwound. */
-export async function register({ admin }: Target, profiles: Profile[], stack: AsyncDisposableStack): Promise<void> {
+export async function register({ admin }: LoadTarget, profiles: Profile[], stack: AsyncDisposableStack): Promise<void> {
   for (const profile of profiles) {
     const resource = `nfprofiles/${profile.nfInstanceId}`;
     await admin.put(resource, profile);
@@ -54,7 +54,7 @@ export async function register({ admin }: Target, profiles: Profile[], stack: As
 }
 
 /** Puts the setting back as it is now when `stack` is unwound. */
-export async function preserve({ admin }: Target, setting: Setting, stack: AsyncDisposableStack): Promise<void> {
+export async function preserve({ admin }: LoadTarget, setting: Setting, stack: AsyncDisposableStack): Promise<void> {
   const resource = SETTINGS[setting];
   const exported = async () => (await admin.get<Record<Setting, unknown>>('export'))[setting];
   const [original, before] = await Promise.all([admin.get(resource), exported()]);
@@ -65,7 +65,7 @@ export async function preserve({ admin }: Target, setting: Setting, stack: Async
   });
 }
 
-export async function widenLimits(target: Target, stack: AsyncDisposableStack): Promise<void> {
+export async function widenLimits(target: LoadTarget, stack: AsyncDisposableStack): Promise<void> {
   for (const setting of Object.keys(SETTINGS) as Setting[]) {
     await preserve(target, setting, stack);
     await target.admin.patch(SETTINGS[setting], WIDE_LIMITS[setting]);

@@ -6,7 +6,7 @@ import type { Tally } from '../load/tally.ts';
 import { atMost, numberText, type Check, type Plot, type Row } from '../report/results.ts';
 import { median } from '../report/statistics.ts';
 
-export interface Sample {
+export interface TimelineSample {
   second: number;
   succeededPerSecond: number;
   failedPerSecond: number;
@@ -27,8 +27,8 @@ export async function record(
   subject: Subject,
   generator: Generator,
   { work, intervalMs, progress }: { work: Promise<unknown>; intervalMs: number; progress: (line: string) => void },
-): Promise<Sample[]> {
-  const samples: Sample[] = [];
+): Promise<TimelineSample[]> {
+  const samples: TimelineSample[] = [];
   const startedAt = performance.now();
   const finished = work.then(() => true);
   // It may reject while a sample is being taken; the race below then passes that on.
@@ -52,8 +52,8 @@ export async function record(
   return samples;
 }
 
-export function timelinePlots(samples: Sample[]): Plot[] {
-  const of = (figure: keyof Sample) => samples.map((sample) => sample[figure]);
+export function timelinePlots(samples: TimelineSample[]): Plot[] {
+  const of = (figure: keyof TimelineSample) => samples.map((sample) => sample[figure]);
   const plot = (title: string, series: Plot['series']): Plot => ({ title, x: of('second'), xLabel: 'seconds', series });
   return [
     plot('Requests a second', { succeeded: of('succeededPerSecond'), failed: of('failedPerSecond') }),
@@ -63,7 +63,7 @@ export function timelinePlots(samples: Sample[]): Plot[] {
 }
 
 /** The first third is left out as warm-up. Medians, because garbage collection makes a sawtooth. */
-export function flatMemory(samples: Pick<Sample, 'residentMiB'>[]): Check {
+export function flatMemory(samples: Pick<TimelineSample, 'residentMiB'>[]): Check {
   const [middle, last] = [1, 2].map((third) => {
     const part = samples.slice(Math.floor((samples.length * third) / 3), Math.ceil((samples.length * (third + 1)) / 3));
     return median(part.map(({ residentMiB }) => residentMiB));

@@ -1,11 +1,11 @@
 import { ANSWER_BYTES } from '../bench/compare.ts';
 import { amDataPaths, jsonOfSize } from '../load/traffic.ts';
-import { Answers, startProducer, type Producer } from '../rig/producer.ts';
+import { Answers, startProducer, type RunningProducer } from '../rig/producer.ts';
 import { profilesOf, type Profile } from '../rig/topology.ts';
-import { register, type Target } from './target.ts';
+import { register, type LoadTarget } from './target.ts';
 
 export interface Udms extends AsyncDisposable {
-  producer: Producer;
+  producer: RunningProducer;
   profiles: Profile[];
 }
 
@@ -13,7 +13,7 @@ export interface Udms extends AsyncDisposable {
 let answers: Answers | undefined;
 
 /** One producer, registered as `count` UDMs that together serve every subscriber. Each `number` backs up the others. */
-export async function startUdms(target: Target, host: string, count = 1, number = 0): Promise<Udms> {
+export async function startUdms(target: LoadTarget, host: string, count = 1, number = 0): Promise<Udms> {
   await using stack = new AsyncDisposableStack();
   answers ??= new Answers(amDataPaths(), jsonOfSize(ANSWER_BYTES));
   const producer = stack.use(await startProducer({ answers, cores: target.cores.load, host }));

@@ -1,5 +1,6 @@
 // A program that was written against a release keeps working.
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import { interfaceOf } from './interface.js';
@@ -13,13 +14,13 @@ const USABLE_IN_WORKER =
   /^(admission\/(allowances|cpu-regulator)|heartbeat|messages\/\w+|observer\/traffic-cells|pools|resolver)\.ts/;
 
 /** A type is no part of a running program, and the package has no declarations. */
-const RENAMED_TYPES = ['Limit', 'Demand', 'Shortage'];
+const RENAMED_TYPES = readFileSync(join(import.meta.dirname, 'renamed-types.txt'), 'utf8').split('\n');
 
 function isPromised(line) {
-  const [kind, file, name] = line.split(' ');
+  const [kind, file] = line.split(' ');
   const [, inWorker] = file.split('engine/worker/');
   if (kind !== 'export') return true;
-  return !RENAMED_TYPES.includes(name) && (inWorker === undefined || USABLE_IN_WORKER.test(inWorker));
+  return !RENAMED_TYPES.includes(line) && (inWorker === undefined || USABLE_IN_WORKER.test(inWorker));
 }
 
 let offered;

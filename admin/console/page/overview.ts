@@ -3,7 +3,7 @@ import type { Status } from '../../api/status.ts';
 import { Chart, type Point } from './chart.ts';
 import { h, patch, type Child } from './dom.ts';
 import { counted, dialectInUse, figure, milliseconds, nrfState, RESOURCE_NAMES } from './format.ts';
-import { ratesBetween, type Rates, type Reading } from './rates.ts';
+import { ratesBetween, type Rates, type CounterSnapshot } from './rates.ts';
 import type { View } from './view.ts';
 import { badge, card, code, empty, facts, gauge, muted, table } from './widgets.ts';
 
@@ -125,7 +125,7 @@ export function overview(): View {
   ];
   const panels = h('div', { class: 'panels' });
   let points: Point[] = [];
-  let readings: Reading[] = [];
+  let readings: CounterSnapshot[] = [];
 
   function record(status: Status | null): void {
     const seconds = Date.now() / 1000;

@@ -1,7 +1,7 @@
 // From two readings of the SCP's counters to what happened between them.
 import type { Status } from '../../api/status.ts';
 
-export type Reading = Pick<Status, 'uptimeSeconds' | 'traffic'>;
+export type CounterSnapshot = Pick<Status, 'uptimeSeconds' | 'traffic'>;
 
 /** Rates are per second. The latencies are in milliseconds, and null if no request ended. */
 export interface Rates {
@@ -27,7 +27,7 @@ export function quantile(share: number, bounds: readonly number[], counts: reado
 }
 
 /** Null if the counters began anew in between, as they do when the SCP restarts. */
-export function ratesBetween(earlier: Reading, later: Reading): Rates | null {
+export function ratesBetween(earlier: CounterSnapshot, later: CounterSnapshot): Rates | null {
   const seconds = later.uptimeSeconds - earlier.uptimeSeconds;
   const [before, now] = [earlier.traffic, later.traffic];
   if (seconds <= 0 || now.requests < before.requests) return null;

@@ -1,6 +1,6 @@
 import Type, { type Static } from 'typebox';
 import { conform } from '../conform.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 import { about, name, percent, strict } from './parts.ts';
 import { serviceName, settledServiceName } from './service-name.ts';
 
@@ -22,7 +22,7 @@ const CanaryReleaseSchema = strict({
 
 export type CanaryRelease = Static<typeof CanaryReleaseSchema>;
 
-export const CANARY_RELEASE: Kind<CanaryRelease> = {
+export const CANARY_RELEASE: ResourceKind<CanaryRelease> = {
   name: 'canaryrelease',
   section: 'canaryRelease',
   schema: CanaryReleaseSchema,

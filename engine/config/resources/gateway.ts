@@ -4,7 +4,7 @@ import { isHost } from '../addresses.ts';
 import { conform, isRecord } from '../conform.ts';
 import { Refusal, refuseFaults } from '../errors.ts';
 import { form, section } from '../sections/parts.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 import { about, count, name, strict } from './parts.ts';
 
 export interface Gateway {
@@ -57,7 +57,7 @@ function withOnePrefix(value: unknown): unknown {
 
 const isHostPattern = (text: string): boolean => text === '*' || isHost(text.replace(/^\*\./, ''));
 
-export const GATEWAY_DETAILS: Kind<GatewayDetails> = {
+export const GATEWAY_DETAILS: ResourceKind<GatewayDetails> = {
   name: 'gatewaydetails/scp-gateway',
   section: 'gateway',
   schema: GatewaySchema,

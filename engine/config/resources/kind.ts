@@ -3,7 +3,7 @@ import type { DialectName } from '../dialects.ts';
 import type { Config } from '../schema.ts';
 
 /** One kind of document that operators can change while the SCP runs. */
-export interface Kind<T = unknown> {
+export interface ResourceKind<T = unknown> {
   /** Its path in the admin API, and the start of its keys in the store. */
   readonly name: string;
   /** Its key in an export and in the configuration file. */
@@ -29,4 +29,4 @@ export interface Kind<T = unknown> {
   read(given: unknown, config: Config): T;
 }
 
-export const idOf = <T>(kind: Kind<T>, document: T): string => kind.idOf?.(document) ?? '';
+export const idOf = <T>(kind: ResourceKind<T>, document: T): string => kind.idOf?.(document) ?? '';

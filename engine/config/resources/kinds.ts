@@ -1,6 +1,6 @@
 import { CANARY_RELEASE } from './canary-release.ts';
 import { GATEWAY_DETAILS } from './gateway.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 import { MESSAGE_PRIORITY } from './message-priority.ts';
 import { NF_PROFILES } from './nf-profiles.ts';
 import { PORT_CONFIGURATION } from './port-configuration.ts';
@@ -9,7 +9,7 @@ import { LOGGING, OVERLOAD, RATE_LIMITS, TRACING } from './sections.ts';
 import { SERVICE_GROUPS } from './service-groups.ts';
 import { SYSTEM_OPTIONS } from './system-options.ts';
 
-export const KINDS: readonly Kind[] = [
+export const KINDS: readonly ResourceKind[] = [
   ROUTING_OPTIONS,
   CANARY_RELEASE,
   MESSAGE_PRIORITY,

@@ -4,7 +4,7 @@ import { canonicalServiceName } from '../../sbi/services.ts';
 import { conform } from '../conform.ts';
 import { refuseFaults } from '../errors.ts';
 import { faultIf, section } from '../sections/parts.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 import { about, name, strict, textLike } from './parts.ts';
 import { serviceName } from './service-name.ts';
 
@@ -36,7 +36,7 @@ const RuleSchema = strict({ ...ruleIdentity, whenHeaderPresent: override(), when
 export type MessagePriorityRule = Static<typeof RuleSchema>;
 export type PriorityOverride = MessagePriorityRule['whenHeaderPresent'];
 
-export const MESSAGE_PRIORITY: Kind<MessagePriorityRule> = {
+export const MESSAGE_PRIORITY: ResourceKind<MessagePriorityRule> = {
   name: 'messagepriority',
   section: 'messagePriority',
   schema: RuleSchema,

@@ -1,7 +1,7 @@
 import Type from 'typebox';
 import { ProfileError, readPeerProfile } from '../../sbi/nf-profile.ts';
 import { Refusal } from '../errors.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 import { faultAt } from './profile-review.ts';
 
 export interface RawProfile {
@@ -13,7 +13,7 @@ export interface RawProfile {
  * Kept as given, unknown fields too: discovery and exports give them back. `read` takes whatever routing can use, so
  * that what was once stored stays readable. What an operator enters must pass `profileFaults` first.
  */
-export const NF_PROFILES: Kind<RawProfile> = {
+export const NF_PROFILES: ResourceKind<RawProfile> = {
   name: 'nfprofiles',
   section: 'nfProfiles',
   topLevel: true,

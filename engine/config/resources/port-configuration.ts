@@ -2,7 +2,7 @@ import Type, { type Static } from 'typebox';
 import { conform } from '../conform.ts';
 import { refuseFaults } from '../errors.ts';
 import { faultIf } from '../sections/parts.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 import { canonicalNfType } from './nf-type.ts';
 import { about, count, name, strict } from './parts.ts';
 import { serviceName, settledServiceName } from './service-name.ts';
@@ -26,7 +26,7 @@ export type PortRule = Pick<PortEntry, 'nfType' | 'locality' | 'serviceName' | '
 
 const wildcardOr = (text: string): string => (text.toUpperCase() === ALL ? ALL : text);
 
-export const PORT_CONFIGURATION: Kind<PortEntry> = {
+export const PORT_CONFIGURATION: ResourceKind<PortEntry> = {
   name: 'portconfiguration',
   section: 'portConfiguration',
   schema: PortRuleSchema,

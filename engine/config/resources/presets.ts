@@ -3,7 +3,7 @@
 import { isRecord } from '../conform.ts';
 import type { DialectName } from '../dialects.ts';
 import type { Config } from '../schema.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 
 type Section = Record<string, unknown>;
 
@@ -28,9 +28,9 @@ function withPreset(document: Section, preset: Section): Section {
 }
 
 /** What is stored of a document that was read from `given`. */
-export const asSet = <T>({ presets = {} }: Kind<T>, document: T, given: unknown): T =>
+export const asSet = <T>({ presets = {} }: ResourceKind<T>, document: T, given: unknown): T =>
   Object.values(presets).reduce((kept, preset) => withoutUnset(kept as Section, preset, given) as T, document);
 
 /** The whole document, with the dialect's defaults and then the schema's. */
-export const inForce = <T>(kind: Kind<T>, stored: T, dialect: DialectName, config: Config): T =>
+export const inForce = <T>(kind: ResourceKind<T>, stored: T, dialect: DialectName, config: Config): T =>
   kind.presets ? kind.read(withPreset(stored as Section, kind.presets[dialect] ?? {}), config) : stored;

@@ -4,7 +4,7 @@ import { conform } from '../conform.ts';
 import { refuseFaults, type Fault } from '../errors.ts';
 import { REROUTABLE_STATUSES, REROUTE_NAMES, type RerouteName } from '../reroute-codes.ts';
 import { faultIf, section } from '../sections/parts.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 import { about, count, duration, durationFaults, errorStatus, percent, strict } from './parts.ts';
 import { DEFAULT_SERVICE, serviceName, settledServiceName } from './service-name.ts';
 
@@ -167,7 +167,7 @@ function faultsIn({ srv, responseTimeout, totalTransactionLifetime }: RoutingOpt
 /** For NFs that wait 10 s, and whose producers may wait for others in turn. It leaves an alternate 2 s. */
 const TEN_SECONDS = { responseTimeout: '8s', totalTransactionLifetime: '10s' };
 
-const PRESETS: Kind['presets'] = {
+const PRESETS: ResourceKind['presets'] = {
   open5gs: {
     ...TEN_SECONDS,
     // An NF has a new id after each start, and keeps state per UE.
@@ -180,7 +180,7 @@ const PRESETS: Kind['presets'] = {
   sdcore: { ...TEN_SECONDS, srv: { ignoreApiVersion: true } },
 };
 
-export const ROUTING_OPTIONS: Kind<RoutingOptions> = {
+export const ROUTING_OPTIONS: ResourceKind<RoutingOptions> = {
   name: 'routingoptions',
   section: 'routingOptions',
   schema: RoutingOptionsSchema,

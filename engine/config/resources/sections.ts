@@ -5,14 +5,14 @@ import { ConfigSchema, type Config } from '../schema.ts';
 import { observabilityFaults } from '../sections/observability.ts';
 import { overloadFaults } from '../sections/overload.ts';
 import { lowerAbatements, withoutPassedAbatements } from './abatements.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 
 function sectionKind<S extends 'overload' | 'rateLimits' | 'log' | 'tracing'>(
   name: string,
   section: S,
   faultsIn: (config: Config) => Fault[],
   normalise?: (value: Config[S], given: unknown) => void,
-): Kind<Config[S]> {
+): ResourceKind<Config[S]> {
   const schema = ConfigSchema.properties[section];
   return {
     name,
@@ -30,7 +30,7 @@ function sectionKind<S extends 'overload' | 'rateLimits' | 'log' | 'tracing'>(
   };
 }
 
-export const OVERLOAD: Kind<Config['overload']> = {
+export const OVERLOAD: ResourceKind<Config['overload']> = {
   ...sectionKind('overload', 'overload', overloadFaults, lowerAbatements),
   patchBase: withoutPassedAbatements,
 };

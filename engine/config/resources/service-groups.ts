@@ -3,7 +3,7 @@ import { canonicalServiceName, nfTypeOfService, SERVICE_NAMES } from '../../sbi/
 import { conform } from '../conform.ts';
 import { refuseFaults } from '../errors.ts';
 import { faultIf } from '../sections/parts.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 import { name, strict } from './parts.ts';
 import { serviceName } from './service-name.ts';
 
@@ -24,7 +24,7 @@ const ServiceGroupSchema = strict({
 
 export type ServiceGroup = Static<typeof ServiceGroupSchema>;
 
-export const SERVICE_GROUPS: Kind<ServiceGroup> = {
+export const SERVICE_GROUPS: ResourceKind<ServiceGroup> = {
   name: 'servicegroups',
   section: 'serviceGroups',
   schema: ServiceGroupSchema,

@@ -5,7 +5,7 @@ import { hostOf } from '../addresses.ts';
 import { conform, isRecord } from '../conform.ts';
 import { refuseFaults, type Fault } from '../errors.ts';
 import { faultIf, form, section } from '../sections/parts.ts';
-import type { Kind } from './kind.ts';
+import type { ResourceKind } from './kind.ts';
 import { canonicalNfType, withStandardNfType } from './nf-type.ts';
 import { about, count, duration, durationFaults, errorStatus, name, percent, repeatFaults, strict } from './parts.ts';
 import { settledServiceName } from './service-name.ts';
@@ -115,7 +115,7 @@ function withoutPatchedCodes(options: SystemOptions, patch: unknown): SystemOpti
   return { ...options, errorCodes: Object.fromEntries(kept) };
 }
 
-export const SYSTEM_OPTIONS: Kind<SystemOptions> = {
+export const SYSTEM_OPTIONS: ResourceKind<SystemOptions> = {
   name: 'systemoptions',
   section: 'systemOptions',
   schema: SystemOptionsSchema,

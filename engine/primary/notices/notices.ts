@@ -34,7 +34,7 @@ export interface NoticeReport {
 }
 
 /** Gives all that it finds wrong now. It is called every second; the same array as last time costs nothing more. */
-export type Source = () => readonly Finding[];
+export type NoticeSource = () => readonly Finding[];
 
 /** Its texts are made safe only when it is shown: of thousands, few are. */
 interface Sighting {
@@ -43,7 +43,7 @@ interface Sighting {
 }
 
 interface Watched {
-  readonly source: Source;
+  readonly source: NoticeSource;
   readonly isLogged: boolean;
   findings: readonly Finding[];
   notices: Map<string, Sighting>;
@@ -86,7 +86,7 @@ export class Notices {
   }
 
   /** `isLogged`: the source's owner writes its changes to the log. */
-  add(source: Source, { isLogged = false } = {}): void {
+  add(source: NoticeSource, { isLogged = false } = {}): void {
     this.watched.push({ source, isLogged, findings: [], notices: new Map() });
   }
 

@@ -1,7 +1,7 @@
-import type { NrfRefusal, NrfStatus, Operation, SkippedProfile } from '../../nrf/status.ts';
+import type { NrfRefusal, NrfStatus, NrfOperation, SkippedProfile } from '../../nrf/status.ts';
 import type { Finding } from './notices.ts';
 
-const REFUSED: Record<Operation, string> = {
+const REFUSED: Record<NrfOperation, string> = {
   register: 'our registration',
   heartbeat: 'our heartbeat',
   deregister: 'our deregistration',

@@ -6,7 +6,7 @@ import { readPeerProfile, type Remark } from '../../sbi/nf-profile.ts';
 import type { Producer } from '../../sbi/producer.ts';
 import { nfTypeOfService, SERVICE_NAMES } from '../../sbi/services.ts';
 import type { PrimaryContext } from '../context.ts';
-import type { Finding, Source } from './notices.ts';
+import type { Finding, NoticeSource } from './notices.ts';
 
 const NONE: readonly Finding[] = [];
 const found = attachment<object, readonly Finding[]>();
@@ -47,7 +47,7 @@ export function findingsIn(profile: object, isStatic: boolean): readonly Finding
 }
 
 /** The profiles in use that were not taken as they stood. */
-export function profileFindings({ topology }: PrimaryContext): Source {
+export function profileFindings({ topology }: PrimaryContext): NoticeSource {
   const byId = new Map<string, readonly Finding[]>();
   let all: Finding[] | null = null;
   topology.onProfile((id, _before, profile) => {

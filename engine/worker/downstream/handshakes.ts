@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { createServer, type Server, type TLSSocket } from 'node:tls';
-import type { Identity } from '../../config/tls-files.ts';
+import type { TlsIdentity } from '../../config/tls-files.ts';
 import { TlsTransportMap } from '../../http2/node-internals.ts';
 import type { WorkerContext } from '../context.ts';
 import { HANDSHAKE_FAILED, IDENTITIES, type HandshakeFault } from '../messages/edge.ts';
@@ -37,7 +37,7 @@ export class Handshakes {
     this.server!.emit('connection', transport);
   }
 
-  private createServer({ ca }: Identity): Server {
+  private createServer({ ca }: TlsIdentity): Server {
     return createServer({
       ALPNProtocols: ['h2', 'http/1.1'],
       requestCert: ca !== undefined,

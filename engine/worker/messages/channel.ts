@@ -1,4 +1,4 @@
-import type { Call, Reply } from './link.ts';
+import type { LinkCall, LinkReply } from './link.ts';
 
 export type Handlers = Map<string, ((value: never) => unknown)[]>;
 
@@ -8,13 +8,13 @@ export function addHandler(handlers: Handlers, name: string, handler: (value: ne
 
 /** One end of the calls between the primary and a worker. */
 export class Channel {
-  private readonly send: (message: Call | Reply) => void;
+  private readonly send: (message: LinkCall | LinkReply) => void;
   private readonly handlers: Handlers;
   private readonly open = new Map<number, PromiseWithResolvers<unknown>>();
   private nextId = 0;
   private closed = false;
 
-  constructor(send: (message: Call | Reply) => void, handlers: Handlers) {
+  constructor(send: (message: LinkCall | LinkReply) => void, handlers: Handlers) {
     this.send = send;
     this.handlers = handlers;
   }
@@ -32,7 +32,7 @@ export class Channel {
     return reply.promise;
   }
 
-  receive(message: Call | Reply): void {
+  receive(message: LinkCall | LinkReply): void {
     if (message.type === 'call') return message.id === undefined ? void this.run(message) : void this.reply(message);
     const reply = this.open.get(message.id);
     this.open.delete(message.id);
@@ -46,11 +46,11 @@ export class Channel {
     this.open.clear();
   }
 
-  private run({ name, value }: Call): unknown {
+  private run({ name, value }: LinkCall): unknown {
     return this.handlers.get(name)?.map((handler) => handler(value as never))[0];
   }
 
-  private async reply(call: Call): Promise<void> {
+  private async reply(call: LinkCall): Promise<void> {
     try {
       this.send({ type: 'reply', id: call.id!, value: await this.run(call) });
     } catch (error) {

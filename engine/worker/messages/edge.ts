@@ -1,13 +1,13 @@
 import type { Gateway } from '../../config/policy.ts';
-import type { Identity } from '../../config/tls-files.ts';
+import type { TlsIdentity } from '../../config/tls-files.ts';
 import { notice, topic } from './link.ts';
 
 export const GATEWAY = topic<Gateway>('gateway');
 
 export const IDENTITIES = {
   /** Published only if there is a TLS port. */
-  signalling: topic<Identity>('signalling identity'),
-  upstream: topic<Identity>('upstream identity'),
+  signalling: topic<TlsIdentity>('signalling identity'),
+  upstream: topic<TlsIdentity>('upstream identity'),
 };
 
 export const HANDSHAKE_FAULTS = ['certificate', 'protocol', 'timeout', 'closed'] as const;

@@ -36,27 +36,27 @@ export interface Question<Q, A> {
   readonly answer?: A;
 }
 /** Something that a worker tells the primary. */
-export interface Notice<T> {
+export interface WorkerNews<T> {
   readonly name: string;
   readonly news?: T;
 }
 
 export const topic = <T>(name: string): Topic<T> => ({ name });
 export const question = <Q, A>(name: string): Question<Q, A> => ({ name });
-export const notice = <T>(name: string): Notice<T> => ({ name });
+export const notice = <T>(name: string): WorkerNews<T> => ({ name });
 
 /** With an id, it wants a reply. */
-export type Call = { type: 'call'; name: string; value: unknown; id?: number };
-export type Reply = { type: 'reply'; id: number; value?: unknown; error?: string };
+export type LinkCall = { type: 'call'; name: string; value: unknown; id?: number };
+export type LinkReply = { type: 'reply'; id: number; value?: unknown; error?: string };
 
 export type ToWorker =
   /** The primary has already added it to the worker's connections in Vitals; the worker subtracts it on close. */
-  { type: 'connection'; socket: Socket; secure: boolean } | { type: 'drain' } | Call | Reply;
+  { type: 'connection'; socket: Socket; secure: boolean } | { type: 'drain' } | LinkCall | LinkReply;
 
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 export type FromWorker =
   | { type: 'ready' }
   | { type: 'log'; level: LogLevel; message: string; fields?: Record<string, unknown> }
-  | Call
-  | Reply;
+  | LinkCall
+  | LinkReply;

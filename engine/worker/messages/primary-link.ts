@@ -1,6 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import { addHandler, Channel, type Handlers } from './channel.ts';
-import type { Notice, Question, Topic } from './link.ts';
+import type { WorkerNews, Question, Topic } from './link.ts';
 
 /** A worker's messages to and from the primary. */
 export class PrimaryLink {
@@ -24,7 +24,7 @@ export class PrimaryLink {
     return this.channel.call(name, query) as Promise<A>;
   }
 
-  tell<T>({ name }: Notice<T>, news: T): void {
+  tell<T>({ name }: WorkerNews<T>, news: T): void {
     this.channel.tell(name, news);
   }
 }

@@ -2,7 +2,7 @@ import type { Config } from '../../config/schema.ts';
 import type { OwnAddresses } from '../../routing/own-addresses.ts';
 import type { Admission } from '../admission/admission.ts';
 import type { Observer } from '../observe/observer.ts';
-import type { Router } from '../route/router.ts';
+import type { RequestRouter } from '../route/router.ts';
 import type { Pools } from '../upstream/pools.ts';
 import type { Deadlines } from './deadlines.ts';
 import type { NrfNotifications } from './nrf-notifications.ts';
@@ -16,7 +16,7 @@ export interface Pipeline {
   readonly name: string;
   readonly own: OwnAddresses;
   readonly admission: Admission;
-  readonly router: Router;
+  readonly router: RequestRouter;
   readonly pools: Pools;
   readonly observer: Observer;
   readonly requestHeads: RequestHeads;

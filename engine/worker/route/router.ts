@@ -14,7 +14,7 @@ import { Generation } from './generation.ts';
 import { RoutePlan, type PlanListener } from './plan.ts';
 
 /** Tells what kind a request is, and plans its way, by the latest routing table. */
-export class Router {
+export class RequestRouter {
   readonly discovery: DiscoveryClient;
   /** Called for each new table, with a test for the origins that have left it. */
   onChange: (hasLeft: (origin: Origin) => boolean) => void = () => {};

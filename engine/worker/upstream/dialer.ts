@@ -8,7 +8,7 @@ import {
   TLSSocket,
 } from 'node:tls';
 import { Resolver } from '../../config/resolver.ts';
-import type { Identity } from '../../config/tls-files.ts';
+import type { TlsIdentity } from '../../config/tls-files.ts';
 import { ClientConnection, type ClientEvents, type ClientOptions } from '../../http2/client-connection.ts';
 import { clock } from '../../http2/clock.ts';
 import { DEFAULT_WINDOW } from '../../http2/protocol.ts';
@@ -38,7 +38,7 @@ export class Dialer {
   private readonly egress: EgressPolicy;
   private readonly options: ClientOptions;
   private readonly verifies: boolean;
-  private identity?: Identity;
+  private identity?: TlsIdentity;
   /** Made when it is first needed, since the public authorities alone take megabytes. */
   private secureContext?: SecureContext;
 

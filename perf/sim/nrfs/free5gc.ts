@@ -3,9 +3,9 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { patched, pick } from '../json.ts';
 import type { NfProfile } from '../profile.ts';
-import { problem, type Json, type SimReply, type SimRequest } from '../server.ts';
+import { problem, type JsonObject, type SimReply, type SimRequest } from '../server.ts';
 import { ALL_FACTORS, keptOf, MongoNrf, orNull } from './mongo.ts';
-import { allows, conditionOf, offers, RELEASE_15_TYPES, type Event, type Reply } from './standard.ts';
+import { allows, conditionOf, offers, RELEASE_15_TYPES, type Event, type SimulatedReply } from './standard.ts';
 
 const DEREGISTRATION_MS = 500;
 const UUID_V4 = /^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[\da-f]{4}-[\da-f]{12}$/i;
@@ -22,7 +22,7 @@ const refusal = (detail: string, title = 'Malformed request syntax'): SimReply =
   body: { title, status: 400, detail },
 });
 
-function faultIn({ nfInstanceId, nfType, nfStatus, heartBeatTimer = 1 }: Json): string | undefined {
+function faultIn({ nfInstanceId, nfType, nfStatus, heartBeatTimer = 1 }: JsonObject): string | undefined {
   if (!UUID_V4.test(String(nfInstanceId))) return 'nfInstanceId must be a UUID v4';
   if (!nfType || !nfStatus) return 'nfType and nfStatus are required';
   return Number(heartBeatTimer) >= 1 && Number(heartBeatTimer) <= 3600 ? undefined : 'heartBeatTimer is out of range';
@@ -48,7 +48,7 @@ export class Free5gcNrf extends MongoNrf {
     return this.tokens?.refusalOf(request, service);
   }
 
-  override token(request: SimRequest): Reply {
+  override token(request: SimRequest): SimulatedReply {
     const { body } = request;
     if (!this.tokens) return refusal('OAuth2 not enable', 'OAuth2 not enable');
     const unknown = Object.keys(body).find((name) => !TOKEN_FIELDS.includes(name));
@@ -84,7 +84,7 @@ export class Free5gcNrf extends MongoNrf {
     return this.listed.has(id) ? problem(500, 'NOTIFICATION_ERROR') : { status: 204 };
   }
 
-  override list({ query }: SimRequest): Reply {
+  override list({ query }: SimRequest): SimulatedReply {
     const nfType = query.get('nf-type');
     const limit = Number(query.get('limit') ?? Infinity);
     if (!(limit >= 1)) return refusal('limit must be greater than 0', 'Invalid Parameter');
@@ -92,7 +92,7 @@ export class Free5gcNrf extends MongoNrf {
     return { status: 200, body: { ...(nfType && item && { nfType }), _link: { item } } };
   }
 
-  override discover({ query }: SimRequest): Reply {
+  override discover({ query }: SimRequest): SimulatedReply {
     const isKnown = (name: string): boolean => RELEASE_15_TYPES.includes(query.get(name) ?? '');
     if (!isKnown('target-nf-type') || !isKnown('requester-nf-type') || query.get('supi')?.includes('imsi-') === false) {
       return problem(400, 'Loss mandatory parameter');
@@ -101,7 +101,7 @@ export class Free5gcNrf extends MongoNrf {
   }
 
   /** There is no Location, and no expiry. */
-  override subscribe({ body }: SimRequest): Reply {
+  override subscribe({ body }: SimRequest): SimulatedReply {
     const data = body.subscrCond ? { ...body, subscrCond: { ...BLANK_CONDITION, ...conditionOf(body) } } : body;
     return { status: 201, body: this.addSubscription(randomBytes(16).toString('hex'), data) };
   }
@@ -113,21 +113,25 @@ export class Free5gcNrf extends MongoNrf {
   protected stored(given: NfProfile, known: NfProfile | undefined): NfProfile {
     const profile = { ...keptOf(given), ...pick(given, ['heartBeatTimer', 'defaultNotificationSubscriptions']) };
     for (const name of ['priority', 'capacity', 'load']) if (profile[name] === 0) delete profile[name];
-    return { ...known, ...profile, customInfo: { ...(given.customInfo as Json), oauth2: this.tokens !== undefined } };
+    return {
+      ...known,
+      ...profile,
+      customInfo: { ...(given.customInfo as JsonObject), oauth2: this.tokens !== undefined },
+    };
   }
 
-  protected override concerns(subscription: Json, _: Event, profile: NfProfile): boolean {
+  protected override concerns(subscription: JsonObject, _: Event, profile: NfProfile): boolean {
     return offers(profile, conditionOf(subscription).serviceName);
   }
 
-  protected override async post(callback: URL, body: Json): Promise<number> {
+  protected override async post(callback: URL, body: JsonObject): Promise<number> {
     // An older one posts to the instance's own URI, where it has no such route.
     if (this.options.older) return 404;
     const token = this.tokens && { authorization: `Bearer ${this.tokens.issue('NRF', '')}` };
     return super.post(callback, body, { 'user-agent': 'OpenAPI-Generator/1.0.0/go', ...token });
   }
 
-  #tokenError({ nfInstanceId, nfType, targetNfType, scope = '' }: Json): string | undefined {
+  #tokenError({ nfInstanceId, nfType, targetNfType, scope = '' }: JsonObject): string | undefined {
     if (!nfInstanceId || !nfType || !targetNfType) return 'invalid_request';
     if (this.profiles.get(String(nfInstanceId))?.nfType !== nfType) return 'invalid_client';
     const first = [...this.profiles.values()].find((profile) => profile.nfType === targetNfType);

@@ -1,8 +1,8 @@
 // What the NRFs of free5GC and SD-Core, its fork, have in common. Both keep their state in MongoDB.
 import { listIn, omit, patched, pick } from '../json.ts';
 import { infoKeyOf, PLMN, type NfProfile } from '../profile.ts';
-import type { Json, SimReply, SimRequest } from '../server.ts';
-import { allows, FACTORS, StandardNrf, type Factors, type Reply } from './standard.ts';
+import type { JsonObject, SimReply, SimRequest } from '../server.ts';
+import { allows, FACTORS, StandardNrf, type Factors, type SimulatedReply } from './standard.ts';
 
 const KEPT = `nfInstanceId nfType nfStatus plmnList fqdn interPlmnFqdn ipv4Addresses ipv6Addresses sNssais nsiList
   allowedPlmns allowedNfTypes allowedNfDomains allowedNssais priority capacity load locality udrInfo udmInfo ausfInfo
@@ -10,10 +10,10 @@ const KEPT = `nfInstanceId nfType nfStatus plmnList fqdn interPlmnFqdn ipv4Addre
 
 /** The rest is lost, `scpInfo` and `nfServiceList` among it. */
 export const keptOf = (profile: NfProfile): NfProfile =>
-  ({ plmnList: [PLMN], ...pick(profile, KEPT) }) as Json as NfProfile;
+  ({ plmnList: [PLMN], ...pick(profile, KEPT) }) as JsonObject as NfProfile;
 
 function servesSupi(profile: NfProfile, supi: string): boolean {
-  const { supiRanges, supiRangeList } = (profile[infoKeyOf(profile.nfType)] ?? {}) as Json;
+  const { supiRanges, supiRangeList } = (profile[infoKeyOf(profile.nfType)] ?? {}) as JsonObject;
   const ranges = supiRanges ?? supiRangeList;
   const imsi = supi.slice('imsi-'.length);
   return ranges === undefined || listIn(ranges).some(({ start, end }) => String(start) <= imsi && imsi <= String(end));
@@ -53,7 +53,7 @@ export abstract class MongoNrf extends StandardNrf {
   }
 
   /** 204 stands for failure, so a subscriber cannot tell that its subscription is gone. */
-  override renew({ body }: SimRequest, id: string): Reply {
+  override renew({ body }: SimRequest, id: string): SimulatedReply {
     const known = this.subscriptions.get(id);
     const subscription = known && patched(known, body);
     if (!subscription) return { status: 204 };
@@ -61,7 +61,7 @@ export abstract class MongoNrf extends StandardNrf {
     return { status: 200, body: subscription };
   }
 
-  override unsubscribe(_: SimRequest, id: string): Reply {
+  override unsubscribe(_: SimRequest, id: string): SimulatedReply {
     this.subscriptions.delete(id);
     return { status: 204 };
   }

@@ -2,9 +2,9 @@
 import { isIPv4 } from 'node:net';
 import { listIn, pick } from '../json.ts';
 import { infoKeyOf, type NfProfile } from '../profile.ts';
-import type { Json, SimReply, SimRequest } from '../server.ts';
+import type { JsonObject, SimReply, SimRequest } from '../server.ts';
 import { conditionOf, INSTANCES, offers, RELEASE_15_TYPES, StandardNrf, SUBSCRIPTIONS } from './standard.ts';
-import type { Event, Reply } from './standard.ts';
+import type { Event, SimulatedReply } from './standard.ts';
 
 const HEARTBEAT_S = 10;
 const GRACE_S = 2;
@@ -35,10 +35,10 @@ function timeOf(text: unknown): number {
   return Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}Z`);
 }
 
-function infoOf(given: NfProfile): Json {
+function infoOf(given: NfProfile): JsonObject {
   const key = infoKeyOf(given.nfType);
   if (!(given.nfType in INFO_LISTS)) return ['AMF', 'SMF', 'UPF'].includes(given.nfType) ? pick(given, [key]) : {};
-  const info = (given[key] ?? {}) as Json;
+  const info = (given[key] ?? {}) as JsonObject;
   const filled = (item: unknown) => (typeof item === 'object' ? { start: '', end: '', pattern: '', ...item } : item);
   const lists = INFO_LISTS[given.nfType].map((name) => [name, listIn(info[name]).map(filled)]);
   return { [key]: { groupId: info.groupId ?? '', ...Object.fromEntries(lists) } };
@@ -80,7 +80,7 @@ export class OaiNrf extends StandardNrf {
     return { status, headers: { location: `${this.server.host}${INSTANCES}/${id}` }, body: this.profiles.get(id) };
   }
 
-  override heartbeat({ body }: SimRequest, id: string): Reply {
+  override heartbeat({ body }: SimRequest, id: string): SimulatedReply {
     const patch = listIn(body);
     if (patch.some(({ value }) => typeof value !== 'string')) return UNPARSED;
     const known = this.profiles.get(id);
@@ -94,7 +94,7 @@ export class OaiNrf extends StandardNrf {
     return { status: 204 };
   }
 
-  override list({ query }: SimRequest): Reply {
+  override list({ query }: SimRequest): SimulatedReply {
     const nfType = query.get('nf-type') ?? '';
     if (!RELEASE_15_TYPES.includes(nfType)) return refusal(400, 'MANDATORY_IE_INCORRECT');
     const item = this.#active(nfType).flatMap((profile) => (addressOf(profile) ? [{ href: addressOf(profile) }] : []));
@@ -102,7 +102,7 @@ export class OaiNrf extends StandardNrf {
   }
 
   /** It reads no factor but the type. */
-  override discover({ query }: SimRequest): Reply {
+  override discover({ query }: SimRequest): SimulatedReply {
     const types = ['target-nf-type', 'requester-nf-type'].map((name) => query.get(name) ?? '');
     if (!types.every((type) => RELEASE_15_TYPES.includes(type))) return refusal(400, 'OPTIONAL_IE_INCORRECT');
     const nfInstances = this.#active(types[0]).slice(0, Number(query.get('limit')) || undefined);
@@ -113,12 +113,12 @@ export class OaiNrf extends StandardNrf {
   override async subscribe({ body }: SimRequest): Promise<SimReply> {
     if (body.validityTime !== undefined && Number.isNaN(timeOf(body.validityTime))) return UNPARSED;
     const subscription = this.addSubscription(String(++this.#subscribed), body);
-    const nfType = (conditionOf(body).NfTypeCond as Json | undefined)?.nfType;
+    const nfType = (conditionOf(body).NfTypeCond as JsonObject | undefined)?.nfType;
     for (const profile of this.#active(nfType)) await this.notify('NF_REGISTERED', profile, [subscription]);
     return { status: 201, headers: { location: this.server.host + SUBSCRIPTIONS }, body: subscription };
   }
 
-  override renew({ body }: SimRequest, id: string): Reply {
+  override renew({ body }: SimRequest, id: string): SimulatedReply {
     const subscription = this.subscriptions.get(id);
     if (!subscription) return refusal(404, 'SUBSCRIPTION_NOT_FOUND');
     const [{ path, value }] = listIn(body);
@@ -127,7 +127,7 @@ export class OaiNrf extends StandardNrf {
     return { status: 204 };
   }
 
-  override unsubscribe(_: SimRequest, id: string): Reply {
+  override unsubscribe(_: SimRequest, id: string): SimulatedReply {
     return this.subscriptions.delete(id) ? { status: 204 } : refusal(404, 'SUBSCRIPTION_NOT_FOUND');
   }
 
@@ -136,12 +136,12 @@ export class OaiNrf extends StandardNrf {
   }
 
   /** A condition counts only inside a member that is named after its schema. */
-  protected override concerns(subscription: Json, event: Event, profile: NfProfile): boolean {
+  protected override concerns(subscription: JsonObject, event: Event, profile: NfProfile): boolean {
     const { reqNotifEvents, validityTime } = subscription;
     if (!listIn<string>(reqNotifEvents).includes(event) || timeOf(validityTime) < Date.now()) return false;
     const { NfTypeCond, NfInstanceIdCond, ServiceNameCond } = conditionOf(subscription) as Record<
       string,
-      Json | undefined
+      JsonObject | undefined
     >;
     return (
       NfTypeCond?.nfType === profile.nfType ||
@@ -150,7 +150,7 @@ export class OaiNrf extends StandardNrf {
     );
   }
 
-  protected override notificationOf(event: Event, profile: NfProfile, subscription: Json): Json {
+  protected override notificationOf(event: Event, profile: NfProfile, subscription: JsonObject): JsonObject {
     return { ...super.notificationOf(event, profile, subscription), nfInstanceUri: addressOf(profile) };
   }
 
@@ -178,7 +178,7 @@ export class OaiNrf extends StandardNrf {
       nfServices: (given.nfServices ?? []).map((service) => ({
         serviceName: service.serviceName,
         ...pick(service, ['serviceInstanceId', 'versions', 'scheme', 'nfServiceStatus']),
-        ipEndPoints: (service.ipEndPoints as Json[] | undefined)?.map(({ ipv4Address, port = 0 }) => ({
+        ipEndPoints: (service.ipEndPoints as JsonObject[] | undefined)?.map(({ ipv4Address, port = 0 }) => ({
           ipv4Address: ipv4(ipv4Address),
           transport: '',
           port,

@@ -2,9 +2,9 @@
 import { randomUUID } from 'node:crypto';
 import { listIn, omit, pick } from '../json.ts';
 import { instanceIdOf, PLMN, type NfProfile, type NfService } from '../profile.ts';
-import type { Json, SimReply, SimRequest } from '../server.ts';
+import type { JsonObject, SimReply, SimRequest } from '../server.ts';
 import { allows, conditionOf, FACTORS, INSTANCES, StandardNrf, SUBSCRIPTIONS } from './standard.ts';
-import type { Event, Reply } from './standard.ts';
+import type { Event, SimulatedReply } from './standard.ts';
 
 const HEARTBEAT_S = 10;
 const GRACE_S = 1;
@@ -36,14 +36,14 @@ export class Open5gsNrf extends StandardNrf {
     const nfServices = services.map((service) => ({ ...WEIGHTS, ...omit(service, 'apiPrefix') }));
     const defaults = { ...WEIGHTS, heartBeatTimer: HEARTBEAT_S, plmnList: [PLMN] };
     const kept = { ...defaults, ...pick(given, KEPT), ...(services.length > 0 && { nfServices }) };
-    return super.admit(kept as Json as NfProfile);
+    return super.admit(kept as JsonObject as NfProfile);
   }
 
   override lapse(id: string): Promise<void> {
     return this.remove(id);
   }
 
-  override register({ body }: SimRequest, id: string): Reply {
+  override register({ body }: SimRequest, id: string): SimulatedReply {
     const missing = ['nfInstanceId', 'nfType', 'nfStatus'].find((name) => !body[name]);
     if (missing) return refusal(400, `No NFProfile.${missing}`);
     if (!body.fqdn && !body.ipv4Addresses && !body.ipv6Addresses)
@@ -68,24 +68,24 @@ export class Open5gsNrf extends StandardNrf {
       : { status: 200, body: answer };
   }
 
-  override heartbeat(request: SimRequest, id: string): Reply {
+  override heartbeat(request: SimRequest, id: string): SimulatedReply {
     if (this.profiles.has(id)) this.#expectHeartbeat(id);
     return super.heartbeat(request, id);
   }
 
-  override read(_: SimRequest, id: string): Reply {
+  override read(_: SimRequest, id: string): SimulatedReply {
     const profile = id === OWN_ID ? this.#ownProfile : this.profiles.get(id);
     return profile ? { status: 200, body: withServiceMap(profile) } : this.notFound();
   }
 
   /** It knows no pages, and counts what it lists, inside `_links`. */
-  override list({ query }: SimRequest): Reply {
+  override list({ query }: SimRequest): SimulatedReply {
     const item = this.linksOf(query.get('nf-type')).slice(0, Number(query.get('limit')) || undefined);
     const _links = { item, self: { href: this.server.apiRoot + INSTANCES }, totalItemCount: item.length };
     return { status: 200, headers: { 'content-type': 'application/3gppHal+json' }, body: { _links } };
   }
 
-  override discover({ query }: SimRequest): Reply {
+  override discover({ query }: SimRequest): SimulatedReply {
     const missing = ['target-nf-type', 'requester-nf-type'].find((name) => !query.has(name));
     if (missing) return refusal(400, `No ${missing}`, '/nnrf-disc/v1');
     const requester = query.get('requester-nf-type');
@@ -101,7 +101,7 @@ export class Open5gsNrf extends StandardNrf {
     return { status: 200, headers: { 'cache-control': 'max-age=30' }, body: { validityPeriod: 30, nfInstances } };
   }
 
-  override subscribe({ body }: SimRequest): Reply {
+  override subscribe({ body }: SimRequest): SimulatedReply {
     const { nfType, serviceName, nfInstanceId } = conditionOf(body);
     if (!body.subscrCond) return refusal(400, 'No SubscrCond found in NF Subscription message');
     if (!nfType && !serviceName && !nfInstanceId) return refusal(400, 'Requested SubscrCond is not supported yet');
@@ -114,7 +114,7 @@ export class Open5gsNrf extends StandardNrf {
     return { status: 201, headers, body: omit(subscription, 'requesterFeatures') };
   }
 
-  override renew({ body }: SimRequest, id: string): Reply {
+  override renew({ body }: SimRequest, id: string): SimulatedReply {
     if (!this.subscriptions.has(id)) return this.notFound();
     const change = listIn(body).find(({ op, path }) => op === 'replace' && path === '/validityTime');
     const validMs = Date.parse(String(change?.value)) - Date.now();
@@ -132,7 +132,7 @@ export class Open5gsNrf extends StandardNrf {
     return [...((nfType ?? 'NRF') === 'NRF' ? [{ href: this.uriOf(OWN_ID) }] : []), ...super.linksOf(nfType)];
   }
 
-  protected override concerns(subscription: Json, event: Event, profile: NfProfile): boolean {
+  protected override concerns(subscription: JsonObject, event: Event, profile: NfProfile): boolean {
     const { reqNfInstanceId, reqNfType } = subscription;
     const { nfType, serviceName, nfInstanceId } = conditionOf(subscription);
     if (event === 'NF_PROFILE_CHANGED' || reqNfInstanceId === profile.nfInstanceId) return false;
@@ -142,13 +142,13 @@ export class Open5gsNrf extends StandardNrf {
     return nfType === profile.nfType || nfInstanceId === profile.nfInstanceId;
   }
 
-  protected override notificationOf(event: Event, profile: NfProfile, subscription: Json): Json {
+  protected override notificationOf(event: Event, profile: NfProfile, subscription: JsonObject): JsonObject {
     const wantsMap = Number.parseInt(String(subscription.requesterFeatures), 16) & 1;
     return super.notificationOf(event, wantsMap ? withServiceMap(profile) : profile, subscription);
   }
 
   /** Once an SCP has registered, every notification goes through it. */
-  protected override post(callback: URL, body: Json): Promise<number> {
+  protected override post(callback: URL, body: JsonObject): Promise<number> {
     const headers = { 'user-agent': 'NRF', '3gpp-sbi-callback': 'Nnrf_NFManagement_NFStatusNotify' };
     const scp = [...this.profiles.values()].findLast(({ nfType }) => nfType === 'SCP');
     const port = (scp?.scpInfo as { scpPorts?: { http?: number } } | undefined)?.scpPorts?.http;

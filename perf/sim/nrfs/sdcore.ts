@@ -4,9 +4,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Http1Client } from '../client.ts';
 import { listIn, omit, patched } from '../json.ts';
 import type { NfProfile } from '../profile.ts';
-import type { Json, SimReply, SimRequest } from '../server.ts';
+import type { JsonObject, SimReply, SimRequest } from '../server.ts';
 import { ALL_FACTORS, BASIC_FACTORS, keptOf, MongoNrf, orNull } from './mongo.ts';
-import { conditionOf, offers, type Event, type Reply } from './standard.ts';
+import { conditionOf, offers, type Event, type SimulatedReply } from './standard.ts';
 
 const HEARTBEAT_S = 60;
 const MISSED_HEARTBEATS = 3;
@@ -19,7 +19,7 @@ const refusal = (status: number, title: string, detail: string, cause?: string):
 });
 
 /** It stores members under lower-case names, and translates only this path. */
-const isPatchable = ({ path }: Json): boolean => path === '/nfStatus' || path === String(path).toLowerCase();
+const isPatchable = ({ path }: JsonObject): boolean => path === '/nfStatus' || path === String(path).toLowerCase();
 
 const OFTEN_UNSET =
   `nfInstanceName heartBeatTimer sNssais fqdn ipv6Addresses allowedNfTypes priority capacity load locality
@@ -40,7 +40,7 @@ export class SdcoreNrf extends MongoNrf {
 
   override restart(): void {}
 
-  override read(_: SimRequest, id: string): Reply {
+  override read(_: SimRequest, id: string): SimulatedReply {
     const profile = this.profiles.get(id);
     return profile ? { status: 200, body: this.#written(profile) } : this.notFound();
   }
@@ -57,7 +57,7 @@ export class SdcoreNrf extends MongoNrf {
   }
 
   /** Every failure is a 500. Success notifies nobody, and its answer has no heartBeatTimer. */
-  override heartbeat({ body }: SimRequest, id: string): Reply {
+  override heartbeat({ body }: SimRequest, id: string): SimulatedReply {
     const known = this.profiles.get(id);
     const unset = { load: undefined, priority: undefined, capacity: undefined };
     const profile = known && listIn(body).every(isPatchable) && patched({ ...unset, ...known }, body);
@@ -74,7 +74,7 @@ export class SdcoreNrf extends MongoNrf {
   }
 
   /** It lists nothing unless a type is named, and lists an instance for ever. */
-  override list({ query }: SimRequest): Reply {
+  override list({ query }: SimRequest): SimulatedReply {
     const limit = query.get('limit') ?? '';
     if (!/^\d+$/.test(limit))
       return refusal(400, 'Invalid Parameter', `strconv.Atoi: parsing "${limit}": invalid syntax`);
@@ -84,7 +84,7 @@ export class SdcoreNrf extends MongoNrf {
   }
 
   /** If nothing fits, it answers with what fits the type and the service. */
-  override discover({ query }: SimRequest): Reply {
+  override discover({ query }: SimRequest): SimulatedReply {
     if (!query.has('target-nf-type') || !query.has('requester-nf-type')) {
       return refusal(400, 'Invalid Parameter', 'Missing mandatory parameter', 'MANDATORY_IE_MISSING');
     }
@@ -93,7 +93,7 @@ export class SdcoreNrf extends MongoNrf {
   }
 
   /** There is no Location, and no expiry. */
-  override subscribe({ body }: SimRequest): Reply {
+  override subscribe({ body }: SimRequest): SimulatedReply {
     const members = Object.keys(conditionOf(body));
     if (body.subscrCond && (members.length !== 1 || (members[0] === 'nfType' && !this.options.older))) {
       const detail = '[Request Body] data matches more than one schema in oneOf(SubscrCond)';
@@ -110,7 +110,7 @@ export class SdcoreNrf extends MongoNrf {
     return { ...keptOf(given), nfServicePersistence: given.nfServicePersistence ?? false };
   }
 
-  protected override concerns(subscription: Json, _: Event, profile: NfProfile): boolean {
+  protected override concerns(subscription: JsonObject, _: Event, profile: NfProfile): boolean {
     const { nfType, serviceName, nfInstanceId } = conditionOf(subscription);
     return nfType === profile.nfType || offers(profile, serviceName) || nfInstanceId === profile.nfInstanceId;
   }
@@ -119,7 +119,7 @@ export class SdcoreNrf extends MongoNrf {
     return new Http1Client(origin);
   }
 
-  protected override post(callback: URL, body: Json): Promise<number> {
+  protected override post(callback: URL, body: JsonObject): Promise<number> {
     return super.post(
       callback,
       { ...omit(body, 'nfProfile'), completeNfProfile: null },
@@ -128,7 +128,7 @@ export class SdcoreNrf extends MongoNrf {
   }
 
   /** Outside search results a profile's own members have Go's names, such as `NfType`, and those unset are null. */
-  #written(profile: NfProfile): Json {
+  #written(profile: NfProfile): JsonObject {
     if (this.options.older) return profile;
     const names = new Set([...OFTEN_UNSET, ...Object.keys(profile)]);
     return Object.fromEntries([...names].map((name) => [name[0].toUpperCase() + name.slice(1), profile[name] ?? null]));

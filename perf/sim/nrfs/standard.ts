@@ -4,7 +4,7 @@ import { SimClient, type Call, type Http1Client } from '../client.ts';
 import type { DialectOptions } from '../dialect.ts';
 import { listIn } from '../json.ts';
 import type { NfProfile } from '../profile.ts';
-import { problem, type Json, type SimReply, type SimRequest, type SimServer } from '../server.ts';
+import { problem, type JsonObject, type SimReply, type SimRequest, type SimServer } from '../server.ts';
 import { TokenIssuer } from '../tokens.ts';
 
 export const INSTANCES = '/nnrf-nfm/v1/nf-instances';
@@ -33,7 +33,7 @@ export interface NrfOptions extends DialectOptions {
 }
 
 export type Event = 'NF_REGISTERED' | 'NF_PROFILE_CHANGED' | 'NF_DEREGISTERED';
-export type Reply = SimReply | Promise<SimReply>;
+export type SimulatedReply = SimReply | Promise<SimReply>;
 /** Whether a profile fits a query parameter's value, by the name of the parameter. */
 export type Factors = Record<string, (profile: NfProfile, value: string) => boolean | undefined>;
 
@@ -48,14 +48,14 @@ export const FACTORS: Factors = {
 export const offers = ({ nfServices }: NfProfile, name: unknown): boolean =>
   nfServices?.some(({ serviceName }) => serviceName === name) ?? false;
 
-export const allows = ({ allowedNfTypes }: Json, nfType: unknown): boolean =>
+export const allows = ({ allowedNfTypes }: JsonObject, nfType: unknown): boolean =>
   allowedNfTypes === undefined || listIn<unknown>(allowedNfTypes).includes(nfType);
 
-export const conditionOf = (subscription: Json): Json => (subscription.subscrCond ?? {}) as Json;
+export const conditionOf = (subscription: JsonObject): JsonObject => (subscription.subscrCond ?? {}) as JsonObject;
 
 export class StandardNrf {
   readonly profiles = new Map<string, NfProfile>();
-  readonly subscriptions = new Map<string, Json>();
+  readonly subscriptions = new Map<string, JsonObject>();
   /** Undefined if it wants no tokens. */
   readonly tokens: TokenIssuer | undefined;
   protected readonly server: SimServer;
@@ -120,7 +120,7 @@ export class StandardNrf {
     return { ...refusal, headers: { ...headers, 'www-authenticate': challenge + error } };
   }
 
-  token({ body }: SimRequest): Reply {
+  token({ body }: SimRequest): SimulatedReply {
     const { tokens } = this;
     if (!tokens) return this.unknownPath();
     if (body.grant_type !== 'client_credentials') return { status: 400, body: { error: 'unsupported_grant_type' } };
@@ -130,7 +130,7 @@ export class StandardNrf {
     return { status: 200, body: answer };
   }
 
-  register({ body }: SimRequest, id: string): Reply {
+  register({ body }: SimRequest, id: string): SimulatedReply {
     const status = this.profiles.has(id) ? 200 : 201;
     const heartBeatTimer = this.options.heartbeatSeconds ?? HEARTBEAT_S;
     const profile = { ...(body as NfProfile), nfInstanceId: id, heartBeatTimer };
@@ -138,21 +138,21 @@ export class StandardNrf {
     return { status, headers: { location: this.uriOf(id) }, body: profile };
   }
 
-  heartbeat(_: SimRequest, id: string): Reply {
+  heartbeat(_: SimRequest, id: string): SimulatedReply {
     return this.profiles.has(id) ? { status: 204 } : this.notFound();
   }
 
-  read(_: SimRequest, id: string): Reply {
+  read(_: SimRequest, id: string): SimulatedReply {
     return this.profiles.has(id) ? { status: 200, body: this.profiles.get(id) } : this.notFound();
   }
 
-  deregister(_: SimRequest, id: string): Reply {
+  deregister(_: SimRequest, id: string): SimulatedReply {
     if (!this.profiles.has(id)) return this.notFound();
     void this.remove(id);
     return { status: 204 };
   }
 
-  list({ query }: SimRequest): Reply {
+  list({ query }: SimRequest): SimulatedReply {
     if (query.has('page-number') !== query.has('page-size')) {
       return problem(400, 'INVALID_QUERY_PARAM', 'page-number and page-size go together');
     }
@@ -164,7 +164,7 @@ export class StandardNrf {
     return { status: 200, headers, body: { _links, totalItemCount: all.length } };
   }
 
-  discover({ query }: SimRequest): Reply {
+  discover({ query }: SimRequest): SimulatedReply {
     if (!query.has('target-nf-type')) return problem(400, 'MANDATORY_QUERY_PARAM_MISSING', 'target-nf-type');
     const nfInstances = this.matching(query, { ...FACTORS, ...this.options.factors }).filter(
       ({ nfStatus }) => nfStatus === 'REGISTERED',
@@ -172,18 +172,18 @@ export class StandardNrf {
     return { status: 200, body: { validityPeriod: VALIDITY_S, nfInstances } };
   }
 
-  subscribe({ body }: SimRequest): Reply {
+  subscribe({ body }: SimRequest): SimulatedReply {
     const subscriptionId = randomUUID().replaceAll('-', '');
     const validityTime = new Date(Date.now() + (this.options.subscriptionSeconds ?? VALIDITY_S) * 1000).toISOString();
     const headers = { location: `${this.server.apiRoot}${SUBSCRIPTIONS}/${subscriptionId}` };
     return { status: 201, headers, body: this.addSubscription(subscriptionId, { ...body, validityTime }) };
   }
 
-  renew(_: SimRequest, id: string): Reply {
+  renew(_: SimRequest, id: string): SimulatedReply {
     return this.subscriptions.has(id) ? { status: 204 } : this.notFound();
   }
 
-  unsubscribe(_: SimRequest, id: string): Reply {
+  unsubscribe(_: SimRequest, id: string): SimulatedReply {
     return this.subscriptions.delete(id) ? { status: 204 } : this.notFound();
   }
 
@@ -208,7 +208,7 @@ export class StandardNrf {
   }
 
   /** Throws if the callback is no URL. */
-  protected addSubscription(subscriptionId: string, data: Json): Json {
+  protected addSubscription(subscriptionId: string, data: JsonObject): JsonObject {
     if (!URL.canParse(String(data.nfStatusNotificationUri))) throw new Error('nfStatusNotificationUri is no URL');
     const subscription = { ...data, subscriptionId };
     this.subscriptions.set(subscriptionId, subscription);
@@ -225,11 +225,11 @@ export class StandardNrf {
     this.setDeadline(id, (seconds + (this.options.graceSeconds ?? 0)) * 1000, () => this.lapse(id));
   }
 
-  protected concerns(subscription: Json, _event: Event, { nfType }: NfProfile): boolean {
+  protected concerns(subscription: JsonObject, _event: Event, { nfType }: NfProfile): boolean {
     return (conditionOf(subscription).nfType ?? nfType) === nfType;
   }
 
-  protected notificationOf(event: Event, profile: NfProfile, _subscription: Json): Json {
+  protected notificationOf(event: Event, profile: NfProfile, _subscription: JsonObject): JsonObject {
     const nfInstanceUri = this.uriOf(profile.nfInstanceId);
     return event === 'NF_DEREGISTERED' ? { event, nfInstanceUri } : { event, nfInstanceUri, nfProfile: profile };
   }
@@ -239,7 +239,7 @@ export class StandardNrf {
   }
 
   /** Resolves with the subscriber's status, or 0. */
-  protected async post(callback: URL, body: Json, headers?: Call['headers']): Promise<number> {
+  protected async post(callback: URL, body: JsonObject, headers?: Call['headers']): Promise<number> {
     const { origin, pathname, search } = callback;
     if (!this.#clients.has(origin)) this.#clients.set(origin, this.newClient(origin));
     return (await this.#clients.get(origin)!.send({ method: 'POST', path: pathname + search, headers, body })).status;

@@ -8,8 +8,8 @@ import { EtcdClient, EtcdRefusal, type EtcdConfig } from './client.ts';
 import { fromBase64, Keyspace } from './keyspace.ts';
 import { LocalCopy } from './local-copy.ts';
 import { BROADCAST, Replicas } from './replicas.ts';
-import { HEAD, SharedLog, UnusableData, type Head } from './shared-log.ts';
-import { Watch } from './watch.ts';
+import { HEAD, SharedLog, UnusableData, type LogHead } from './shared-log.ts';
+import { EtcdWatch } from './watch.ts';
 
 const HEARTBEAT_MS = 2000;
 const FIRST_CONTACT_MS = 10_000;
@@ -25,13 +25,13 @@ export class EtcdStore implements Store {
   private readonly keys: Keyspace;
   private readonly shared: SharedLog;
   private readonly replicas: Replicas;
-  private readonly watch: Watch;
+  private readonly watch: EtcdWatch;
   private readonly copy: LocalCopy;
   private readonly log: Log;
   /** All that changes `state` or the copy takes a turn here. */
   private readonly turns = new Queue();
   /** The head that `state` matches, once etcd has been reached. */
-  private head: Head | undefined;
+  private head: LogHead | undefined;
   private nextCatchUp: Promise<void> | undefined;
   private lastFailure: { error: Error; until: number } | undefined;
   private answers = true;
@@ -48,7 +48,7 @@ export class EtcdStore implements Store {
     this.log = log;
     this.shared = new SharedLog(keys);
     this.replicas = new Replicas(keys, log);
-    this.watch = new Watch(keys, keys.between(BROADCAST, `${HEAD}\0`), {
+    this.watch = new EtcdWatch(keys, keys.between(BROADCAST, `${HEAD}\0`), {
       connected: () => void this.catchUpQuietly(),
       changed: ({ key, value }) => {
         if (key === keys.one(BROADCAST).key) this.replicas.hear(fromBase64(value));
@@ -211,14 +211,14 @@ export class EtcdStore implements Store {
     this.log.info({ revision, by, action }, 'configuration taken from etcd');
   }
 
-  private async advance(commits: readonly Commit[], head: Head): Promise<void> {
+  private async advance(commits: readonly Commit[], head: LogHead): Promise<void> {
     for (const commit of commits) await inSlices(this.state.applying(commit));
     this.head = head;
     await this.onChange(commits.flatMap(keysOf));
     return this.copy.save(this.state, commits);
   }
 
-  private async replace(state: State, head: Head): Promise<void> {
+  private async replace(state: State, head: LogHead): Promise<void> {
     const gone = await inSlices(filtered(this.state.documents.keys(), (key) => !state.documents.has(key)));
     if (state.revision < this.state.revision) {
       this.log.warn(

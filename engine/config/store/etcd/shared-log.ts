@@ -22,7 +22,7 @@ const SNAPSHOT_EVERY_BYTES = 4 << 20;
 
 export const HEAD = 'head';
 
-export interface Head {
+export interface LogHead {
   version: number;
   revision: number;
   id: string;
@@ -60,10 +60,10 @@ export class SharedLog {
   }
 
   /** `at` is etcd's revision, at which the rest must be read to match this head. */
-  async readHead(): Promise<{ head: Head | undefined; at: string }> {
+  async readHead(): Promise<{ head: LogHead | undefined; at: string }> {
     const { values, at } = await this.keys.read(this.keys.one(HEAD));
     if (values.length === 0) return { head: undefined, at };
-    const head = parse<Head>(values[0], HEAD);
+    const head = parse<LogHead>(values[0], HEAD);
     if (head.version > FORMAT_VERSION) throw new UnusableData(new NewerFormat(head.version).message);
     if (!Number.isInteger(head.revision) || !Number.isInteger(head.base)) {
       throw new UnusableData(`is damaged: ${HEAD} names no revision`);
@@ -72,7 +72,7 @@ export class SharedLog {
   }
 
   /** The commits that lead from `state` to `head`, if etcd still has them. */
-  async commitsSince(state: State, head: Head, at: string): Promise<Commit[] | undefined> {
+  async commitsSince(state: State, head: LogHead, at: string): Promise<Commit[] | undefined> {
     if (state.revision >= head.revision) return undefined;
     const range = this.keys.between(`log/${sortable(state.revision + 1)}`, `log/${sortable(head.revision + 1)}`);
     const commits: Commit[] = [];
@@ -82,7 +82,7 @@ export class SharedLog {
     return ids.at(-1) === head.id && commits.every(({ parent }, index) => parent === ids[index]) ? commits : undefined;
   }
 
-  async load(head: Head, at: string): Promise<State> {
+  async load(head: LogHead, at: string): Promise<State> {
     const { values } = await this.keys.read(this.keys.one('snapshot'), at);
     const snapshot = await this.download<Snapshot>(values[0], at, 'the snapshot');
     if (!Array.isArray(snapshot.documents)) throw new UnusableData('is damaged: the snapshot has no documents');
@@ -95,7 +95,7 @@ export class SharedLog {
   }
 
   /** Makes `state` all that etcd holds, if the head is still `replaced`. */
-  async seed(state: State, replaced: Head | undefined): Promise<void> {
+  async seed(state: State, replaced: LogHead | undefined): Promise<void> {
     const { revision, id } = state;
     const { value } = await this.upload(state.snapshot(), revision);
     await this.swapHead(replaced, { version: FORMAT_VERSION, revision, id, base: revision, logBytes: 0 }, [
@@ -105,7 +105,7 @@ export class SharedLog {
   }
 
   /** `state` is at `head`. Resolves with the new head, or with undefined if that is no longer the head. */
-  async append(commit: Commit, state: State, head: Head): Promise<Head | undefined> {
+  async append(commit: Commit, state: State, head: LogHead): Promise<LogHead | undefined> {
     const { keys } = this;
     const { revision, id } = commit;
     const { value, bytes } = await this.upload(commit, revision);
@@ -124,7 +124,7 @@ export class SharedLog {
     return (await this.swapHead(head, next, operations)) ? next : undefined;
   }
 
-  private swapHead(expected: Head | undefined, next: Head, operations: object[]): Promise<boolean> {
+  private swapHead(expected: LogHead | undefined, next: LogHead, operations: object[]): Promise<boolean> {
     const put = { request_put: this.keys.entry(HEAD, JSON.stringify(next)) };
     return this.keys.swap(HEAD, expected && JSON.stringify(expected), [put, ...operations]);
   }

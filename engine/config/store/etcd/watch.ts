@@ -18,7 +18,7 @@ export interface Watcher {
 }
 
 /** Watches a range until closed. After a break it resumes with the next event, if etcd still has that. */
-export class Watch {
+export class EtcdWatch {
   private readonly keys: Keyspace;
   private readonly range: Range;
   private readonly watcher: Watcher;
@@ -77,3 +77,6 @@ export class Watch {
     }
   }
 }
+
+/** @deprecated Its name in 0.1.0. */
+export { EtcdWatch as Watch };
