@@ -32,7 +32,7 @@ const OPERATIONS = {
   'POST /oauth2/token': 'token',
 } as const;
 export type SimulatedOperation = (typeof OPERATIONS)[keyof typeof OPERATIONS];
-const ROUTES = new Map<string, Operation>(Object.entries(OPERATIONS));
+const ROUTES = new Map<string, SimulatedOperation>(Object.entries(OPERATIONS));
 
 /**
  * An NRF with registration, status subscriptions, discovery and tokens, which speaks as its dialect's does. What is
