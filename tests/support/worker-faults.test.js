@@ -21,8 +21,8 @@ function outcomeOf(preload, options, body) {
 }
 
 test('a bug that a worker logs fails the test, unless it is expected', async () => {
-  const preload = `const { Router } = await import('${at('../../engine/worker/route/router.ts')}');
-    Router.prototype.classify = () => { throw new Error('injected'); };`;
+  const preload = `const { RequestRouter } = await import('${at('../../engine/worker/route/router.ts')}');
+    RequestRouter.prototype.classify = () => { throw new Error('injected'); };`;
   const [code, stderr] = await outcomeOf(preload, { fromSource: true });
   assert.equal(code, 1);
   assert.match(stderr, /did not set expectsFaults:\n.*a request met a bug/);

@@ -59,7 +59,7 @@ const DISCOVERING = {
 
 for (const [phase, method, expected, headers = {}, options] of [
   ['admit', 'SbiRequest.readHead', 500],
-  ['admit', 'Router.classify', 500],
+  ['admit', 'RequestRouter.classify', 500],
   ['admit', 'Observer.onRequest', 500],
   ['admit', 'Admission.admit', 500],
   ['plan', 'RoutePlan.next', 500],
@@ -76,7 +76,7 @@ for (const [phase, method, expected, headers = {}, options] of [
   ['judge, at a time-out', 'Attempt.timeOut', 500, { 'x-do': 'hold', ':path': '/nudm-uecm/v1/x' }],
   ['relay', 'ResponseHeads.relayed', 500],
   ['relay, once the head has gone', 'Observer.onBody', 'reset'],
-  ['our own answer', 'Router.plan ResponseHeads.own', 'reset'],
+  ['our own answer', 'RequestRouter.plan ResponseHeads.own', 'reset'],
   ['finish', 'Observer.onEnd', 200],
 ]) {
   test(`in ${phase} (${method}), the request gets ${expected} and a log line`, async () => {
