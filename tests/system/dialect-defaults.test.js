@@ -4,7 +4,7 @@ import { test } from 'uvu';
 import { DIALECTS } from '../../perf/sim/dialect.ts';
 import { instanceIdOf, supiOf } from '../../perf/sim/profile.ts';
 import { until } from '../support/wait.js';
-import { offering, onEach, refusalsOf, SESSION, startRig } from './rig.js';
+import { offering, onEach, refusalsOf, SESSION, startRig } from '../dialects/rig.js';
 
 const OPTIONS = { standard: { oauth: true, pageSize: 25 } };
 const CROWD = 120;
