@@ -1,5 +1,6 @@
 // A simulated core with an SCP that knows nothing of it but the NRF's address.
 import { test } from 'uvu';
+import { USUAL_TYPES } from '../../engine/nrf/watch.ts';
 import { SimulatedConsumer } from '../../perf/sim/consumer.ts';
 import { startCore } from '../../perf/sim/core.ts';
 import { SimulatedNf } from '../../perf/sim/nf.ts';
@@ -39,12 +40,15 @@ export async function startRig({ prepare, config, args = [], ...options }) {
     nf: (nfType) => nfs.find((nf) => nf.nfType === nfType),
     /** Our profile, as the NRF keeps it. OAI's does not know the type. */
     ownProfile: () => [...nrf.profiles.values()].find(({ nfType }) => ['SCP', 'NF TYPE UNKNOWN'].includes(nfType)),
-    /** Resolves when the SCP knows every registered NF that offers a service. */
+    /** Resolves when the SCP has made its subscriptions and its first audit, and knows every NF that offers a service. */
     async untilLearned() {
       await until(
         async () => {
           const known = new Set((await learned()).map(({ nfInstanceId }) => nfInstanceId));
-          return offering(nrf).every((id) => known.has(id));
+          const { learning, subscriptions, partialTypes } = (await status()).nrf;
+          const hasStarted =
+            partialTypes.length === 0 && (learning === 'polling' || subscriptions >= USUAL_TYPES.length);
+          return hasStarted && offering(nrf).every((id) => known.has(id));
         },
         { what: 'the SCP to learn every producer' },
       );

@@ -1,4 +1,4 @@
-// The slower cases of tests/dialects/: restarts, crashes, polling and older releases.
+// In each simulated core: restarts, crashes, polling and older releases.
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
@@ -40,12 +40,7 @@ inCores(
 inCores(EVERY, 'it routes through a restart of the NRF, and then has one set of subscriptions', async (rig) => {
   const { nrf, proxy, status } = rig;
   await until(() => nrf.count('heartbeat') > 0);
-  // They are made one at a time, so their number is known when a heartbeat has passed without a new one.
-  let subscriptions;
-  while (subscriptions !== (subscriptions = nrf.subscriptions.size)) {
-    const beats = nrf.count('heartbeat');
-    await until(() => nrf.count('heartbeat') > beats);
-  }
+  const { subscriptions } = (await status()).nrf;
   const producers = [...nrf.profiles.values()].filter((profile) => profile !== rig.ownProfile());
   nrf.stop();
   await until(async () => (await status()).nrf.lastError !== '', { what: 'the loss to be reported' });

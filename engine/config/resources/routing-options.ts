@@ -17,7 +17,7 @@ const exception = (fallback: 'Abandon' | 'Send_Answer', status = '503, or 504 fo
     responseErrorCode: Type.Optional(errorStatus({ description: `Default: ${status}` })),
   });
 
-const shortage = (description: string) =>
+const statusWhen = (description: string) =>
   Type.Optional(about(description, strict({ responseErrorCode: errorStatus() })));
 
 export const RoutingOptionsSchema = strict({
@@ -125,8 +125,8 @@ export const RoutingOptionsSchema = strict({
     noProducerResponse: about('When the last attempt timed out', exception('Send_Answer')),
     connectionFailure: about('When the last attempt could not connect', exception('Send_Answer')),
     hostNotFound: about("When the last attempt's host name did not resolve", exception('Send_Answer')),
-    noProducer: shortage('When no producer fits. Default: 400 for model D, 504 for model C, else 503'),
-    allEjected: shortage(
+    noProducer: statusWhen('When no producer fits. Default: 400 for model D, 504 for model C, else 503'),
+    allEjected: statusWhen(
       "When every producer is ejected, unless the service is in the system's errorCodes. Default: 503",
     ),
   }),
