@@ -150,7 +150,8 @@ async function manySubscribers(scene: Scene, smf: NfProfile): Promise<Check[]> {
     fewLookups('for subscribers that have been seen', again),
     atMost(
       `memory that ${numberText(SUBSCRIBERS)} subscribers add`,
-      again.residentMiB - warm.residentMiB,
+      // They are all cached at both readings, and the garbage of their arrival may outlast the first.
+      Math.min(again.residentMiB, changed.residentMiB) - warm.residentMiB,
       100,
       ' MiB',
       0,
