@@ -82,6 +82,8 @@ export class PinnedProcess {
   output = '';
   readonly #child: ChildProcess;
   readonly #closed: Promise<unknown>;
+  /** A thread that has ended keeps its last reading, or the total would fall. */
+  readonly #cpuByThread = new Map<string, number>();
 
   constructor(command: string[], cores: number[], folder: string) {
     this.name = basename(command[0]);
@@ -131,8 +133,11 @@ export class PinnedProcess {
 
   /** User and system time of every thread. schedstat counts nanoseconds, where stat counts 10 ms ticks. */
   cpuMicroseconds(): number {
-    const threads = this.#tree().flatMap(threadsOf);
-    return sum(threads.map((thread) => parseInt(readProc(`${thread}/schedstat`)) || 0)) / 1000;
+    for (const thread of this.#tree().flatMap(threadsOf)) {
+      const nanoseconds = parseInt(readProc(`${thread}/schedstat`));
+      if (nanoseconds > 0) this.#cpuByThread.set(thread, nanoseconds);
+    }
+    return sum([...this.#cpuByThread.values()]) / 1000;
   }
 
   /** VmRSS is what is resident now, VmHWM the most that has been. */
