@@ -17,6 +17,12 @@ const USER_INFO = /(?<=:\/\/|:\\\/\\\/)[^/?#"\s]*@|(?<=%3a%2f%2f)(?:(?!%2f)[^/?&
 /** The cut of a long text may fall inside the password. What follows a host's colon is a port, and all digits. */
 const CUT_USER_INFO = /(?<=:\/\/|:\\\/\\\/)[^/?#"\s:@[]*:(?!\d*…?$)[^/?#"\s@]*$/;
 
+const MAX_TEXT_LENGTH = 1024;
+
+/** Cut before redaction, whose cost grows with the text. The copy lets go of the long original. */
+export const clip = (text: string): string =>
+  text.length > MAX_TEXT_LENGTH ? `${structuredClone(text.slice(0, MAX_TEXT_LENGTH))}…` : text;
+
 /** For a message about a URL that is at fault for having a user. */
 export const maskUsers = (text: string): string => text.replace(USER_INFO, `${MASK}@`);
 

@@ -1,13 +1,13 @@
 import { clock } from '../../http2/clock.ts';
 import type { FieldList } from '../../http2/field-list.ts';
 import { constantField, type Field, fieldName } from '../../http2/field.ts';
+import { Allowances } from '../../routing/allowances.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import type { WorkerContext } from '../context.ts';
 import { OWN_OCI, RATE_LIMITS } from '../messages/overload.ts';
 import type { Peer } from '../message/peer.ts';
 import type { SbiRequest } from '../message/request.ts';
 import type { Target } from '../message/target.ts';
-import { Allowances } from './allowances.ts';
 import type { LimitPreview } from './limit.ts';
 import { RateLimiter } from './rate-limiter.ts';
 import { Shedder } from './shedder.ts';

@@ -1,10 +1,10 @@
 import { MAX_RATE_LIMITS, nameOfLimit, RATE_LIMIT_KINDS } from '../../config/admission-terms.ts';
 import type { RateLimit, RateLimitKind } from '../../config/sections/rate-limits.ts';
 import { clock } from '../../http2/clock.ts';
+import { type Allowances, type Pace, paceOf } from '../../routing/allowances.ts';
 import { constantProblem, type Problem } from '../../sbi/problem.ts';
 import type { CounterSheet } from '../../telemetry/counter-sheet.ts';
 import { COUNTERS } from '../../telemetry/families.ts';
-import { type Allowances, type Pace, paceOf } from './allowances.ts';
 
 export interface LimitPreview {
   readonly text: string;

@@ -1,5 +1,6 @@
 import { type BlockList, isIPv6 } from 'node:net';
 import type { RateLimit, RateLimitKind, RateLimits } from '../../config/sections/rate-limits.ts';
+import type { Allowances } from '../../routing/allowances.ts';
 import { rangeList } from '../../routing/egress.ts';
 import { canonicalHost } from '../../sbi/api-root.ts';
 import { nfTypeInUserAgent } from '../../sbi/headers/user-agent.ts';
@@ -7,7 +8,6 @@ import { canonicalServiceName } from '../../sbi/services.ts';
 import type { CounterSheet } from '../../telemetry/counter-sheet.ts';
 import type { SbiRequest } from '../message/request.ts';
 import type { Target } from '../message/target.ts';
-import type { Allowances } from './allowances.ts';
 import { CompiledLimit, type Quota } from './limit.ts';
 
 type LimitsOf<Kind extends RateLimitKind> = readonly CompiledLimit<RateLimits[Kind][number]>[];

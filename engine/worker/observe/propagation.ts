@@ -1,6 +1,6 @@
 // Trace context in a request's headers.
 import type { FieldList } from '../../http2/field-list.ts';
-import { constantField, Field } from '../../http2/field.ts';
+import { constantField, Field, type FieldName } from '../../http2/field.ts';
 import type { Head } from '../../http2/head.ts';
 import {
   b3FlagDenies,
@@ -33,14 +33,9 @@ export function parentDenies(head: Head): boolean {
 
 /** Of several forms, the first that is well made counts. */
 export function parentOf(head: Head): TraceParent | null {
-  const [traceparent, single, traceId, spanId, flag] = [
-    TRACEPARENT,
-    SINGLE_B3,
-    B3_TRACE_ID,
-    B3_SPAN_ID,
-    B3_SAMPLED,
-  ].map((name) => head.find(name)?.value ?? '');
-  return parseTraceparent(traceparent) ?? parseSingleB3(single) ?? parseB3(traceId, spanId, flag);
+  const of = (name: FieldName): string => head.find(name)?.value ?? '';
+  const inOneField = parseTraceparent(of(TRACEPARENT)) ?? parseSingleB3(of(SINGLE_B3));
+  return inOneField ?? parseB3(of(B3_TRACE_ID), of(B3_SPAN_ID), of(B3_SAMPLED));
 }
 
 /** For a request that we do not trace. */

@@ -2,6 +2,7 @@ import type { Config } from '../../config/schema.ts';
 import { accessLine } from '../../telemetry/access-line.ts';
 import { Feed } from '../../telemetry/feed.ts';
 import { spanWeight, type SpanRecord } from '../../telemetry/records.ts';
+import { spansOf } from '../../telemetry/spans.ts';
 import type { WorkerContext } from '../context.ts';
 import {
   ACCESS_LINES,
@@ -15,9 +16,9 @@ import {
 } from '../messages/observability.ts';
 import type { SbiRequest } from '../message/request.ts';
 import type { ObservedTransaction } from './observed.ts';
-import { Recording } from './recording.ts';
+import { epochOf, Recording } from './recording.ts';
 import { Sampler } from './sampler.ts';
-import { spansOf } from './spans.ts';
+import { tracedHead, type Trace } from './trace.ts';
 
 const MAX_WAITING_LINE_BYTES = 2 << 20;
 const MAX_WAITING_SPANS = 1024;
@@ -68,12 +69,9 @@ export class Recorder {
 
   end(transaction: ObservedTransaction, recording: Recording): void {
     const { following, logging } = this;
-    const { index, config } = this.context;
+    const { index } = this.context;
     this.lookForSubscriber(transaction, recording);
-    if (recording.trace !== null) {
-      for (const span of spansOf(transaction, recording, index, config.scp.fqdn))
-        this.spans.add(span, spanWeight(span));
-    }
+    if (recording.trace !== null) this.addSpans(transaction, recording, recording.trace);
     if (logging.access === 'all' || (logging.access === 'failures' && wentWrong(transaction))) {
       const line = accessLine(recording.finish(transaction, index, logging.subscriberIdentities));
       this.lines.add(line, line.length);
@@ -89,6 +87,15 @@ export class Recorder {
 
   async flush(): Promise<void> {
     await Promise.all([this.lines.flush(), this.spans.flush(), this.followed.flush()]);
+  }
+
+  private addSpans(transaction: ObservedTransaction, recording: Recording, trace: Trace): void {
+    const { request, peer, abortedBy, problem, startedAt } = transaction;
+    const record = recording.finish(transaction, this.context.index, trace.settings.subscriberIdentities);
+    const [node, head, startMs] = [this.context.config.scp.fqdn, tracedHead(request.head), epochOf(startedAt)];
+    const facts = { request, peer, abortedBy, node, head, startMs, subscriber: recording.subscriber };
+    for (const span of spansOf(record, { ...trace, ...facts, isOwnAnswer: problem !== null }))
+      this.spans.add(span, spanWeight(span));
   }
 
   private apply(logging: Config['log'], following: Following | null): void {

@@ -1,17 +1,11 @@
 import { clock } from '../../http2/clock.ts';
 import type { Subscriber } from '../../sbi/subscriber.ts';
 import type { AttemptRecord, TransactionRecord } from '../../telemetry/records.ts';
-import { redactText, redactUri } from '../../telemetry/redaction.ts';
+import { clip, redactText, redactUri } from '../../telemetry/redaction.ts';
 import type { AttemptSummary } from '../message/route.ts';
 import type { ObservedTransaction } from './observed.ts';
 import type { Trace } from './trace.ts';
 import { addressOf } from './traffic-cells.ts';
-
-const MAX_TEXT_LENGTH = 1024;
-
-/** Cut before redaction, whose cost grows with the text. The copy lets go of the long original. */
-export const clip = (text: string): string =>
-  text.length > MAX_TEXT_LENGTH ? `${structuredClone(text.slice(0, MAX_TEXT_LENGTH))}…` : text;
 
 /** `clock` starts anywhere and never steps; the time of day is read anew, as it may. */
 export function epochOf(time: number): number {
@@ -43,13 +37,8 @@ export class Recording {
   }
 
   onAttemptEnd(transaction: ObservedTransaction, attempt: AttemptSummary): void {
-    const {
-      route: { destination },
-      reason,
-      startedAt,
-      status,
-      failure,
-    } = attempt;
+    const { reason, startedAt, status, failure } = attempt;
+    const { destination } = attempt.route;
     this.attempts.push({
       reason,
       apiRoot: clip(destination.uri),

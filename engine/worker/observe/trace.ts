@@ -2,6 +2,7 @@ import { randomFillSync } from 'node:crypto';
 import type { Config } from '../../config/schema.ts';
 import type { FieldList } from '../../http2/field-list.ts';
 import type { Head } from '../../http2/head.ts';
+import type { TracedAttempt, TracedHead } from '../../telemetry/spans.ts';
 import type { TraceParent } from '../../telemetry/trace-context.ts';
 import type { AttemptSummary } from '../message/route.ts';
 import { addContext } from './propagation.ts';
@@ -19,12 +20,10 @@ function randomId(bytes: number): string {
 
 export type Direction = 'request' | 'response';
 
-export interface TracedAttempt {
-  readonly spanId: string;
-  readonly timeoutMs: number;
-  /** Header lists as they were sent and received. */
-  requestHeadBytes: number;
-  response: Head | null;
+export function tracedHead({ method, scheme, authority, path, statusField, fields }: Head): TracedHead {
+  const all = [method, scheme, authority, path, statusField, ...fields].filter((field) => field !== null);
+  const bytes = all.reduce((sum, { size }) => sum + size, 0);
+  return { lines: all.map(({ name, value }) => [name.text, value]), bytes };
 }
 
 /** What only the spans of a sampled transaction need. */
@@ -56,7 +55,7 @@ export class Trace {
   }
 
   onAttemptEnd(response: Head | null): void {
-    this.attempts.at(-1)!.response = response;
+    this.attempts.at(-1)!.response = response && tracedHead(response);
   }
 
   onBody(direction: Direction, bytes: Buffer, start: number, end: number): void {

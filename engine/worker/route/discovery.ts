@@ -12,6 +12,7 @@ import { ACCESS_TOKEN, DISCOVER, NRF_STATE, type NrfState } from '../messages/nr
 import type { PrimaryLink } from '../messages/primary-link.ts';
 import { Edits } from '../message/edits.ts';
 import { NAMES } from '../message/header-names.ts';
+import { internalError } from '../message/problems.ts';
 import { Target } from '../message/target.ts';
 import { budget, type AccessToken, type DiscoveryAnswer, type QueryNode } from './query.ts';
 
@@ -30,9 +31,7 @@ function factorsOf({ factors }: QueryNode, subscriber: Subscriber | null): Recor
   return all;
 }
 
-const failed = (error: Error): { problem: Problem } => ({
-  problem: { status: 500, cause: 'SYSTEM_FAILURE', detail: `The NRF client failed: ${error.message}` },
-});
+const failed = (error: Error): { problem: Problem } => ({ problem: internalError(error) });
 
 export class DiscoveryClient {
   /** The NRFs, in the order to try them. */

@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { test } from 'uvu';
-import { Allowances, paceOf } from '../../../engine/worker/admission/allowances.ts';
-import { ALLOWANCES_BYTES } from '../../../engine/worker/messages/overload.ts';
+import { Allowances, paceOf } from '../../engine/routing/allowances.ts';
+import { ALLOWANCES_BYTES } from '../../engine/worker/messages/overload.ts';
 
 const fresh = () => new Allowances(new SharedArrayBuffer(ALLOWANCES_BYTES));
 
@@ -79,7 +79,7 @@ test('threads that race spend exactly the allowance between them', async () => {
     for (let n = 0; n < 200000; n++) passed += allowances.spend(accounts[n % 100], pace, 1000);
     parentPort.postMessage(passed);`;
   const workerData = {
-    module: fileURLToPath(new URL('../../../engine/worker/admission/allowances.ts', import.meta.url)),
+    module: fileURLToPath(new URL('../../engine/routing/allowances.ts', import.meta.url)),
     buffer: new SharedArrayBuffer(ALLOWANCES_BYTES),
     gate: new Int32Array(new SharedArrayBuffer(4)),
   };

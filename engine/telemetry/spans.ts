@@ -1,12 +1,50 @@
 // A sampled transaction as spans. The attribute names are those of Oracle's SCP, which took most from Envoy.
 import { BlockList, isIPv6 } from 'node:net';
-import type { Head } from '../../http2/head.ts';
-import { scpName } from '../../sbi/via.ts';
-import type { AttemptRecord, SpanRecord, TransactionRecord } from '../../telemetry/records.ts';
-import { redactText, redactUri } from '../../telemetry/redaction.ts';
-import type { ObservedTransaction } from './observed.ts';
-import { clip, epochOf, type Recording } from './recording.ts';
-import type { Trace } from './trace.ts';
+import type { Config } from '../config/schema.ts';
+import type { AttemptRecord, SpanRecord, TransactionRecord } from './records.ts';
+import { clip, redactText, redactUri } from './redaction.ts';
+
+type Valued = { readonly value: string };
+
+/** A header list, pseudo-headers included. */
+export interface TracedHead {
+  readonly lines: readonly (readonly [name: string, value: string])[];
+  readonly bytes: number;
+}
+
+export interface TracedAttempt {
+  readonly spanId: string;
+  readonly timeoutMs: number;
+  /** The size of the header list that was sent. */
+  requestHeadBytes: number;
+  response: TracedHead | null;
+}
+
+/** What spans tell beyond the transaction's record. Nothing in it has been redacted yet. */
+export interface TracedTransaction {
+  readonly settings: Config['tracing'];
+  readonly traceId: string;
+  readonly parentId: string | undefined;
+  /** The server span's. */
+  readonly spanId: string;
+  readonly attempts: readonly TracedAttempt[];
+  readonly payloads: { readonly request?: Buffer; readonly response?: Buffer };
+  /** Since the epoch. */
+  readonly startMs: number;
+  readonly node: string;
+  readonly head: TracedHead;
+  readonly abortedBy: string;
+  readonly isOwnAnswer: boolean;
+  readonly subscriber: { readonly supi: string; readonly gpsi: string } | null;
+  readonly peer: { readonly protocol: string; readonly forwardedProto: Valued; readonly via: Valued };
+  readonly request: {
+    readonly model: string;
+    readonly messageType: string;
+    /** As it goes on, below the producer's apiRoot. */
+    readonly path: string;
+    readonly priority: Valued | null;
+  };
+}
 
 type Attributes = SpanRecord['attributes'];
 
@@ -32,33 +70,34 @@ for (const range of ['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', '127.0.0.0
   INTERNAL.addSubnet(network, Number(bits), isIPv6(network) ? 'ipv6' : 'ipv4');
 }
 
-function headersOf(head: Head, names: readonly string[], keepIdentities: boolean): Attributes {
+function headersOf(head: TracedHead, names: readonly string[], keepIdentities: boolean): Attributes {
   const found: Attributes = {};
-  for (const { name, value } of head.fields) {
-    if (names.includes(name.text)) found[name.text] = redactUri(clip(value), keepIdentities);
+  for (const [name, value] of head.lines) {
+    if (names.includes(name)) found[name] = redactUri(clip(value), keepIdentities);
   }
   return found;
 }
 
-const sizeOf = ({ method, scheme, authority, path, statusField, fields }: Head): number =>
-  [method, scheme, authority, path, statusField, ...fields].reduce((sum, field) => sum + (field?.size ?? 0), 0);
+const valueIn = ({ lines }: TracedHead, wanted: string): string | undefined =>
+  lines.find(([name]) => name === wanted)?.[1];
 
-function responseAttributes(status: number | undefined, head: Head | null, keepIdentities: boolean): Attributes {
+function responseAttributes(status: number | undefined, head: TracedHead | null, keepIdentities: boolean): Attributes {
   const statuses = { ':status': status, 'http.status_code': status };
   if (head === null) return statuses;
-  return { ...statuses, ...headersOf(head, RESPONSE_HEADERS, keepIdentities), response_size: sizeOf(head) };
+  return { ...statuses, ...headersOf(head, RESPONSE_HEADERS, keepIdentities), response_size: head.bytes };
 }
 
-function flagOf({ problem, abortedBy, status }: ObservedTransaction, last: AttemptRecord | undefined): string {
+function flagOf({ outcome, cause, status = 0, attempts }: TransactionRecord, abortedBy: string): string {
+  const last = attempts.at(-1);
   if (abortedBy === 'consumer') return 'DC';
   if (abortedBy === 'producer') return 'UC';
-  if (problem === null && abortedBy === '') return '-';
+  if (outcome === 'relayed') return '-';
   if (status === 429) return 'RL';
   if (last !== undefined) return FAILURE_FLAGS[last.failure ?? ''] ?? 'URX';
-  return problem?.cause === 'NF_CONGESTION' ? 'OM' : status >= 500 ? 'UH' : 'NR';
+  return cause === 'NF_CONGESTION' ? 'OM' : status >= 500 ? 'UH' : 'NR';
 }
 
-function identityAttributes({ subscriber }: Recording, keepIdentities: boolean): Attributes {
+function identityAttributes({ subscriber }: TracedTransaction, keepIdentities: boolean): Attributes {
   const identity = subscriber?.supi || subscriber?.gpsi;
   if (!identity) return {};
   return {
@@ -67,7 +106,7 @@ function identityAttributes({ subscriber }: Recording, keepIdentities: boolean):
   };
 }
 
-function payloadAttributes({ payloads, settings }: Trace, path: string): Attributes {
+function payloadAttributes({ payloads, settings }: TracedTransaction, path: string): Attributes {
   // The bodies of the token service are credentials throughout.
   if (path.includes('/oauth2/')) return {};
   const text = (bytes?: Buffer) =>
@@ -75,8 +114,9 @@ function payloadAttributes({ payloads, settings }: Trace, path: string): Attribu
   return { payload: text(payloads.request), 'response.payload': text(payloads.response) };
 }
 
-function commonAttributes(transaction: ObservedTransaction, record: TransactionRecord, node: string): Attributes {
-  const { head, priority } = transaction.request;
+function commonAttributes(trace: TracedTransaction, record: TransactionRecord): Attributes {
+  const { head, node, peer } = trace;
+  const { priority } = trace.request;
   const { consumer } = record;
   const received = headersOf(head, REQUEST_HEADERS, true);
   const isDirect = received['x-forwarded-for'] === undefined;
@@ -85,21 +125,27 @@ function commonAttributes(transaction: ObservedTransaction, record: TransactionR
     node_id: node,
     method: record.method,
     ':path': record.path,
-    'x-forwarded-proto': transaction.peer.forwardedProto.value,
+    'x-forwarded-proto': peer.forwardedProto.value,
     ...received,
     '3gpp-sbi-message-priority': priority === null ? undefined : clip(priority.value),
     'x-forwarded-for': isDirect ? consumer : `${received['x-forwarded-for']}, ${consumer}`,
-    via: [received.via, `2.0 ${scpName(node)}`].filter(Boolean).join(', '),
+    via: [received.via, peer.via.value].filter(Boolean).join(', '),
     'x-envoy-internal': isDirect && INTERNAL.check(consumer, isIPv6(consumer) ? 'ipv6' : 'ipv4'),
     'x-request-id': record.requestId,
     downstream_cluster: consumer,
     user_agent: record.userAgent,
-    'http.protocol': transaction.peer.protocol,
+    'http.protocol': peer.protocol,
     'x-b3-sampled': '1',
   };
 }
 
-function clientSpan(server: SpanRecord, common: Attributes, trace: Trace, attempt: AttemptRecord, index: number) {
+function clientSpan(
+  server: SpanRecord,
+  common: Attributes,
+  trace: TracedTransaction,
+  attempt: AttemptRecord,
+  index: number,
+) {
   const { spanId, timeoutMs, requestHeadBytes, response } = trace.attempts[index];
   const { apiRoot, status, failure, durationMs } = attempt;
   const [scheme, , authority] = apiRoot.split('/');
@@ -135,34 +181,26 @@ function clientSpan(server: SpanRecord, common: Attributes, trace: Trace, attemp
 }
 
 /** The server span, then a client span per attempt. */
-export function spansOf(
-  transaction: ObservedTransaction,
-  recording: Recording,
-  worker: number,
-  node: string,
-): SpanRecord[] {
-  const trace = recording.trace!;
-  const { traceId, spanId, parentId } = trace;
-  const { request, problem } = transaction;
-  const { scheme, authority } = request.head;
+export function spansOf(record: TransactionRecord, trace: TracedTransaction): SpanRecord[] {
+  const { traceId, spanId, parentId, request, head } = trace;
   const keepIdentities = trace.settings.subscriberIdentities;
-  const record = recording.finish(transaction, worker, keepIdentities);
   const last = record.attempts.at(-1);
-  const response = problem === null ? (trace.attempts.at(-1)?.response ?? null) : null;
-  const failed = record.outcome !== 'relayed' || transaction.status >= 500;
+  const response = trace.isOwnAnswer ? null : (trace.attempts.at(-1)?.response ?? null);
+  const failed = record.outcome !== 'relayed' || (record.status ?? 0) >= 500;
   const common = {
-    ...commonAttributes(transaction, record, node),
-    ...identityAttributes(recording, keepIdentities),
+    ...commonAttributes(trace, record),
+    ...identityAttributes(trace, keepIdentities),
     'x-b3-traceid': traceId,
   };
-  const origin = redactUri(clip(`${scheme?.value ?? 'http'}://${authority?.value ?? ''}`), keepIdentities);
+  const named = `${valueIn(head, ':scheme') ?? 'http'}://${valueIn(head, ':authority') ?? ''}`;
+  const origin = redactUri(clip(named), keepIdentities);
   const server: SpanRecord = {
     kind: 'server',
     name: [record.method, record.service, request.messageType].filter(Boolean).join(' '),
     traceId,
     spanId,
     parentId,
-    startMs: epochOf(transaction.startedAt),
+    startMs: trace.startMs,
     durationMs: record.durationMs,
     error: failed ? (record.detail ?? `status ${record.status}`) : undefined,
     attributes: {
@@ -176,8 +214,8 @@ export function spansOf(
       'http.url': origin + record.path,
       'http.request.body.size': record.requestBytes,
       'http.response.body.size': record.responseBytes,
-      request_size: sizeOf(request.head),
-      response_flag: flagOf(transaction, last),
+      request_size: head.bytes,
+      response_flag: flagOf(record, trace.abortedBy),
       upstream_cluster: last?.endpoint,
       'x-b3-spanid': spanId,
       'x-envoy-expected-rq-timeout-ms': trace.attempts.at(-1)?.timeoutMs,
