@@ -2,6 +2,7 @@
 import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { PRODUCER_STREAMS, startCannedProducers } from '../load/canned-producer.ts';
 import { FRAME_BYTES } from '../load/frames.ts';
 import type { Length } from '../load/generator.ts';
 import { cellsOf, measure, type Figures, type Load } from '../load/measure.ts';
@@ -51,8 +52,10 @@ export interface Comparison {
   summary: string;
   answerBytes?: number;
   tls?: boolean;
-  /** `apiRoot` is the producer's. What is put on `stack` lasts until the comparison ends. */
-  stage: (apiRoot: string, stack: AsyncDisposableStack) => Contest | Promise<Contest>;
+  /** In place of one nghttpd, so many canned producers. They answer only GETs, in cleartext. */
+  canned?: { count: number; delayMs?: number };
+  /** `apiRoot` is the first of the producers' `apiRoots`. What is put on `stack` lasts until the comparison ends. */
+  stage: (apiRoot: string, stack: AsyncDisposableStack, apiRoots: string[]) => Contest | Promise<Contest>;
 }
 
 export const ANSWER_BYTES = 500;
@@ -104,20 +107,27 @@ async function runRounds(field: Omit<Result, 'median'>[], plan: BenchPlan): Prom
 }
 
 async function compare(
-  { answerBytes = ANSWER_BYTES, tls: secure, stage }: Comparison,
+  { answerBytes = ANSWER_BYTES, tls: secure, canned, stage }: Comparison,
   plan: BenchPlan,
 ): Promise<Findings> {
   await using stack = new AsyncDisposableStack();
   const tls = secure ? await makeCertificate(stack.use(new Scratch()).path) : undefined;
-  const producerPort = await freePort();
-  const contest = await stage(`${tls ? 'https' : 'http'}://${LOOPBACK}:${producerPort}`, stack);
+  const producerPorts = await Promise.all(Array.from({ length: canned?.count ?? 1 }, () => freePort()));
+  const [producerPort] = producerPorts;
+  const apiRoots = producerPorts.map((port) => `${tls ? 'https' : 'http'}://${LOOPBACK}:${port}`);
+  const contest = await stage(apiRoots[0], stack, apiRoots);
   const entrants = contest.entrants.filter(({ proxy }) => plan.only.includes(proxy));
   if (entrants.length === 0) return { tables: [], notes: ['Skipped: none of the chosen proxies takes part.'] };
 
-  const cores = splitCores(Math.max(...entrants.map(({ workers = 1 }) => workers))).load;
-  const paths = entrants.flatMap(({ load }) => load.traffic.paths);
-  const answers = stack.use(new Answers(paths, jsonOfSize(answerBytes)));
-  stack.use(await startProducer({ answers, cores, port: producerPort, tls }));
+  const answer = jsonOfSize(answerBytes);
+  if (canned) {
+    stack.use(await startCannedProducers(answer, { ports: producerPorts, delayMs: canned.delayMs }));
+  } else {
+    const cores = splitCores(Math.max(...entrants.map(({ workers = 1 }) => workers))).load;
+    const paths = entrants.flatMap(({ load }) => load.traffic.paths);
+    const answers = stack.use(new Answers(paths, answer));
+    stack.use(await startProducer({ answers, cores, port: producerPort, tls }));
+  }
 
   plan.progress('starting and warming up');
   const field = [];
@@ -126,7 +136,8 @@ async function compare(
     const profileFolder = profiled ? mkdtempSync(join(tmpdir(), 'scp5g-profile-')) : undefined;
     const nodeOptions = profileFolder ? profilerOptions(profileFolder) : [];
     const bulky = Math.max(answerBytes, entrant.load.traffic.body?.length ?? 0) > FRAME_BYTES;
-    const setup = { ...entrant, producerPort, tls, bulky, nodeOptions, wide: true };
+    const streams = canned && PRODUCER_STREAMS;
+    const setup = { ...entrant, producerPort, producerPorts, streams, tls, bulky, nodeOptions, wide: true };
     const running = stack.use(await startProxy(entrant.proxy, setup));
     field.push({ ...entrant, running, profileFolder, rounds: [] });
   }

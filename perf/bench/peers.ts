@@ -1,4 +1,4 @@
-// scp5g, routing every request, beside proxies that forward them all to one address.
+// scp5g, routing every request, beside proxies that forward without looking.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -13,14 +13,16 @@ import { betterPeer, comparison, type Entrant, type Result } from './compare.ts'
 
 const MIB = 1024 * 1024;
 const EVERY_PROXY: ProxyName[] = ['scp5g', 'haproxy', 'nghttpx', 'relay'];
-/** The relay would pass TLS through without opening it. */
+/** The relay would pass TLS through without opening it, and cannot spread a connection's requests. */
 const WITHOUT_RELAY = EVERY_PROXY.slice(0, -1);
 
 export const busy = (traffic: Traffic, streams = 32): Load => ({ traffic, connections: 16, pace: { streams } });
 
-export const thousand = (nfType: Fleet['nfType'], apiRoot: string) => ({
+export const thousand = (nfType: Fleet['nfType'], apiRoot: Fleet['apiRoot']) => ({
   nfProfiles: profilesOf({ nfType, apiRoot, count: 1000 }),
 });
+
+const openLoop = (rate: number): Load => ({ ...busy(modelD()), pace: { rate } });
 
 const side = (load: Load, config?: Entrant['config'], proxies = EVERY_PROXY): Entrant[] =>
   proxies.map((proxy) => ({ name: proxy, proxy, load, config }));
@@ -38,8 +40,8 @@ function tailLatency(results: Result[]): Check[] {
   return [goal(atMost(`p99 against ${peer.name}`, results[0].median.p99Ms / peer.median.p99Ms, 1.5, '×'))];
 }
 
-const peakMemory = ([{ running }]: Result[]): Check =>
-  goal(atMost('peak memory, one loaded worker', running.child.memoryMiB('VmHWM'), 200, ' MiB', 0));
+const peakMemory = ([{ running }]: Result[], mostMiB: number): Check =>
+  goal(atMost('peak memory, one loaded worker', running.child.memoryMiB('VmHWM'), mostMiB, ' MiB', 0));
 
 /** Takes any export and keeps nothing. Returns its endpoint. */
 async function startCollector(stack: AsyncDisposableStack): Promise<string> {
@@ -54,14 +56,30 @@ export const PEER_WORKLOADS = {
     summary: 'GETs, choosing among 1,000 UDMs by the SUPI in the path; 16 connections × 32 streams',
     stage: (apiRoot) => ({
       entrants: side(busy(modelD()), thousand('UDM', apiRoot)),
-      judge: (results) => [...efficiency(results, 1.5), peakMemory(results)],
+      judge: (results) => [...efficiency(results, 1.75), peakMemory(results, 200)],
+    }),
+  }),
+  'slow-producers': comparison({
+    summary: 'As model-d, over 32 producers that answer after 150 ms, in an open loop at 40,000 requests/s',
+    canned: { count: 32, delayMs: 150 },
+    stage: (_first, _stack, apiRoots) => ({
+      entrants: side(openLoop(40_000), thousand('UDM', apiRoots), WITHOUT_RELAY),
+      judge: (results) => [...efficiency(results, 1.5), peakMemory(results, 220)],
+    }),
+  }),
+  'low-rate': comparison({
+    summary: 'As model-d, over 32 producers that answer at once, in an open loop at 5,000 requests/s',
+    canned: { count: 32 },
+    stage: (_first, _stack, apiRoots) => ({
+      entrants: side(openLoop(5000), thousand('UDM', apiRoots), WITHOUT_RELAY),
+      judge: (results) => efficiency(results, 1),
     }),
   }),
   post: comparison({
     summary: 'POSTs of 1 KiB with changing headers, choosing among 1,000 PCFs by the SUPI in the body; 16 × 32',
     stage: (apiRoot) => ({
       entrants: side(busy(policyCreations()), thousand('PCF', apiRoot)),
-      judge: (results) => efficiency(results, 1.2),
+      judge: (results) => efficiency(results, 1.4),
     }),
   }),
   tls: comparison({
@@ -69,14 +87,14 @@ export const PEER_WORKLOADS = {
     tls: true,
     stage: (apiRoot) => ({
       entrants: side(busy(modelD()), thousand('UDM', apiRoot), WITHOUT_RELAY),
-      judge: (results) => efficiency(results, 1.2),
+      judge: (results) => efficiency(results, 1.6),
     }),
   }),
   'single-stream': comparison({
     summary: 'As model-d, with one stream on each connection',
     stage: (apiRoot) => ({
       entrants: side(busy(modelD(), 1), thousand('UDM', apiRoot)),
-      judge: (results) => efficiency(results, 0.9),
+      judge: (results) => efficiency(results, 1),
     }),
   }),
   download: comparison({
@@ -97,7 +115,7 @@ export const PEER_WORKLOADS = {
   latency: comparison({
     summary: 'As model-d, in an open loop at 20,000 requests/s',
     stage: (apiRoot) => ({
-      entrants: side({ ...busy(modelD()), pace: { rate: 20_000 } }, thousand('UDM', apiRoot)),
+      entrants: side(openLoop(20_000), thousand('UDM', apiRoot)),
       judge: tailLatency,
     }),
   }),

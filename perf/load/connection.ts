@@ -1,10 +1,19 @@
 // One HTTP/2 connection of the built-in generator.
 import { connect, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import { DEFAULT_WINDOW, Flag, Frame, FRAME_BYTES, Framer, NO_BYTES, PREFACE } from './frames.ts';
+import {
+  DEFAULT_WINDOW,
+  Flag,
+  Frame,
+  FRAME_BYTES,
+  Framer,
+  NO_BYTES,
+  PREFACE,
+  Setting,
+  settingsPayload,
+} from './frames.ts';
 import { Decoder, Encoder, fieldsOf, type HeaderLine } from './hpack.ts';
 
-const Setting = { enablePush: 2, maxStreams: 3, initialWindow: 4 };
 const RECEIVE_WINDOW = 2 ** 30;
 const LAST_STREAM_ID = 2 ** 31 - 1;
 const WANTED = [':status', 'location'];
@@ -60,10 +69,7 @@ export class LoadConnection<E extends LoadExchange> {
     this.#socket.setNoDelay().write(PREFACE);
     this.#framer = new Framer(this.#socket, this.#receive.bind(this));
 
-    const settings = Buffer.alloc(12);
-    settings.writeUInt16BE(Setting.enablePush, 0);
-    settings.writeUInt16BE(Setting.initialWindow, 6);
-    settings.writeUInt32BE(RECEIVE_WINDOW, 8);
+    const settings = settingsPayload([Setting.enablePush, 0], [Setting.initialWindow, RECEIVE_WINDOW]);
     this.#framer.write(Frame.settings, 0, 0, settings);
     this.#grant(RECEIVE_WINDOW - DEFAULT_WINDOW);
     this.flush();

@@ -14,11 +14,19 @@ export const Frame = {
   continuation: 9,
 };
 export const Flag = { endStream: 1, ack: 1, endHeaders: 4, padded: 8, priority: 32 };
+export const Setting = { enablePush: 2, maxStreams: 3, initialWindow: 4 };
 export const FRAME_BYTES = 16_384;
 export const NO_BYTES: Buffer = Buffer.alloc(0);
 export const DEFAULT_WINDOW = 65_535;
 const FRAME_HEAD = 9;
 const SLAB_BYTES = 64 * 1024;
+
+export function settingsPayload(...settings: [id: number, value: number][]): Buffer {
+  const payload = Buffer.alloc(6 * settings.length);
+  for (const [index, [id, value]] of settings.entries())
+    payload.writeUInt32BE(value, payload.writeUInt16BE(id, 6 * index));
+  return payload;
+}
 
 /** The payload is `bytes` from `start` to `end`, and is valid only during the call. */
 export type FrameReceiver = (

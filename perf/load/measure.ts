@@ -65,7 +65,9 @@ export async function measureOutcome(subject: Subject, load: Load, length: Lengt
   using generator = await Generator.connect(subject.url, load.connections, scriptOf(load.traffic));
   const cost = await watchCost(subject);
   const outcome = await generator.run(load.pace, length);
-  const { total, seconds } = outcome;
+  const { total } = outcome;
+  // No answer can come before the quickest, which from a slow producer is a fair part of a short run.
+  const seconds = outcome.seconds - total.quickestMs / 1000;
   return [{ ...(await cost(total.requests, total.requests / seconds)), ...total.latency }, outcome];
 }
 

@@ -53,6 +53,10 @@ export class Tally {
     return { p50Ms: at(50), p99Ms: at(99), p999Ms: at(99.9) };
   }
 
+  get quickestMs(): number {
+    return this.succeeded ? this.#microseconds.min / 1000 : 0;
+  }
+
   requireSuccess(): void {
     if (this.failed || !this.succeeded) throw new Error(`not every answer was 2xx: ${this}`);
   }

@@ -11,6 +11,10 @@ import { Scratch } from './scratch.ts';
 export interface ProxySetup {
   /** Where the peers forward to. scp5g routes each request. */
   producerPort?: number;
+  /** In place of that, several. HAProxy and nghttpx send to each in turn. */
+  producerPorts?: number[];
+  /** How many HAProxy and nghttpx allow on a connection, on both sides. */
+  streams?: number;
   /** For both sides. */
   tls?: Certificate;
   /** Bodies are larger than a frame. */
@@ -48,6 +52,7 @@ interface Proxy {
 
 const WINDOW_BYTES = 1024 * 1024;
 const MOST_CONNECTIONS = 6000;
+const DEFAULT_STREAMS = 100;
 
 const MANY = 1_000_000;
 
@@ -92,7 +97,7 @@ const scp5g: Proxy = {
 const haproxy: Proxy = {
   peer: true,
   tools: ['haproxy'],
-  prepare({ folder, port, producerPort, tls, bulky }) {
+  prepare({ folder, port, producerPort, producerPorts = [producerPort!], streams = DEFAULT_STREAMS, tls, bulky }) {
     const file = join(folder, 'haproxy.cfg');
     // Larger buffers pay only for bodies that fill them. Without `proto h2` beside ALPN, every request that comes
     // during a handshake opens a connection of its own.
@@ -103,14 +108,17 @@ const haproxy: Proxy = {
   maxconn ${MOST_CONNECTIONS}
   tune.bufsize ${bulky ? 65_536 : 16_384}
   tune.h2.initial-window-size ${WINDOW_BYTES}
+  tune.h2.max-concurrent-streams ${streams}
 listen bench
   mode http
+  balance roundrobin
   timeout connect 5s
   timeout client 60s
   timeout server 60s
   http-reuse always
   bind ${LOOPBACK}:${port} ${tls ? `ssl crt ${tls.certFile} alpn h2` : 'proto h2'}
-  server producer ${LOOPBACK}:${producerPort} proto h2 ${tls ? `ssl verify required ca-file ${tls.certFile} alpn h2` : ''}
+  default-server proto h2 ${tls ? `ssl verify required ca-file ${tls.certFile} alpn h2` : ''}
+${producerPorts.map((each) => `  server producer${each} ${LOOPBACK}:${each}`).join('\n')}
 `,
     );
     return ['haproxy', '-db', '-f', file];
@@ -120,7 +128,7 @@ listen bench
 const nghttpx: Proxy = {
   peer: true,
   tools: ['nghttpx'],
-  prepare: ({ port, producerPort, tls }) => [
+  prepare: ({ port, producerPort, producerPorts = [producerPort!], streams = DEFAULT_STREAMS, tls }) => [
     'nghttpx',
     '--conf=/dev/null',
     '--single-process',
@@ -129,8 +137,10 @@ const nghttpx: Proxy = {
     `--frontend=${LOOPBACK},${port}${tls ? '' : ';no-tls'}`,
     `--frontend-http2-window-size=${WINDOW_BYTES}`,
     `--frontend-http2-connection-window-size=${4 * WINDOW_BYTES}`,
+    `--frontend-http2-max-concurrent-streams=${streams}`,
     // nghttpx 1.52 does not accept a certificate by its address.
-    `--backend=${LOOPBACK},${producerPort};;proto=h2${tls ? ';tls;sni=localhost' : ''}`,
+    ...producerPorts.map((each) => `--backend=${LOOPBACK},${each};;proto=h2${tls ? ';tls;sni=localhost' : ''}`),
+    `--backend-http2-max-concurrent-streams=${streams}`,
     `--backend-http2-window-size=${WINDOW_BYTES}`,
     ...(tls ? [`--cacert=${tls.certFile}`, tls.keyFile, tls.certFile] : []),
   ],

@@ -6,8 +6,8 @@ export interface Profile {
 
 export interface Fleet {
   nfType: keyof typeof SERVICES;
-  /** Of the producer behind every profile. */
-  apiRoot: string;
+  /** Of the producer behind every profile, or of several that the profiles name in turn. */
+  apiRoot: string | string[];
   count: number;
   /** SUPI ranges in each profile. */
   ranges?: number;
@@ -27,27 +27,30 @@ export const subscribers = (count = 2000): string[] =>
 
 /** Every subscriber is served by exactly one of them. */
 export function profilesOf({ nfType, apiRoot, count, ranges = 1, number = 0 }: Fleet): Profile[] {
-  const { protocol, hostname, port } = new URL(apiRoot);
+  const urls = [apiRoot].flat().map((each) => new URL(each));
   const [serviceName, version] = SERVICES[nfType];
   const boundary = (range: number) => Math.floor((range * SUBSCRIBERS) / (count * ranges));
   const rangeAt = (range: number) => ({ start: imsi(boundary(range)), end: imsi(boundary(range + 1) - 1) });
-  return Array.from({ length: count }, (_, index) => ({
-    nfInstanceId: `5c95be0c-${String(number).padStart(4, '0')}-4000-8000-${String(index).padStart(12, '0')}`,
-    nfType,
-    nfStatus: 'REGISTERED',
-    ipv4Addresses: [hostname],
-    [`${nfType.toLowerCase()}Info`]: {
-      supiRanges: Array.from({ length: ranges }, (_, turn) => rangeAt(turn * count + index)),
-    },
-    nfServices: [
-      {
-        serviceInstanceId: '1',
-        serviceName,
-        versions: [{ apiVersionInUri: `v${version}`, apiFullVersion: `${version}.0.0` }],
-        scheme: protocol.slice(0, -1),
-        nfServiceStatus: 'REGISTERED',
-        ipEndPoints: [{ ipv4Address: hostname, port: Number(port) }],
+  return Array.from({ length: count }, (_, index) => {
+    const { protocol, hostname, port } = urls[index % urls.length];
+    return {
+      nfInstanceId: `5c95be0c-${String(number).padStart(4, '0')}-4000-8000-${String(index).padStart(12, '0')}`,
+      nfType,
+      nfStatus: 'REGISTERED',
+      ipv4Addresses: [hostname],
+      [`${nfType.toLowerCase()}Info`]: {
+        supiRanges: Array.from({ length: ranges }, (_, turn) => rangeAt(turn * count + index)),
       },
-    ],
-  }));
+      nfServices: [
+        {
+          serviceInstanceId: '1',
+          serviceName,
+          versions: [{ apiVersionInUri: `v${version}`, apiFullVersion: `${version}.0.0` }],
+          scheme: protocol.slice(0, -1),
+          nfServiceStatus: 'REGISTERED',
+          ipEndPoints: [{ ipv4Address: hostname, port: Number(port) }],
+        },
+      ],
+    };
+  });
 }

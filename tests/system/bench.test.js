@@ -20,10 +20,16 @@ test('both generators load every proxy, with and without TLS, and ratios are aga
   for (const { tables, checks, details } of sections) {
     const [ours, haproxy, nghttpx] = tables[0].rows.map(({ cells }) => cells);
     assert.equal(Math.max(haproxy.ratio, nghttpx.ratio), 1);
-    assert.equal(checks[0].met, ours.ratio >= 1.2);
+    assert.equal(checks[0].met, ours.ratio >= parseFloat(checks[0].target.replace('at least', '')));
     assert.equal(details.rounds.scp5g.length, 2);
     for (const name of ['cpuMicroseconds', 'requestsPerSecond', 'p99Ms', 'peakMiB']) assert.ok(ours[name] > 0, name);
   }
+});
+
+test('every proxy waits for the slow producers', () => {
+  const { sections } = JSON.parse(printed('--workload slow-producers --rounds 1 --requests 64 --json'));
+  const waited = sections[0].tables[0].rows.filter(({ cells }) => cells.p50Ms >= 150).map(({ name }) => name);
+  assert.deepEqual(waited, ['scp5g', 'haproxy', 'nghttpx']);
 });
 
 test('the Markdown table has a row for each set-up', () => {
