@@ -24,6 +24,8 @@ export const COLUMNS = {
   succeededPercent: { label: 'succeeded %', digits: 3 },
   refused: { label: 'refused' },
   unanswered: { label: 'unanswered' },
+  attempts: { label: 'attempts' },
+  queued: { label: 'queued' },
   failed: { label: 'failed', better: 'lower' },
   p50Ms: { label: 'p50 ms', digits: 2, better: 'lower', noise: 0.5 },
   p99Ms: { label: 'p99 ms', digits: 2, better: 'lower', noise: 5 },

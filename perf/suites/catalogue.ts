@@ -1,3 +1,4 @@
+import { busyProducers } from './busy-producers.ts';
 import { callMix } from './call-mix.ts';
 import { failover, soak } from './churn.ts';
 import { peers, secure, topology, workers } from './comparisons.ts';
@@ -26,6 +27,7 @@ export const SUITES: Record<string, Suite> = {
   admin,
   'large-changes': largeChanges,
   overload,
+  'busy-producers': busyProducers,
   failover,
   soak,
 };
