@@ -1,17 +1,23 @@
 #!/usr/bin/env node
-// The `scp5g` command: finds a Node that can run the proxy. Old Nodes must be able to parse this file, so it has no
-// top-level await, no `?.` or `??`, and no static import of our other modules.
+// The `scp5g` command: starts the proxy on a Node that can run it, with the heap that it needs. Old Nodes must be able to
+// parse this file, so it has no top-level await, no `?.` or `??`, and no static import of our other modules.
 import { spawn, spawnSync } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { Socket } from 'node:net';
 import { constants } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { setFlagsFromString } from 'node:v8';
 
 /** Tells the second run of this file how it was started: `exec` or `child`. */
 const RELAUNCHED = 'SCP5G_RELAUNCHED';
 const RELAYED_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT', 'SIGUSR2'] as const;
 const PARENT_CHECK_MS = 500;
+/**
+ * V8 lets the main thread's young generation grow to twice 64 MiB, and accepts no other limit once it runs. That is
+ * much of the proxy's memory, and copying so much during a large change holds new connections up for 60 ms or more.
+ */
+const SMALL_YOUNG_GENERATION = '--max-semi-space-size=8';
 
 /** Socket transfer reached each release line at its own time, so above 24 the version alone does not tell. */
 function canTransferSockets(): boolean {
@@ -43,8 +49,19 @@ function fail(message: string): never {
   process.exit(1);
 }
 
+const isYoungGenerationSized = (): boolean =>
+  /max[-_]semi[-_]space[-_]size/.test([...process.execArgv, process.env.NODE_OPTIONS].join(' '));
+
+/** `execve` closes every descriptor but the standard three: a parent's channel, or the pipe of `--config <(...)`. */
+const canRelaunchInPlace = (): boolean =>
+  Boolean(process.execve) &&
+  process.platform !== 'win32' &&
+  !process.channel &&
+  ![...process.argv, process.env.SCP_CONFIG].join(' ').includes('/fd/');
+
 function relaunch(node: string): void {
-  const args = [...process.execArgv, fileURLToPath(import.meta.url), ...process.argv.slice(2)];
+  const flags = isYoungGenerationSized() ? process.execArgv : [SMALL_YOUNG_GENERATION, ...process.execArgv];
+  const args = [...flags, fileURLToPath(import.meta.url), ...process.argv.slice(2)];
   if (process.execve) process.execve(node, [node, ...args], { ...process.env, [RELAUNCHED]: 'exec' });
 
   // Detached, so that Ctrl-C reaches the proxy once, through us, and not a second time from the terminal.
@@ -80,6 +97,9 @@ const relaunched = process.env[RELAUNCHED];
 delete process.env[RELAUNCHED];
 
 if (canTransferSockets()) {
+  if (!relaunched && !isYoungGenerationSized() && canRelaunchInPlace()) relaunch(process.execPath);
+  // It would outrank the sizes that the other threads are started with.
+  if (relaunched && process.execArgv[0] === SMALL_YOUNG_GENERATION) setFlagsFromString('--max-semi-space-size=0');
   if (relaunched === 'child') dieWithLauncher();
   else if (process.env.npm_lifecycle_event === 'start' && process.env.npm_package_name === 'scp5g') drainWhenNpmEnds();
   import('./main.ts').catch((error: Error) => fail(String(error.stack)));

@@ -1,13 +1,7 @@
 // For long work that must stay on the primary's thread: it pauses now and then, so that connections are accepted.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { collectGarbage } from './collector.ts';
 
 const SLICE_MS = 4;
-/**
- * V8 would let the young generation fill to 64 MiB. Most of what a large change allocates lives on, and copying that
- * much stops the thread for 60 ms.
- */
-const SLICES_PER_COLLECTION = 4;
 const ITEMS_PER_STEP = 1024;
 
 /** Work that may be paused at each `yield`. */
@@ -15,11 +9,10 @@ export type Steps<T = void> = Generator<void, T, void>;
 
 /** Work that is done within one slice does not wait for the event loop. */
 export async function inSlices<T>(steps: Steps<T>): Promise<T> {
-  for (let slices = 1, pauseAt = performance.now() + SLICE_MS; ;) {
+  for (let pauseAt = performance.now() + SLICE_MS; ;) {
     const step = steps.next();
     if (step.done) return step.value;
     if (performance.now() < pauseAt) continue;
-    if (slices++ % SLICES_PER_COLLECTION === 0) collectGarbage({ type: 'minor' });
     await nextTurn();
     pauseAt = performance.now() + SLICE_MS;
   }
