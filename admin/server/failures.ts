@@ -1,16 +1,13 @@
 // Turns what went wrong with a request to the admin port into an answer that says how to put it right.
-import type { FastifyError, FastifyInstance, FastifyRequest } from 'fastify';
+import type { FastifyError, FastifyInstance } from 'fastify';
 import { Refusal } from '../../engine/config/errors.ts';
 import type { Logger } from '../../engine/telemetry/logger.ts';
 import { sendProblem } from './problem.ts';
 
 const METHODS = ['GET', 'PUT', 'PATCH', 'POST', 'DELETE'] as const;
 
-function detailOf({ code, message }: FastifyError, { routeOptions }: FastifyRequest): string {
-  if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE') return 'Send the body with "Content-Type: application/json"';
-  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') return `The body may be at most ${routeOptions.bodyLimit} bytes long`;
-  return message;
-}
+const detailOf = ({ code, message }: FastifyError): string =>
+  code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE' ? 'Send the body with "Content-Type: application/json"' : message;
 
 export function explainFailures(app: FastifyInstance, logger: Logger): void {
   app.setNotFoundHandler(({ method, url }, reply) => {
@@ -24,6 +21,6 @@ export function explainFailures(app: FastifyInstance, logger: Logger): void {
     const status = err instanceof Refusal ? err.status : (err.statusCode ?? 500);
     if (status === 415 && request.method === 'PATCH') reply.header('accept-patch', 'application/merge-patch+json');
     if (status >= 500) logger.error({ err }, 'admin request failed');
-    return sendProblem(reply, status, detailOf(err, request), err instanceof Refusal ? err.faults : []);
+    return sendProblem(reply, status, detailOf(err), err instanceof Refusal ? err.faults : []);
   });
 }

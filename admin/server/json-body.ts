@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import type { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { isRecord } from '../../engine/config/conform.ts';
 import { Refusal } from '../../engine/config/errors.ts';
@@ -19,8 +20,8 @@ function refuseHazards(value: unknown, depth: number): void {
 export class LargeBody {
   bytes: Uint8Array<ArrayBuffer>;
 
-  constructor(bytes: Buffer) {
-    this.bytes = bytes.length === bytes.buffer.byteLength ? (bytes as Buffer<ArrayBuffer>) : new Uint8Array(bytes);
+  constructor(bytes: Uint8Array<ArrayBuffer>) {
+    this.bytes = bytes;
   }
 }
 
@@ -44,13 +45,35 @@ export function objectIn(body: unknown): Record<string, unknown> {
   throw new Refusal(400, 'The body must be a JSON object');
 }
 
+/** The buffer grows in place. Fastify would join the chunks at the end, in one turn of 2 ms for each MB. */
+function readBody({ headers, routeOptions }: FastifyRequest, stream: Readable): Promise<Uint8Array<ArrayBuffer>> {
+  const { bodyLimit } = routeOptions;
+  return new Promise((resolve, reject) => {
+    const refuseLength = () => reject(new Refusal(413, `The body may be at most ${bodyLimit} bytes long`));
+    if (Number(headers['content-length']) > bodyLimit) return refuseLength();
+    const bytes = new Uint8Array(new ArrayBuffer(0, { maxByteLength: bodyLimit }));
+    stream.on('data', function append(chunk: Buffer) {
+      const at = bytes.length;
+      if (at + chunk.length > bodyLimit) {
+        stream.off('data', append);
+        return refuseLength();
+      }
+      bytes.buffer.resize(at + chunk.length);
+      bytes.set(chunk, at);
+    });
+    stream.on('end', () => resolve(bytes));
+    stream.on('error', ({ message }) => reject(new Refusal(400, `The body was cut off: ${message}`)));
+  });
+}
+
 /** JSON alone: a page of another site can send forms and plain text without asking first. */
 export function acceptJsonBodies(app: FastifyInstance): void {
   app.removeAllContentTypeParsers();
   app.addContentTypeParser(
     ['application/json', 'application/merge-patch+json'],
-    { parseAs: 'buffer' },
-    async (_: FastifyRequest, bytes: Buffer) =>
-      bytes.length > MAX_SMALL_BYTES ? new LargeBody(bytes) : parseBody(bytes),
+    async (request: FastifyRequest, stream: Readable) => {
+      const bytes = await readBody(request, stream);
+      return bytes.length > MAX_SMALL_BYTES ? new LargeBody(bytes) : parseBody(bytes);
+    },
   );
 }

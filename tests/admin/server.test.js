@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { globSync, readFileSync } from 'node:fs';
-import { get } from 'node:http';
+import { get, request } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { test } from 'uvu';
 import { startProxy } from '../support/proxy.js';
 
@@ -76,6 +77,22 @@ test('a page of another origin is refused', async () => {
     ),
     [404, 403, 403, 403],
   );
+});
+
+test('a body of no stated length is read whole, up to the limit', async () => {
+  async function put(...chunks) {
+    const options = { method: 'PUT', headers: { 'content-type': 'application/json' }, agent: false };
+    const sending = request(`${plain.adminUrl}/soothsayer/v1/logging`, options).on('error', () => {});
+    for (const chunk of chunks) sending.write(chunk);
+    const [answer] = await once(sending.end(), 'response');
+    return { status: answer.statusCode, body: await json(answer) };
+  }
+  const [start, end] = ['{"level":', '"warn"}'];
+  const padding = ' '.repeat(2 ** 20 - start.length - end.length);
+  assert.equal((await put(start, end)).body.level, 'warn');
+  assert.equal((await put(start, padding, end)).body.level, 'warn');
+  const { status, body } = await put(start, padding, end, ' ');
+  assert.deepEqual([status, body.detail], [413, 'The body may be at most 1048576 bytes long']);
 });
 
 test.run();
