@@ -71,7 +71,7 @@ export class LoadConnection<E extends LoadExchange> {
 
     const settings = settingsPayload([Setting.enablePush, 0], [Setting.initialWindow, RECEIVE_WINDOW]);
     this.#framer.write(Frame.settings, 0, 0, settings);
-    this.#grant(RECEIVE_WINDOW - DEFAULT_WINDOW);
+    this.#framer.grant(RECEIVE_WINDOW - DEFAULT_WINDOW);
     this.flush();
   }
 
@@ -106,12 +106,6 @@ export class LoadConnection<E extends LoadExchange> {
     this.#socket.destroy();
   }
 
-  #grant(bytes: number): void {
-    const increment = Buffer.alloc(4);
-    increment.writeUInt32BE(bytes);
-    this.#framer.write(Frame.windowUpdate, 0, 0, increment);
-  }
-
   #read(chunk: Buffer): void {
     this.#framer.read(chunk);
     this.#listener.read(this);
@@ -123,7 +117,7 @@ export class LoadConnection<E extends LoadExchange> {
     switch (type) {
       case Frame.data:
         if ((this.#received += end - start) > RECEIVE_WINDOW / 2) {
-          this.#grant(this.#received);
+          this.#framer.grant(this.#received);
           this.#received = 0;
         }
         if (flags & Flag.endStream) this.#settle(id, true);

@@ -80,6 +80,13 @@ export class Framer {
     this.finish(type, flags, id, start + payload.length);
   }
 
+  /** Widens the connection's receive window. */
+  grant(bytes: number): void {
+    const increment = Buffer.alloc(4);
+    increment.writeUInt32BE(bytes);
+    this.write(Frame.windowUpdate, 0, 0, increment);
+  }
+
   flush(): void {
     if (this.#written === this.#flushed) return;
     this.#socket.write(this.out.subarray(this.#flushed, this.#written));

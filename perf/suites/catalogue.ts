@@ -6,7 +6,7 @@ import { discoveryCaches } from './discovery-caches.ts';
 import { endpointChurn } from './endpoint-churn.ts';
 import { admin, http1 } from './http1.ts';
 import { largeChanges } from './large-changes.ts';
-import { overload } from './overload.ts';
+import { falseAlarm, flooded, overload } from './overload.ts';
 import { profileUpdates } from './profile-updates.ts';
 import type { Suite } from './suite.ts';
 import { connections, latency, sizes } from './sweeps.ts';
@@ -27,6 +27,8 @@ export const SUITES: Record<string, Suite> = {
   admin,
   'large-changes': largeChanges,
   overload,
+  'overload-tenfold': flooded,
+  'overload-false-alarm': falseAlarm,
   'busy-producers': busyProducers,
   failover,
   soak,
