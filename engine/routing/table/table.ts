@@ -28,8 +28,6 @@ export class Table {
   readonly live: LiveState;
   /** The routing table that it is a part of, if it is. */
   readonly set: TableSet | null;
-  /** @deprecated Nothing reads it: see `onCached`. */
-  cachedEntries = 0;
   private readonly budget: RankingBudget;
   private readonly ranges: RangeIndex[];
   private readonly instances = new Map<number, Instance>();
