@@ -7,6 +7,7 @@ import { areEqual, fromParcel, isLarge, jsonChunks, jsonLength, toParcel } from 
 import { atOnce, inOrderOfKey, inSlices } from '../../engine/config/slices.ts';
 import { encodeRecord, recordChunks } from '../../engine/config/store/journal-format.ts';
 import { emptySnapshot, State } from '../../engine/config/store/state.ts';
+import { attachment } from '../../engine/sbi/attachment.ts';
 
 const small = fc.jsonValue({ maxDepth: 2, stringUnit: 'binary' }).map((value) => JSON.parse(JSON.stringify(value)));
 const key = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('__proto__', 'constructor', '7', ''));
@@ -63,6 +64,15 @@ test('the state knows the size of its documents and of each undo, and shows no c
       [...state.documents.values()].map((value) => JSON.stringify(value)).join('').length,
     );
   }
+});
+
+test('the history keeps a replaced document, and not what was attached to it', () => {
+  const state = new State(emptySnapshot());
+  const [readings, first] = [attachment(), { list: [1] }];
+  readings.set(first, 'read');
+  for (const value of [first, {}]) state.apply(state.propose([{ key: 'k', value }], { by: 'test', action: 'test' }));
+  const kept = state.undoTo(1).get('k');
+  assert.deepEqual([kept, readings.get(kept)], [first, undefined]);
 });
 
 test('sorting in steps', () => {

@@ -1,5 +1,6 @@
 // What a store holds: JSON documents by key, and what it takes to undo the latest changes to them.
 import { randomBytes, randomUUID } from 'node:crypto';
+import { isRecord } from '../conform.ts';
 import { jsonLength } from '../large-json.ts';
 import { atOnce, copyOf, type Steps } from '../slices.ts';
 
@@ -58,6 +59,9 @@ export function* sizesOf(changes: readonly Change[]): Steps<Map<string, number>>
   for (const { key, value } of changes) sizes.set(key, yield* jsonLength(value));
   return sizes;
 }
+
+/** What was worked out from a profile is attached to it, and takes twice its memory. A shallow copy has none of that. */
+const withoutAttachments = (value: unknown): unknown => (isRecord(value) ? { ...value } : value);
 
 export const emptySnapshot = (): Snapshot => ({
   identity: { nfInstanceId: randomUUID(), secret: randomBytes(16).toString('hex') },
@@ -128,7 +132,7 @@ export class State {
     let undoBytes = changes.length > 0 ? '['.length : '[]'.length;
     for (const { key } of changes) {
       const size = this.sizes.get(key);
-      undo.push({ key, value: this.documents.get(key) });
+      undo.push({ key, value: withoutAttachments(this.documents.get(key)) });
       undoBytes += JSON.stringify({ key }).length + (size ? ',"value":'.length + size : 0) + ','.length;
       yield;
     }
