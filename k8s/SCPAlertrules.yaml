@@ -30,13 +30,13 @@ groups:
         annotations:
           summary: '{{ $labels.ocscp_locality }} receives {{ $value | printf "%.0f" }} requests/s'
           description: The critical threshold is 950 requests/s.
-      # A series is born at its first failure, which increase() alone would miss.
+      # A series is born at its first failure, which increase() alone would miss. Those of departed endpoints are old.
       - alert: SCPRoutingFailedForServiceAlert
         expr: >-
           sum by (namespace, ocscp_locality, ocscp_nf_type, ocscp_nf_service_type) (
-          (ocscp_metric_total_routing_send_fail{app="scp-worker", namespace="scpsvc"}
-          unless ocscp_metric_total_routing_send_fail{app="scp-worker", namespace="scpsvc"} offset 2m)
-          or increase(ocscp_metric_total_routing_send_fail{app="scp-worker", namespace="scpsvc"}[2m])
+          (ocscp_metric_total_routing_send_fail{app="scp-worker", namespace="scpsvc", ocscp_nf_end_point!="departed"}
+          unless ocscp_metric_total_routing_send_fail{app="scp-worker", namespace="scpsvc", ocscp_nf_end_point!="departed"} offset 2m)
+          or increase(ocscp_metric_total_routing_send_fail{app="scp-worker", namespace="scpsvc", ocscp_nf_end_point!="departed"}[2m])
           ) > 0
         labels: { severity: Minor }
         annotations:

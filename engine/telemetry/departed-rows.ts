@@ -1,9 +1,10 @@
 // The primary's keeping of the rows that workers have closed, so that no series ever falls or leaps.
 import type { CounterRow, CounterSheet } from './counter-sheet.ts';
-import { DEPARTED_LABEL, ENDPOINT_ROW, NOT_APPLICABLE } from './traffic-rows.ts';
+import { DEPARTED_LABEL, ENDPOINT_ROW, FAILURES_ROW, NOT_APPLICABLE } from './traffic-rows.ts';
 
 /** A reply row has these, and then its status. */
 const ENDPOINT_LABELS = 5;
+const MAX_FAILURES_ROWS = 1000;
 
 type Sums = Map<string, CounterRow>;
 
@@ -23,6 +24,8 @@ export class DepartedRows {
   private readonly shared: Sums = new Map();
   /** In no sheet any more, added up by service. */
   private readonly sums: Sums = new Map();
+  /** An alert takes a new series for new failures, so those of the latest endpoints stay in the series that they had. */
+  private readonly failures: Sums = new Map();
   /** By service: how many times its sums have grown. */
   private readonly serials = new Map<string, number>();
 
@@ -40,8 +43,14 @@ export class DepartedRows {
     for (const [key, row] of this.shared) {
       if (counted.has(endpointOf(row))) continue;
       this.shared.delete(key);
-      this.serials.set(serviceOf(row), (this.serials.get(serviceOf(row)) ?? 0) + 1);
-      addTo(this.sums, { ...row, labels: row.labels.toSpliced(2, 3, DEPARTED_LABEL, NOT_APPLICABLE, '') });
+      if (row.family === ENDPOINT_ROW.name) this.takeFailures(row);
+      this.addToService(row);
+    }
+    for (const [key, row] of this.failures) {
+      if (this.failures.size <= MAX_FAILURES_ROWS) break;
+      if (counted.has(endpointOf(row))) continue;
+      this.failures.delete(key);
+      this.addToService({ ...row, family: ENDPOINT_ROW.name });
     }
   }
 
@@ -54,6 +63,19 @@ export class DepartedRows {
       ...row,
       labels: row.labels.with(ENDPOINT_LABELS - 1, `${this.serials.get(serviceOf(row))}`),
     });
-    return [...this.shared.values(), ...Array.from(this.sums.values(), withSerial)];
+    return [...this.shared.values(), ...this.failures.values(), ...Array.from(this.sums.values(), withSerial)];
+  }
+
+  private takeFailures({ labels, counts }: CounterRow): void {
+    const cell = ENDPOINT_ROW.routingFailed;
+    if (counts[cell] === 0) return;
+    const taken = new Float64Array(FAILURES_ROW.width);
+    [taken[cell], counts[cell]] = [counts[cell], 0];
+    addTo(this.failures, { family: FAILURES_ROW.name, labels, counts: taken });
+  }
+
+  private addToService(row: CounterRow): void {
+    this.serials.set(serviceOf(row), (this.serials.get(serviceOf(row)) ?? 0) + 1);
+    addTo(this.sums, { ...row, labels: row.labels.toSpliced(2, 3, DEPARTED_LABEL, NOT_APPLICABLE, '') });
   }
 }

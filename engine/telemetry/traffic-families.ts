@@ -4,8 +4,8 @@ import { OVERFLOW_LABEL, type CounterRow } from './counter-sheet.ts';
 import type { DerivedFamily, Emit, Labels } from './derived.ts';
 import {
   ANSWER_ROW,
-  DEPARTED_LABEL,
   ENDPOINT_ROW,
+  FAILURES_ROW,
   NO_ENDPOINT,
   NOT_APPLICABLE,
   REPLY_ROW,
@@ -102,6 +102,8 @@ function oracleFamilies(locality: string): DerivedFamily[] {
   const endpointCell = (cell: number): DerivedFamily['from'] => ({
     endpoint: (row, emit) => emit(byEndpoint(row), row.counts[cell]),
   });
+  const routingFailures = (row: CounterRow, emit: Emit): void =>
+    emit(byEndpoint(row), row.counts[ENDPOINT_ROW.routingFailed]);
   const endpointTimes = (first: number): DerivedFamily['from'] => ({
     endpoint: (row, emit) =>
       emitBuckets(
@@ -161,10 +163,8 @@ function oracleFamilies(locality: string): DerivedFamily[] {
       endpointCell(ENDPOINT_ROW.sendFailed),
     ),
     counter('ocscp_metric_total_routing_send_fail', 'Requests that could not be routed, for any reason', {
-      // Its alert takes a new series for new failures, as a sum of departed endpoints would seem to be.
-      endpoint(row, emit) {
-        if (row.labels[2] !== DEPARTED_LABEL) emit(byEndpoint(row), row.counts[ENDPOINT_ROW.routingFailed]);
-      },
+      [ENDPOINT_ROW.name]: routingFailures,
+      [FAILURES_ROW.name]: routingFailures,
     }),
     counter(
       'ocscp_metric_request_processing_time',

@@ -44,5 +44,8 @@ export const ENDPOINT_ROW = {
   width: 7 + 2 * DOUBLING_BUCKETS,
 } as const;
 
+/** An ENDPOINT_ROW that the primary keeps of a departed endpoint. It has only the count `routingFailed`. */
+export const FAILURES_ROW = { name: 'failures', width: ENDPOINT_ROW.width } as const;
+
 /** Responses from producers, by size. Labels: those of the endpoint, then the status. */
 export const REPLY_ROW = { name: 'reply', width: DOUBLING_BUCKETS } as const;

@@ -36,6 +36,16 @@ const STORIES = [
   ['critical traffic', traffic(960), ['SCPIngressTrafficRateAboveCriticalThreshold']],
   ['failures that stop', [series(FAILURES, totals(phases(0, 1)))], ['SCPRoutingFailedForServiceAlert']],
   ['one failure, which makes its series', [series(FAILURES, ['_x27', '1+0x33'])], ['SCPRoutingFailedForServiceAlert']],
+  [
+    'old failures, added up as those of departed endpoints',
+    [
+      {
+        series: `${FAILURES}{app="scp-worker", namespace="scpsvc", ocscp_nf_end_point="departed"}`,
+        values: '_x27 1+0x33',
+      },
+    ],
+    [],
+  ],
   ...[3, 5, 7, 9].map((gibibytes, level) => [`${gibibytes} GiB`, memory(gibibytes), MEMORY_ALERTS.slice(0, level)]),
   ['overload', [series('scp_overload', phases(0, 1))], ['SCPOverloaded']],
   ['overload in another namespace', [series('scp_overload', phases(0, 1), { namespace: 'other' })], []],

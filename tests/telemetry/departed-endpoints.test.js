@@ -3,7 +3,9 @@ import assert from 'node:assert/strict';
 import { test } from 'uvu';
 import { CounterSheet } from '../../engine/telemetry/counter-sheet.ts';
 import { DepartedRows } from '../../engine/telemetry/departed-rows.ts';
+import { addUp, seriesOf } from '../../engine/telemetry/derived.ts';
 import { EndpointRows, NO_ROW } from '../../engine/telemetry/endpoint-rows.ts';
+import { trafficFamilies } from '../../engine/telemetry/traffic-families.ts';
 import { ENDPOINT_ROW } from '../../engine/telemetry/traffic-rows.ts';
 import { times } from '../support/values.js';
 
@@ -42,7 +44,7 @@ function rig(workers, maxEndpoints) {
   }
 
   const list = (...ids) => (listed.clear(), ids.forEach((id) => listed.add(id)));
-  return { startWorker, scrape, list, inFlight, departed };
+  return { startWorker, scrape, list, inFlight, departed, sheets };
 }
 
 test('a sheet serves any number of endpoints in turn from the same few rows', () => {
@@ -126,6 +128,39 @@ test("a worker's replacement closes the rows that it inherits, and reuses those 
   list('c');
   assert.equal(replacement.send('c'), rowOfA);
   assert.deepEqual(scrape(), { c: 1, departed: 3 });
+});
+
+test('no sum falls when endpoints depart, and the last 1,000 that had failures keep those in their own series', async () => {
+  const { startWorker, list, departed, sheets } = rig(1, 2000);
+  const { send, sweep } = startWorker();
+  /** By metric, and by NF instance for the routing failures. */
+  async function scrape() {
+    departed.collect();
+    const totals = await addUp([departed.rows(), sheets[0].rows()]);
+    const [sums, failures] = [{}, {}];
+    for (const family of trafficFamilies()) {
+      for (const { labels, value } of await seriesOf(family, totals)) {
+        sums[family.name] = (sums[family.name] ?? 0) + value;
+        if (family.name.endsWith('routing_send_fail')) failures[labels.ocscp_nf_instance_id] = value;
+      }
+    }
+    return { sums, failures };
+  }
+  const ids = times(1002, (n) => `udm-${n}`);
+  list(...ids);
+  for (const id of ids) {
+    const row = send(id);
+    sheets[0].cells.fill(1, row, row + ENDPOINT_ROW.width);
+  }
+  const before = await scrape();
+  list();
+  for (const minutes of [0, 10]) sweep(minutes * MINUTE);
+  const after = await scrape();
+  assert.deepEqual(sheets[0].rows(), []);
+  assert.deepEqual(after.sums, before.sums);
+  assert.deepEqual(after.failures, { NA: 2, ...Object.fromEntries(ids.slice(2).map((id) => [id, 1])) });
+  send('udm-2');
+  assert.equal((await scrape()).failures['udm-2'], 1);
 });
 
 test.run();

@@ -50,8 +50,6 @@ test('a producer that keeps coming back under a new id always has its own series
     session = await connect(proxy.url);
     for (let round = 0; round < 3; round++) await visit(0);
     assert.equal(await proxy.metric(SENT, { ocscp_nf_end_point: 'departed' }), 6);
-    const { values } = await proxy.metrics();
-    assert.deepEqual(values('ocscp_metric_total_routing_send_fail', { ocscp_nf_end_point: 'departed' }), []);
   } finally {
     session.destroy();
     await Promise.all([proxy.stop(), udm.stop()]);

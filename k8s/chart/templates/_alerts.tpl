@@ -19,8 +19,8 @@ groups:
           summary: '{{ `{{ $labels.ocscp_locality }} receives {{ $value | printf "%.0f" }} requests/s` }}'
           description: The {{ first . | lower }} threshold is {{ index . 1 | toJson }} requests/s.
       {{- end }}
-      {{- $failures := print "ocscp_metric_total_routing_send_fail" $ours }}
-      # A series is born at its first failure, which increase() alone would miss.
+      {{- $failures := printf `ocscp_metric_total_routing_send_fail%s, ocscp_nf_end_point!="departed"}` (trimSuffix "}" $ours) }}
+      # A series is born at its first failure, which increase() alone would miss. Those of departed endpoints are old.
       - alert: SCPRoutingFailedForServiceAlert
         expr: >-
           sum by ({{ $ns }}, ocscp_locality, ocscp_nf_type, ocscp_nf_service_type) (
