@@ -30,6 +30,7 @@ export const ConfigSchema = section({
     stallTimeoutMs: milliseconds(100, 30_000, 'A body, header block or socket that makes no progress is given up'),
     maxConnectionAgeMs: milliseconds(0, 0, 'Consumers are asked to reconnect after this, give or take 10%; 0: never'),
     drainTimeoutMs: milliseconds(0, 25_000, 'How long shutdown waits for requests in flight'),
+    maxWriteDelayMs: integer(0, 100, 4, 'Messages of slow exchanges wait up to this long to share a write; 0: never'),
   }),
   upstream: section({
     connectTimeoutMs: milliseconds(10, 3000, "From dialling to the producer's SETTINGS"),

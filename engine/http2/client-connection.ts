@@ -28,6 +28,7 @@ export interface ClientEvents {
 // how many cancellations we pass on, so we move to a new connection well before that.
 const RESET_BURST = 500;
 const MS_PER_RESET = 1000 / 30;
+const RISE_PER_RESPONSE_MS = 1;
 
 /** The end that sends requests. Before the server's SETTINGS it opens only the streams that `open` allows. */
 export class ClientConnection extends Connection {
@@ -49,6 +50,8 @@ export class ClientConnection extends Connection {
   private pingSentAt = FLOAT_ZERO;
   private askedAt = FLOAT_ZERO;
   private holdsBodies = false;
+  /** The time to a response's head. It falls at once and rises slowly, so long polls do not speak for other requests. */
+  private quickestMs = FLOAT_ZERO;
 
   /** With `opensLater`, nothing is sent until `open`. */
   constructor(socket: Duplex, options: ClientOptions, events: ClientEvents, opensLater = false) {
@@ -138,6 +141,7 @@ export class ClientConnection extends Connection {
     const { status } = head;
     if (status >= 200) {
       stream.awaitsResponse = false;
+      this.quickestMs = Math.min(clock.now - stream.activeAt, this.quickestMs + RISE_PER_RESPONSE_MS);
       stream.expectedBytes = stream.expectsNoBody || status === 204 || status === 304 ? 0 : head.contentLength;
       if (last && stream.expectedBytes > 0) flaw = 'body shorter than content-length';
     } else if (flaw === '') {
@@ -196,6 +200,10 @@ export class ClientConnection extends Connection {
     this.resetsForgivenAt = Math.max(this.resetsForgivenAt, clock.now) + MS_PER_RESET;
     const unforgiven = Math.round((this.resetsForgivenAt - clock.now) / MS_PER_RESET);
     if (unforgiven > RESET_BURST) this.retire('many resets sent');
+  }
+
+  protected override leastDurationOf(): number {
+    return this.quickestMs;
   }
 
   protected onStreamClosed(): void {

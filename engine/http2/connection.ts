@@ -17,6 +17,8 @@ export interface ConnectionOptions extends HeadLimits {
   readonly stallTimeoutMs: number;
   /** While the thread holds more than this, queued bodies have PRESSED_STALL_MS to go out; at twice this, none. */
   readonly maxBufferedBytes?: number;
+  /** The longest that a slow exchange's message waits to share a write with others. By default none does. */
+  readonly maxWriteDelayMs?: number;
   readonly allowances?: FloodAllowances;
 }
 
@@ -26,6 +28,8 @@ const CONNECTION_WINDOW = 2 ** 30;
 /** After our last byte, how long we wait for the peer to close. Closing first could make its kernel drop our data. */
 const LINGER_MS = 1000;
 const PRESSED_STALL_MS = 1000;
+/** A message may wait for this share of the time that its exchange takes anyway. */
+const WRITE_DELAY_SHARE = 1 / 50;
 /** A new initial window touches every stream, so it costs one control frame more for this many. */
 const STREAMS_PER_OVERHEAD = 16;
 
@@ -57,6 +61,7 @@ export abstract class Connection {
   protected receivedAt = clock.update();
   protected unacknowledgedSettings = 0;
   protected readonly dispatcher: FrameDispatcher;
+  private readonly maxWriteDelayMs: number;
   private settingsSentAt = clock.now;
   private unreturnedBytes = 0;
   private requestsAtLastSweep = 0;
@@ -65,6 +70,7 @@ export abstract class Connection {
   constructor(socket: Duplex, options: ConnectionOptions, isServer: boolean) {
     this.socket = socket;
     this.options = options;
+    this.maxWriteDelayMs = options.maxWriteDelayMs ?? 0;
     this.budgets = new Budgets(options.allowances ?? DEFAULT_ALLOWANCES);
     this.writer = new FrameWriter(socket, () => this.onSocketRoom());
     this.dispatcher = new FrameDispatcher(this, isServer);
@@ -136,6 +142,16 @@ export abstract class Connection {
   protected abstract readonly lastPeerStreamId: number;
   protected abstract onStreamClosed(): void;
   protected abstract onTerminated(reason: string, error: ConnectionError | null): void;
+
+  /** In whole milliseconds, so an exchange of less than 50 ms is never delayed. */
+  writeDelayFor(stream: Stream): number {
+    return Math.min(this.maxWriteDelayMs, (this.leastDurationOf(stream) * WRITE_DELAY_SHARE) | 0);
+  }
+
+  /** How long the stream's exchange will take at least, as far as that is known. */
+  protected leastDurationOf(stream: Stream): number {
+    return clock.now - stream.activeAt;
+  }
 
   onPeerSettings(): void {
     this.established = true;

@@ -21,11 +21,11 @@ function writeFrameHeader(to: Buffer, at: number, length: number, type: number, 
 export class FrameWriter extends Output {
   readonly encoder = new HpackEncoder();
 
-  headers(streamId: number, list: FieldList, endStream: boolean): void {
+  headers(streamId: number, list: FieldList, endStream: boolean, delayMs = 0): void {
     const flags = endStream ? Flag.endStream : 0;
     const most = list.bytes + SIZE_UPDATE_BYTES;
     if (most > MAX_PAYLOAD_BYTES) return this.splitHeaders(streamId, list, flags);
-    this.reserve(FRAME_HEADER_BYTES + most);
+    this.reserve(FRAME_HEADER_BYTES + most, delayMs);
     const start = this.at + FRAME_HEADER_BYTES;
     const end = this.encoder.encodeBlock(this.chunk, start, list);
     writeFrameHeader(this.chunk, this.at, end - start, Frame.headers, flags | Flag.endHeaders, streamId);
@@ -33,8 +33,8 @@ export class FrameWriter extends Output {
   }
 
   /** A frame whose payload is source[start, end), at most MAX_PAYLOAD_BYTES. */
-  frame(type: number, flags: number, streamId: number, source: Buffer, start: number, end: number): void {
-    const at = this.begin(end - start, type, flags, streamId);
+  frame(type: number, flags: number, streamId: number, source: Buffer, start: number, end: number, delayMs = 0): void {
+    const at = this.begin(end - start, type, flags, streamId, delayMs);
     if (end > start) source.copy(this.chunk, at, start, end);
   }
 
@@ -71,8 +71,8 @@ export class FrameWriter extends Output {
   }
 
   /** Writes a frame header, and returns where in `chunk` its payload goes. */
-  private begin(length: number, type: number, flags: number, streamId: number): number {
-    this.reserve(FRAME_HEADER_BYTES + length);
+  private begin(length: number, type: number, flags: number, streamId: number, delayMs = 0): number {
+    this.reserve(FRAME_HEADER_BYTES + length, delayMs);
     writeFrameHeader(this.chunk, this.at, length, type, flags, streamId);
     this.at += FRAME_HEADER_BYTES + length;
     return this.at - length;

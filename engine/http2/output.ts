@@ -8,6 +8,10 @@ const CHUNK_BYTES = 64 * 1024;
 /** With this much unsent, we write without waiting for the end of the turn, and DATA waits in its stream. */
 const HIGH_WATER_BYTES = 256 * 1024;
 
+/** A write of this size is worth its system call. */
+const WORTH_WRITING_BYTES = 16 * 1024;
+const ANY_DELAY_MS = 1000;
+
 // Chunks are borrowed for one write, so an idle connection holds none.
 const chunks = freeListFor(CHUNK_BYTES)!;
 
@@ -22,9 +26,32 @@ function flushDue(): void {
     const output = due[i]!;
     due[i] = null;
     output.isDue = false;
-    output.flush();
+    if (!output.mayWait) output.flush();
+    else if (!output.isDelayed) delay(output);
   }
   dueCount = 0;
+}
+
+// The outputs that wait for more frames to share their write. One timer serves them all.
+const delayed: Output[] = [];
+let delayTimer: NodeJS.Timeout | undefined;
+
+function delay(output: Output): void {
+  output.isDelayed = true;
+  if (delayed.push(output) === 1) delayTimer = delayTimer?.refresh() ?? setTimeout(flushDelayed, 1);
+}
+
+function flushDelayed(): void {
+  clock.update();
+  let kept = 0;
+  for (let i = 0; i < delayed.length; i++) {
+    const output = delayed[i];
+    output.isDelayed = output.mayWait;
+    if (output.isDelayed) delayed[kept++] = output;
+    else output.flush();
+  }
+  delayed.length = kept;
+  if (kept > 0) delayTimer!.refresh();
 }
 
 /** One socket's outgoing bytes. Frames are built in place, at `chunk[at]`, after `reserve`. */
@@ -32,6 +59,7 @@ export class Output {
   chunk = NO_BYTES;
   at = 0;
   isDue = false;
+  isDelayed = false;
   /** When the write that the kernel has not taken whole began, or 0. */
   blockedSince = FLOAT_ZERO;
   private readonly socket: Duplex;
@@ -44,6 +72,9 @@ export class Output {
   private writing: Buffer[] = [];
   private writingBytes = 0;
   private ending = false;
+  /** The least of what the unsent frames allow. */
+  private delayMs = ANY_DELAY_MS;
+  private flushedAt = FLOAT_ZERO;
 
   constructor(socket: Duplex, onRoom: () => void) {
     this.socket = socket;
@@ -55,6 +86,12 @@ export class Output {
     return this.at + this.filledBytes + this.writingBytes;
   }
 
+  /** The delay counts from the last write, so a socket that is seldom written to is not kept waiting. */
+  get mayWait(): boolean {
+    const { at, delayMs } = this;
+    return delayMs > 0 && at > 0 && this.unsentBytes < WORTH_WRITING_BYTES && clock.now < this.flushedAt + delayMs;
+  }
+
   /** Whether more DATA is welcome. If not, `onRoom` will be called. */
   hasRoom(): boolean {
     if (this.unsentBytes < HIGH_WATER_BYTES) return true;
@@ -62,12 +99,14 @@ export class Output {
     return this.unsentBytes < HIGH_WATER_BYTES;
   }
 
-  /** Makes sure that `bytes`, at most CHUNK_BYTES, fit at `chunk[at]`. */
-  reserve(bytes: number): void {
-    if (this.at + bytes <= this.chunk.length) return;
-    // A full chunk goes out at once if it can, and is then filled again while it is still in the processor's cache.
-    this.seal(this.writeDirectly());
-    this.chunk = chunks.take();
+  /** Makes sure that `bytes`, at most CHUNK_BYTES, fit at `chunk[at]`. They may wait `delayMs` for others to join them. */
+  reserve(bytes: number, delayMs = 0): void {
+    if (this.at + bytes > this.chunk.length) {
+      // A full chunk goes out at once if it can, and is then filled again while it is still in the processor's cache.
+      this.seal(this.writeDirectly());
+      this.chunk = chunks.take();
+    }
+    if (delayMs < this.delayMs) this.delayMs = delayMs;
     if (this.isDue) return;
     this.isDue = true;
     due[dueCount++] = this;
@@ -83,6 +122,8 @@ export class Output {
   flush(): void {
     if (this.blockedSince !== 0) return;
     const socket = this.socket;
+    this.delayMs = ANY_DELAY_MS;
+    this.flushedAt = clock.now;
     this.seal(this.writeDirectly());
     const batch = this.filled;
     if (batch.length > 0) {

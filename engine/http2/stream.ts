@@ -94,7 +94,8 @@ export class Stream implements Exchange {
 
   sendHeaders(list: FieldList, last: boolean): void {
     if (this.closed) return;
-    this.connection.writer.headers(this.id, list, last);
+    const { connection } = this;
+    connection.writer.headers(this.id, list, last, connection.writeDelayFor(this));
     if (last) this.endSent();
   }
 
@@ -199,8 +200,10 @@ export class Stream implements Exchange {
     while (start < end) {
       const length = Math.min(end - start, MAX_PAYLOAD_BYTES, this.sendWindow, connection.sendWindow);
       if (length <= 0 || !writer.hasRoom()) break;
-      const flags = last && start + length === end ? Flag.endStream : 0;
-      writer.frame(Frame.data, flags, this.id, bytes, start, start + length);
+      const ends = last && start + length === end;
+      // More of a body may depend on the window that this part earns, so only its end may wait.
+      const delayMs = ends ? connection.writeDelayFor(this) : 0;
+      writer.frame(Frame.data, ends ? Flag.endStream : 0, this.id, bytes, start, start + length, delayMs);
       this.sendWindow -= length;
       connection.sendWindow -= length;
       connection.budgets.noteData(length);

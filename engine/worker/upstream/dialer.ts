@@ -55,6 +55,7 @@ export class Dialer {
       maxHeaderBytes: signalling.maxHeaderBytes,
       maxHeaderFields: signalling.maxHeaderFields,
       stallTimeoutMs: signalling.stallTimeoutMs,
+      maxWriteDelayMs: signalling.maxWriteDelayMs,
       initialWindowSize: DEFAULT_WINDOW,
       idleTimeoutMs: upstream.idleTimeoutMs,
       pingIntervalMs: upstream.pingIntervalMs,
