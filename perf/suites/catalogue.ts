@@ -6,6 +6,7 @@ import { discoveryCaches } from './discovery-caches.ts';
 import { endpointChurn } from './endpoint-churn.ts';
 import { admin, http1 } from './http1.ts';
 import { largeChanges } from './large-changes.ts';
+import { newSubscribers } from './new-subscribers.ts';
 import { falseAlarm, flooded, overload } from './overload.ts';
 import { profileUpdates } from './profile-updates.ts';
 import type { Suite } from './suite.ts';
@@ -20,6 +21,7 @@ export const SUITES: Record<string, Suite> = {
   topology,
   'profile-updates': profileUpdates,
   'discovery-caches': discoveryCaches,
+  'new-subscribers': newSubscribers,
   'endpoint-churn': endpointChurn,
   workers,
   tls: secure,
