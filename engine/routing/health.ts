@@ -1,6 +1,6 @@
-// What attempts do to the live state: ejection and latency.
+// What attempts do to the live state: ejection, pauses and latency.
 import type { Endpoint } from './instance.ts';
-import { Count, Time, type LiveState } from './live-state.ts';
+import { Count, Pressure, Time, UNTRACKED_SLOT, type LiveState } from './live-state.ts';
 import type { Protection } from './rules.ts';
 import { Key } from './table/layout.ts';
 import { TRIAL_INTERVAL_MS } from './trials.ts';
@@ -38,7 +38,7 @@ export function noteRecovery(endpoint: Endpoint, wasTrial: boolean, now: number)
   if (wasTrial && endpoint.ejectedForMs(now) > 0) live.setTime(slot, Time.ejectedUntil, now);
 }
 
-/** Both at once. */
+/** @deprecated It is `noteAnswer` and `noteRecovery` at once, which cannot tell a response that breaks off. */
 export function noteSuccess(endpoint: Endpoint, elapsedMs: number): void {
   noteAnswer(endpoint, elapsedMs);
   noteRecovery(endpoint, false, 0);
@@ -110,7 +110,17 @@ function roomForEjections({ instance }: Endpoint, maxPercent: number, now: numbe
   return Math.floor((maxPercent * all) / 100) - ejected;
 }
 
+/** It has asked with Retry-After to be left alone. Returns whether it will be. */
+export function pause(endpoint: Endpoint, askedMs: number, now: number): boolean {
+  const { live, slot, rules } = endpoint;
+  const ms = Math.min(askedMs, rules.maxPauseMs);
+  if (ms === 0 || slot === UNTRACKED_SLOT) return false;
+  if (ms > endpoint.pausedForMs(now)) live.setPressure(slot, Pressure.pausedUntil, now + ms);
+  return true;
+}
+
 export function clearEjection({ live, slot }: Endpoint): void {
+  if (live.isTroubled(slot)) live.setPressure(slot, Pressure.pausedUntil, 0);
   live.setTime(slot, Time.ejectedUntil, 0);
   live.setCount(slot, Count.errors, 0);
   live.setCount(slot, Count.ejections, 0);

@@ -3,7 +3,7 @@ import { compilePattern } from '../sbi/patterns.ts';
 import type { NfStatus } from '../sbi/producer.ts';
 import { compileConditions, type Condition, type RequestFacts } from '../sbi/selection-conditions.ts';
 import type { Subscriber } from '../sbi/subscriber.ts';
-import { Count, Time, UNTRACKED_SLOT, type LiveState } from './live-state.ts';
+import { Count, Pressure, Time, UNTRACKED_SLOT, type LiveState } from './live-state.ts';
 import type { Reduction } from './reduction.ts';
 import type { Protection, ServiceRules } from './rules.ts';
 import { ENDPOINT_WIDTH, EndpointColumn, InstanceColumn, Kind, STATUSES, type Details } from './table/layout.ts';
@@ -27,6 +27,8 @@ export class Endpoint {
   answers = 0;
   /** The worker's means of sending to it. */
   target: unknown = null;
+  /** The worker's queue for it. */
+  queue: unknown = null;
 
   constructor(instance: Instance, row: number) {
     const { compiled, strings, rules } = instance.table;
@@ -57,6 +59,13 @@ export class Endpoint {
     const { live } = this;
     if (this.protection === null || !live.isTroubled(this.slot)) return 0;
     return Math.max(0, live.time(this.slot, Time.ejectedUntil) - now);
+  }
+
+  /** What is left of its Retry-After. */
+  pausedForMs(now: number): number {
+    const { live, slot } = this;
+    if (!live.isTroubled(slot) || this.rules.maxPauseMs === 0) return 0;
+    return Math.max(0, live.pressure(slot, Pressure.pausedUntil) - now);
   }
 }
 

@@ -2,9 +2,11 @@
 // it keeps from one table generation to the next.
 //
 //   records   per slot, one cache line that is mostly read: health, load, overload
-//   troubled  per slot, one byte: 1 once it has had an error, congestion or an Oci. Few have, and requests to the
-//             others need not fetch their records.
+//   pressure  per slot: what holds requests back from an endpoint that has had too many
+//   troubled  per slot, one byte: 1 once it has had an error, congestion, an Oci or pressure. Few have, and requests to
+//             the others need not fetch their records.
 //   pending   per worker, per slot: requests in flight. Only that worker writes its column.
+//   waiting   the same for those in its queue for the endpoint, and for the set of their urgencies
 //
 // Pages that were never written are not resident, so the generous capacity is free.
 
@@ -38,22 +40,50 @@ export const Time = {
   trialAt: 5,
   /** A circuit's: until when its reserve is kept. */
   reservedUntil: 7,
+  /** The same, for its reserve for urgent requests. */
+  urgentUntil: 6,
+} as const;
+/** Float64 members of an endpoint's pressure. */
+export const Pressure = {
+  pausedUntil: 0,
+  retriesPaidAt: 1,
+  limit: 2,
+  limitUntil: 3,
+  sheddingUntil: 4,
+  isConfirmed: 5,
+  roundBeganAt: 6,
+  /** From here on, what the limit is worked out from. */
+  limitState: 8,
 } as const;
 
 export const Congestion = { none: 0, rerouting: 1, throttling: 2 } as const;
 
 const RECORD_BYTES = 64;
+const PRESSURE_MEMBERS = 32;
+const COMMON_BYTES = MAX_SLOTS * (RECORD_BYTES + 8 * PRESSURE_MEMBERS + 1);
+/** Three columns of Int32. */
+const WORKER_BYTES = MAX_SLOTS * 3 * 4;
 // Slot 0 is no record, and holds these.
 const LOCK = 0;
 const LOAD_EPOCH = 1;
 const EJECTIONS = 2;
 
+function sumOver(columns: Int32Array, slot: number): number {
+  let sum = 0;
+  for (let at = slot; at < columns.length; at += MAX_SLOTS) sum += columns[at];
+  return sum;
+}
+
 export class LiveState {
   readonly buffer: SharedArrayBuffer;
+  readonly workers: number;
   private readonly counts: Int32Array;
   private readonly times: Float64Array;
   private readonly troubled: Uint8Array;
   private readonly pending: Int32Array;
+  private readonly waiting: Int32Array;
+  private readonly urgencies: Int32Array;
+  private readonly pressures: Float64Array;
   private readonly worker: number;
   private readonly column: number;
   private readonly isShared: boolean;
@@ -63,15 +93,20 @@ export class LiveState {
     this.buffer = buffer;
     this.counts = new Int32Array(buffer, 0, (MAX_SLOTS * RECORD_BYTES) / 4);
     this.times = new Float64Array(buffer, 0, (MAX_SLOTS * RECORD_BYTES) / 8);
-    this.troubled = new Uint8Array(buffer, MAX_SLOTS * RECORD_BYTES, MAX_SLOTS);
-    this.pending = new Int32Array(buffer, MAX_SLOTS * (RECORD_BYTES + 1));
+    this.pressures = new Float64Array(buffer, MAX_SLOTS * RECORD_BYTES, MAX_SLOTS * PRESSURE_MEMBERS);
+    this.troubled = new Uint8Array(buffer, COMMON_BYTES - MAX_SLOTS, MAX_SLOTS);
+    this.workers = (buffer.byteLength - COMMON_BYTES) / WORKER_BYTES;
+    const cells = this.workers * MAX_SLOTS;
+    this.pending = new Int32Array(buffer, COMMON_BYTES, cells);
+    this.waiting = new Int32Array(buffer, COMMON_BYTES + 4 * cells, cells);
+    this.urgencies = new Int32Array(buffer, COMMON_BYTES + 8 * cells, cells);
     this.worker = worker;
     this.column = worker * MAX_SLOTS;
-    this.isShared = this.pending.length > MAX_SLOTS;
+    this.isShared = this.workers > 1;
   }
 
   static create(workers: number): LiveState {
-    return new LiveState(new SharedArrayBuffer(MAX_SLOTS * (RECORD_BYTES + 1 + 4 * workers)));
+    return new LiveState(new SharedArrayBuffer(COMMON_BYTES + WORKER_BYTES * workers));
   }
 
   /** Changes whenever any load does. */
@@ -116,6 +151,15 @@ export class LiveState {
     this.times[(slot << 3) + member] = value;
   }
 
+  pressure(slot: number, member: number): number {
+    return this.pressures[slot * PRESSURE_MEMBERS + member];
+  }
+
+  setPressure(slot: number, member: number, value: number): void {
+    if (this.troubled[slot] === 0) this.troubled[slot] = 1;
+    this.pressures[slot * PRESSURE_MEMBERS + member] = value;
+  }
+
   loadAt(slot: number): number {
     return this.time(slot, Time.loadAt);
   }
@@ -128,10 +172,29 @@ export class LiveState {
   }
 
   pendingAt(slot: number): number {
-    const { pending } = this;
-    let sum = 0;
-    for (let at = slot; at < pending.length; at += MAX_SLOTS) sum += pending[at];
-    return sum;
+    return sumOver(this.pending, slot);
+  }
+
+  ownPendingAt(slot: number): number {
+    return this.pending[this.column + slot];
+  }
+
+  waitingAt(slot: number): number {
+    return sumOver(this.waiting, slot);
+  }
+
+  /** `urgencies` has a bit for each. */
+  setWaiting(slot: number, count: number, urgencies: number): void {
+    this.waiting[this.column + slot] = count;
+    this.urgencies[this.column + slot] = urgencies;
+  }
+
+  /** Whether another worker has a more urgent request waiting. */
+  hasMoreUrgentElsewhere(slot: number, urgency: number): boolean {
+    const { urgencies } = this;
+    let others = 0;
+    for (let at = slot; at < urgencies.length; at += MAX_SLOTS) if (at !== this.column + slot) others |= urgencies[at];
+    return (others & ~(-1 << urgency)) !== 0;
   }
 
   /**
@@ -166,11 +229,13 @@ export class LiveState {
 
   /** Forgets a dead worker's share of the first `slots` slots. */
   clearWorker(worker: number, slots: number): void {
-    this.pending.fill(0, worker * MAX_SLOTS, worker * MAX_SLOTS + slots);
+    for (const columns of [this.pending, this.waiting, this.urgencies])
+      columns.fill(0, worker * MAX_SLOTS, worker * MAX_SLOTS + slots);
     Atomics.compareExchange(this.counts, LOCK, worker + 1, 0);
   }
 
   clearRecord(slot: number): void {
+    if (this.isTroubled(slot)) this.pressures.fill(0, slot * PRESSURE_MEMBERS, (slot + 1) * PRESSURE_MEMBERS);
     this.troubled[slot] = 0;
     this.counts.fill(0, slot << 4, (slot + 1) << 4);
   }

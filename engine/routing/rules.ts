@@ -31,6 +31,13 @@ export class ServiceRules {
   readonly maxEndpoints: number;
   readonly measuresLatency: boolean;
   readonly hashesSubscribers: boolean;
+  /** Requests from urgency 0 to this one are urgent. */
+  readonly urgentUpTo: number;
+  readonly adaptsConcurrency: boolean;
+  readonly targetDelayMs: number;
+  readonly maxQueueMs: number;
+  /** 0 if Retry-After is ignored. */
+  readonly maxPauseMs: number;
   /** The full version of the canary, or ''. */
   readonly canaryVersion: string = '';
   readonly canaryPercent: number = 0;
@@ -48,7 +55,7 @@ export class ServiceRules {
   constructor(name: string, policy: Policy) {
     const options =
       (Object.hasOwn(policy.routingOptions, name) && policy.routingOptions[name]) || policy.routingOptions.default;
-    const { srv, pod } = options;
+    const { srv, pod, adaptiveConcurrency, urgentReserve, retryAfter } = options;
     this.name = name;
     this.nfType = nfTypeOfService(name) ?? '';
     this.options = options;
@@ -60,6 +67,11 @@ export class ServiceRules {
     this.lifetimeMs = Math.max(durationMs(options.totalTransactionLifetime), reroutes ? 0 : this.responseTimeoutMs);
     this.measuresLatency = [srv, pod].some((level) => level.loadBalancingAlgorithm === 'Transaction_Latency');
     this.hashesSubscribers = srv.loadBalancingAlgorithm === 'Subscriber_Hash';
+    this.urgentUpTo = urgentReserve.maxPriority;
+    this.adaptsConcurrency = adaptiveConcurrency.enabled;
+    this.targetDelayMs = durationMs(adaptiveConcurrency.targetDelay);
+    this.maxQueueMs = durationMs(adaptiveConcurrency.maxQueueTime);
+    this.maxPauseMs = retryAfter.enabled ? durationMs(retryAfter.max) : 0;
     this.reroutable = new Set(rerouteStatuses(options.reRouteOnResponseCodeList));
     this.errorCode = new Map(Object.entries(policy.systemOptions.errorCodes ?? {})).get(name);
 

@@ -7,10 +7,18 @@ import type { PrioritySet } from './ranking.ts';
 import { Reduction } from './reduction.ts';
 import { subscriberHash } from './rendezvous.ts';
 import type { Tier } from './tier.ts';
-import { claimTrial, dueForTrial } from './trials.ts';
+import { dueForTrial } from './trials.ts';
 
 /** Why a producer that could serve a request was passed over. `no-producer`: none was. */
-export type SkipReason = 'no-producer' | 'all-ejected' | 'load-throttled' | 'oci-throttled' | PendingLimit;
+export type SkipReason =
+  | 'no-producer'
+  | 'all-ejected'
+  | 'load-throttled'
+  | 'oci-throttled'
+  | 'retry-after'
+  | 'retry-budget'
+  | 'concurrency-limit'
+  | PendingLimit;
 /** Why a candidate is not for this request. A priority set cannot know, as requests share it. */
 export type Mismatch = 'subscriber' | 'exclusive-canary' | 'canary-conditions' | 'selection-info';
 
@@ -41,6 +49,10 @@ const isExcluded = ({ nfInstanceId, serviceInstanceId, details }: Instance, excl
 
 const unattributedErrorsOf = ({ live, slot }: Endpoint): number => live.count(slot, Count.unattributedErrors);
 
+/** Why an endpoint is out of service. A pause outranks an ejection, so that no trial comes before its end. */
+export const absenceOf = (endpoint: Endpoint, now: number): 'retry-after' | 'all-ejected' | null =>
+  endpoint.pausedForMs(now) > 0 ? 'retry-after' : endpoint.ejectedForMs(now) > 0 ? 'all-ejected' : null;
+
 /** Where the search of an instance's endpoints begins. */
 function firstEndpoint(instance: Instance): number {
   const { endpoints, live, rules } = instance;
@@ -65,8 +77,9 @@ export class Selection {
   /** The named instance, if it was passed over for its load alone. Of all such it is the first to be used after all. */
   congested: Instance | null = null;
   private hasMetCongestion = false;
-  /** The endpoints that were passed over only for being ejected. */
+  /** The endpoints that were passed over only for being ejected, or for their Retry-After. */
   ejected: Endpoint[] | null = null;
+  private paused: Endpoint[] | null = null;
   private readonly facts: SelectionFacts;
   /** The named instance, if the consumer asks for another. */
   private readonly shunned: Instance | null;
@@ -146,12 +159,13 @@ export class Selection {
     return this.search.rest.next().value ?? null;
   }
 
-  /** One of `ejected`, if its turn for a trial has come. */
+  /** With nothing else left: for an urgent request one of `paused`, or one of `ejected` whose turn for a trial has come. */
   takeTrial(now: number): Endpoint | null {
-    if (this.ejected === null || this.listener !== null) return null;
-    const hash = subscriberHash(this.facts.subscriber);
-    const due = dueForTrial(this.ejected, hash, now);
-    const endpoint = due.find((one) => !this.used?.has(one.place) && claimTrial(one, hash, now));
+    const { facts, ejected } = this;
+    const paused = this.paused?.filter(({ rules }) => facts.urgency <= rules.urgentUpTo) ?? [];
+    const due =
+      ejected === null || this.listener !== null ? [] : dueForTrial(ejected, subscriberHash(facts.subscriber), now);
+    const endpoint = [...paused, ...due].find((one) => !this.used?.has(one.place) && !this.used?.has(one));
     return endpoint === undefined ? null : this.choose(endpoint, 0);
   }
 
@@ -275,9 +289,11 @@ export class Selection {
 
   private isInService(endpoint: Endpoint, now: number): boolean {
     if (this.used !== null && (this.used.has(endpoint.place) || this.used.has(endpoint))) return false;
-    if (endpoint.ejectedForMs(now) === 0) return true;
-    (this.ejected ??= []).push(endpoint);
-    return !this.passOver(endpoint.instance, 'all-ejected');
+    if (!endpoint.live.isTroubled(endpoint.slot)) return true;
+    const reason = absenceOf(endpoint, now);
+    if (reason === null) return true;
+    (reason === 'retry-after' ? (this.paused ??= []) : (this.ejected ??= [])).push(endpoint);
+    return !this.passOver(endpoint.instance, reason);
   }
 
   /** `earlier`: how many endpoints of its instance have been tried. */

@@ -18,23 +18,27 @@ function isDue(endpoint: Endpoint, subscriberHash: number, now: number): boolean
 export const dueForTrial = (ejected: readonly Endpoint[], subscriberHash: number, now: number): Endpoint[] =>
   ejected.filter((endpoint) => isDue(endpoint, subscriberHash, now)).sort((a, b) => turnOf(a) - turnOf(b));
 
-/** False if another worker was quicker. */
-export function claimTrial(endpoint: Endpoint, subscriberHash: number, now: number): boolean {
-  const { live, slot } = endpoint;
-  return live.exclusively(() => {
-    if (!isDue(endpoint, subscriberHash, now)) return false;
-    if (live.count(slot, Count.suspect) !== subscriberHash) live.setCount(slot, Count.suspect, 0);
-    live.setTime(slot, Time.trialAt, now + TRIAL_INTERVAL_MS);
-    return true;
-  });
-}
-
 const latestEnd = (startedAt: number, timeoutMs: number): number =>
   startedAt + Math.max(TRIAL_INTERVAL_MS, timeoutMs + LATENESS_MS);
 
-/** Keeps others off. That lapses by itself, so a worker that dies leaves nothing locked. */
-export function beginTrial({ live, slot }: Endpoint, startedAt: number, timeoutMs: number): void {
-  live.setTime(slot, Time.trialAt, latestEnd(startedAt, timeoutMs));
+/**
+ * Takes its turn and keeps others off; false if another worker was quicker. That lapses by itself, so a worker that dies
+ * leaves nothing locked. `isResend`: the request has the turn already.
+ */
+export function beginTrial(
+  endpoint: Endpoint,
+  subscriberHash: number,
+  isResend: boolean,
+  now: number,
+  timeoutMs: number,
+): boolean {
+  const { live, slot } = endpoint;
+  return live.exclusively(() => {
+    if (!isResend && !isDue(endpoint, subscriberHash, now)) return false;
+    if (live.count(slot, Count.suspect) !== subscriberHash) live.setCount(slot, Count.suspect, 0);
+    live.setTime(slot, Time.trialAt, latestEnd(now, timeoutMs));
+    return true;
+  });
 }
 
 export function endTrial(endpoint: Endpoint, startedAt: number, timeoutMs: number): void {

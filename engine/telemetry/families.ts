@@ -33,9 +33,33 @@ export const COUNTERS = {
   },
   circuitRejections: {
     name: 'scp_circuit_rejections_total',
-    help: 'Requests refused because circuits, pending limits, ejections or throttling left no producer',
+    help: 'Requests refused because circuits, pending limits, ejections, throttling or Retry-After left no producer',
     labels: ['service', 'reason'],
     blank: ['other', 'circuit-open'],
+  },
+  queued: {
+    name: 'scp_queued_requests_total',
+    help: 'Times that a request waited for a place under a concurrency limit',
+    labels: ['service'],
+    blank: ['other'],
+  },
+  deniedRetries: {
+    name: 'scp_retries_denied_total',
+    help: "Times that a failed request was kept from an alternate by that endpoint's retry budget",
+    labels: ['service'],
+    blank: ['other'],
+  },
+  pauses: {
+    name: 'scp_retry_after_total',
+    help: 'Answers whose Retry-After was honoured',
+    labels: ['service'],
+    blank: ['other'],
+  },
+  urgentReserve: {
+    name: 'scp_urgent_reserve_total',
+    help: 'Urgent requests that a pending limit or a rate limit let through only for being urgent',
+    labels: ['kind'],
+    blank: ['pending'],
   },
   ejections: {
     name: 'scp_ejections_total',

@@ -25,6 +25,7 @@ import { RequestHeads } from './proxy/request-heads.ts';
 import { ResponseHeads } from './proxy/response-heads.ts';
 import { Transaction } from './proxy/transaction.ts';
 import { RequestRouter } from './route/router.ts';
+import { Backpressure } from './upstream/backpressure.ts';
 import { Dialer } from './upstream/dialer.ts';
 import { Pools } from './upstream/pools.ts';
 
@@ -49,6 +50,7 @@ function buildPipeline(context: WorkerContext, own: OwnAddresses): Pipeline {
     admission: new Admission(context),
     router,
     pools,
+    backpressure: new Backpressure(reporter.sheet, deadlines),
     observer: new Observer(context, router.lists.bind(router), () => deadlines.all as Transaction[]),
     requestHeads: new RequestHeads(name, config.routing),
     responseHeads: new ResponseHeads(name, own, config.scp.apiPrefix),
@@ -93,6 +95,7 @@ export default async function forward({
     clock.update();
     consumers.sweep();
     pools.sweep();
+    pipeline.backpressure.sweep(clock.now);
     observer.sweep(clock.now);
   };
   const sweeper = setInterval(sweep, SWEEP_MS);

@@ -50,6 +50,7 @@ export const NAMES = {
   authorization: named('authorization'),
   contentLength: named('content-length'),
   contentType: named('content-type'),
+  date: named('date'),
   location: named('location'),
   maxForwards: named('max-forwards', Role.maxForwards),
   retryAfter: named('retry-after'),

@@ -1,4 +1,4 @@
-import { clock } from '../../http2/clock.ts';
+import { clock, FLOAT_ZERO } from '../../http2/clock.ts';
 
 export interface Timed {
   /** On `clock`. It may be changed at any time, by plain assignment. */
@@ -9,6 +9,7 @@ export interface Timed {
 }
 
 const TICK_MS = 10;
+const LATENESS_DECAY = 0.8;
 
 /**
  * The requests in flight, and their time-outs. Nearly every request ends in time, so setting or moving a deadline costs
@@ -16,6 +17,9 @@ const TICK_MS = 10;
  */
 export class Deadlines {
   size = 0;
+  /** How late the timer has been of late: about the longest recent turn of the event loop. */
+  lateMs = FLOAT_ZERO;
+  private dueAt = FLOAT_ZERO;
   /** In order of arrival, up to `end`. A removal leaves a gap, so it touches no other request; the next tick closes it. */
   private readonly items: (Timed | null)[] = [];
   private end = 0;
@@ -39,13 +43,16 @@ export class Deadlines {
 
   private schedule(): void {
     this.ticking = true;
+    const delayMs = TICK_MS + Math.floor(this.size / 1000);
+    this.dueAt = clock.now + delayMs;
     // The look comes after the sockets have been read, so a stall of our own does not time out what has been answered.
-    setTimeout(() => setImmediate(this.tick), TICK_MS + Math.floor(this.size / 1000));
+    setTimeout(() => setImmediate(this.tick), delayMs);
   }
 
   private readonly tick = (): void => {
     const { items } = this;
     const now = clock.update();
+    this.lateMs = Math.max(now - this.dueAt, this.lateMs * LATENESS_DECAY);
     let kept = 0;
     for (let i = 0; i < this.end; i++) {
       const item = items[i];

@@ -69,6 +69,13 @@ export function answerOnNoRoute(request: SbiRequest, reason: SkipReason): LocalA
       const { responseErrorCode } = options.srv.nfServiceLoadBasedCongestionControl;
       return none(responseErrorCode, 'NF_CONGESTION', 'their load is past throttleOnsetThresholdPercent');
     }
+    case 'concurrency-limit':
+      return none(errorCode ?? 503, 'NF_CONGESTION', 'they are at their concurrency limits, with full queues');
+    case 'retry-budget':
+      return none(errorCode ?? 503, 'NF_CONGESTION', 'their retry budgets are spent');
+    // It gets no Retry-After of ours, which a consumer would take to be about all that it sends through this SCP.
+    case 'retry-after':
+      return none(errorCode ?? 503, 'NF_CONGESTION', 'they have asked for a pause with Retry-After');
     case 'oci-throttled':
       return none(errorCode ?? 503, 'NF_CONGESTION', 'they ask for less traffic with 3gpp-Sbi-Oci');
   }

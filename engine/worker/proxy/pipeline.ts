@@ -3,6 +3,7 @@ import type { OwnAddresses } from '../../routing/own-addresses.ts';
 import type { Admission } from '../admission/admission.ts';
 import type { Observer } from '../observe/observer.ts';
 import type { RequestRouter } from '../route/router.ts';
+import type { Backpressure } from '../upstream/backpressure.ts';
 import type { Pools } from '../upstream/pools.ts';
 import type { Deadlines } from './deadlines.ts';
 import type { NrfNotifications } from './nrf-notifications.ts';
@@ -18,6 +19,7 @@ export interface Pipeline {
   readonly admission: Admission;
   readonly router: RequestRouter;
   readonly pools: Pools;
+  readonly backpressure: Backpressure;
   readonly observer: Observer;
   readonly requestHeads: RequestHeads;
   readonly responseHeads: ResponseHeads;

@@ -5,6 +5,9 @@ import type { Head } from '../../http2/head.ts';
 import { ErrorCode } from '../../http2/protocol.ts';
 import type { Exchange, Stream, StreamHandler } from '../../http2/stream.ts';
 import { isCrowded } from '../../routing/pending.ts';
+import type { QueueEntry } from '../../routing/priority-queue.ts';
+import { absenceOf, type SkipReason } from '../../routing/selection.ts';
+import { isLimited } from '../../routing/shared-limit.ts';
 import { problemBody, type Problem } from '../../sbi/problem.ts';
 import type { Failure } from '../message/failure.ts';
 import type { Peer } from '../message/peer.ts';
@@ -18,6 +21,7 @@ import { NoRoute, type RoutePlan } from '../route/plan.ts';
 import type { AccessToken } from '../route/query.ts';
 import { Attempt, type AttemptOwner } from '../upstream/attempt.ts';
 import { apportionBlame, charge, isDisputed } from '../upstream/blame.ts';
+import type { Queued } from '../upstream/endpoint-queue.ts';
 import { HeldResponse } from '../upstream/held-response.ts';
 import type { Timed } from './deadlines.ts';
 import { judgeFailure, judgeResponse, maySendAgain, type Judged } from './judge.ts';
@@ -29,8 +33,8 @@ const MAX_ORPHANS = 1000;
 /** So many producers may turn a request away by their rate limits before that is the answer. */
 export const MAX_REFUSALS = 8;
 
-/** What it waits for. `upload`: the response has ended, and the producer still takes the body. */
-const Awaits = { body: 0, primary: 1, response: 2, responseBody: 3, upload: 4, nothing: 5 } as const;
+/** What it waits for. `place`: at an endpoint. `upload`: the response has ended, and the producer still takes the body. */
+const Awaits = { body: 0, primary: 1, place: 2, response: 3, responseBody: 4, upload: 5, nothing: 6 } as const;
 
 /** The part of the first phase that `explain` shares. */
 export function readRequest(request: RoutedRequest, { router, name, config }: Pipeline): Problem | null {
@@ -50,7 +54,7 @@ export function readRequest(request: RoutedRequest, { router, name, config }: Pi
  *
  * Any of them may answer locally instead. docs/architecture.md draws those edges, and lists the invariants.
  */
-export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, ObservedTransaction {
+export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, Judged, ObservedTransaction {
   readonly peer: Peer;
   readonly request: RoutedRequest;
   readonly startedAt = clock.now;
@@ -73,8 +77,9 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
   private last: Attempt | null = null;
   private active: Attempt | null = null;
   private nextReason: AttemptReason = 'first';
-  /** The route to take once the body has come. */
+  /** The route to take once the body has come, or its turn in the endpoint's queue. */
   private deferred: Route | null = null;
+  private queued: QueueEntry<Queued> | null = null;
   private held: HeldResponse | null = null;
   private token: AccessToken | null = null;
   private futileResends = 0;
@@ -164,30 +169,49 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     });
   }
 
-  private takeNextRoute(): void {
+  /** `placed`: the route whose queue it has just come through. */
+  private takeNextRoute(placed: Route | null = null): void {
     const { request } = this;
     const routes = this.routes!;
     let refusal: Problem | null = null;
     if (this.last !== null && !maySendAgain(this)) return this.giveUp(null);
     if (this.isTooLate) return this.giveUp(problems.TOO_LATE);
-    if (this.deferred?.endpoint!.ejectedForMs(clock.now)) {
-      routes.skip(this.deferred, 'all-ejected');
-      this.deferred = null;
-    }
+    if (this.deferred !== null) this.skipDeferred(absenceOf(this.deferred.endpoint!, clock.now));
     for (let refusals = 0; refusals < MAX_REFUSALS;) {
       const route = this.deferred ?? routes.next();
       if (route === NoRoute.untilBody) return this.awaitBody();
       if (route === NoRoute.untilDiscovery) return this.awaitPrimary(routes.discover(), () => this.takeNextRoute());
       if (route === NoRoute.left) break;
+      const { endpoint } = route;
+      this.deferred = route;
       // Unfinished uploads could otherwise take all the places at a producer, for as long as their consumer likes.
-      this.deferred = request.isUploading && route.endpoint !== null && isCrowded(route.endpoint) ? route : null;
-      if (this.deferred !== null) return this.awaitBody();
-      const obstacle = this.send(route, this.nextReason);
+      if (request.isUploading && endpoint !== null && (isCrowded(endpoint) || isLimited(endpoint, clock.now)))
+        return this.awaitBody();
+      const heldBack = route === placed ? null : this.parts.backpressure.admit(request, endpoint, this.last);
+      if (heldBack === 'wait') return this.awaitPlace();
+      this.deferred = null;
+      const obstacle = heldBack ?? this.send(route, this.nextReason);
       if (obstacle === null) return;
       routes.skip(route, typeof obstacle === 'string' ? obstacle : null);
       if (typeof obstacle !== 'string') [refusal, refusals] = [obstacle, refusals + 1];
     }
     this.giveUp(refusal);
+  }
+
+  onTurn(hasPlace: boolean): void {
+    this.queued = null;
+    try {
+      if (!hasPlace) this.skipDeferred('concurrency-limit');
+      this.takeNextRoute(this.deferred);
+    } catch (error) {
+      this.onException(error);
+    }
+  }
+
+  private skipDeferred(reason: SkipReason | null): void {
+    if (reason === null) return;
+    this.routes!.skip(this.deferred!, reason);
+    this.deferred = null;
   }
 
   /** The best that is left: a producer's error, our account of the last failure, or why nothing was sent. */
@@ -209,12 +233,13 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
 
   /** Returns the pending limit or the rate limit that is in the way, if one is. */
   private send(route: Route, reason: AttemptReason): ReturnType<Attempt['reserve']> | Problem {
-    const { admission, pools, observer } = this.parts;
+    const { admission, backpressure, pools, observer } = this.parts;
     const { destination } = route;
     const attempt = (this.active = new Attempt(this, route, reason, this.last));
     const isAdmitted = route === this.last?.route;
     const needsDial = admission.refusesDials && pools.poolOf(destination)?.isUnused !== false;
     const obstacle = attempt.reserve() ?? (isAdmitted ? null : admission.admitTo(this.request, destination, needsDial));
+    if (route.endpoint !== null) backpressure.onReserve(this.request, route.endpoint, obstacle);
     if (obstacle !== null) {
       this.cancelAttempt();
       return obstacle;
@@ -284,7 +309,12 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     if (awaits === Awaits.upload) return this.onResponseEnd();
     if (awaits === Awaits.responseBody) return this.restartBodyTimeout();
     this.startLifetime();
-    if (awaits === Awaits.primary || (awaits === Awaits.response && this.active!.stream === null)) return;
+    if (
+      awaits === Awaits.primary ||
+      awaits === Awaits.place ||
+      (awaits === Awaits.response && this.active!.stream === null)
+    )
+      return;
     if (awaits === Awaits.response) this.restartResponseTimeout();
     else if (routes === null && body.complete) this.notifyPrimary();
     else if (routes !== null && this.request.hasBodyToRouteBy) this.takeNextRoute();
@@ -303,6 +333,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
 
   onAttemptEnd(attempt: Attempt, response: Head | null): void {
     const { failure } = attempt;
+    this.parts.backpressure.onAttemptEnd(attempt, response);
     if (failure?.atFault === 'producer') this.blame(attempt, failure);
     // The blame will need the subscriber, and by then the body is gone.
     else if (isDisputed(attempt)) void this.request.subscriber;
@@ -428,6 +459,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     parts.deadlines.remove(this);
     this.consumer.detach();
     try {
+      this.leaveQueue();
       this.discardHeld();
       this.cancelAttempt();
       if (last !== null && (last.previous !== null || isDisputed(last))) {
@@ -483,6 +515,11 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     active?.cancel();
   }
 
+  private leaveQueue(): void {
+    if (this.queued !== null) this.parts.backpressure.queueOf(this.deferred!.endpoint!).withdraw(this.queued);
+    this.queued = null;
+  }
+
   private discardHeld(): void {
     const { held } = this;
     this.held = null;
@@ -495,6 +532,12 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     this.awaits = Awaits.body;
     this.consumer.replenish();
     this.restartStallTimeout();
+  }
+
+  private awaitPlace(): void {
+    this.awaits = Awaits.place;
+    this.deadline = this.expiresAt;
+    this.queued = this.parts.backpressure.queueOf(this.deferred!.endpoint!).add(this, this.request.urgency);
   }
 
   /** This is the one place where a request meets a promise, and only a cache miss comes here. */
@@ -541,6 +584,11 @@ export class Transaction implements StreamHandler, AttemptOwner, Timed, Judged, 
     const { awaits, active, consumer } = this;
     try {
       if (awaits === Awaits.body) return this.answer(problems.UPLOAD_STALLED);
+      if (awaits === Awaits.place) {
+        this.leaveQueue();
+        this.skipDeferred('concurrency-limit');
+        return this.giveUp(this.isTooLate ? problems.TOO_LATE : null);
+      }
       if (awaits === Awaits.primary)
         return this.routes ? this.giveUp(problems.NRF_TOO_SLOW) : this.answer(problems.TOO_LATE);
       if (awaits === Awaits.response && !this.isConsumersTurn) return this.onResponseOverdue(active!);

@@ -6,6 +6,7 @@ import { ErrorCode } from '../../http2/protocol.ts';
 import type { AbortKind, Stream, StreamHandler } from '../../http2/stream.ts';
 import { noteAnswer, noteRecovery } from '../../routing/health.ts';
 import { hold, holdRegardless, release, type PendingLimit } from '../../routing/pending.ts';
+import { subscriberHash } from '../../routing/rendezvous.ts';
 import { beginTrial, endTrial } from '../../routing/trials.ts';
 import { unsent, type Failure } from '../message/failure.ts';
 import { noteLoadFields } from '../message/load-fields.ts';
@@ -45,6 +46,12 @@ export class Attempt implements Waiter, StreamHandler, AttemptSummary {
   failure: Failure | null = null;
   /** Null while it waits for a connection. */
   stream: Stream | null = null;
+  /** At its endpoint, itself among them. */
+  pendingWhenSent = 0;
+  /** Its Retry-After is being honoured, which stands in for an ejection. */
+  hasPaused = false;
+  /** The retry budget kept its request from an alternate. */
+  isRetryDenied = false;
   private readonly owner: AttemptOwner;
   private readonly isTrial: boolean;
   private state: number = State.made;
@@ -80,24 +87,39 @@ export class Attempt implements Waiter, StreamHandler, AttemptSummary {
     return this.status >= 500 && this.route.hop === '';
   }
 
+  /** The producer says that it has too much to do. */
+  get isRefusal(): boolean {
+    return (this.status === 503 || this.status === 429) && this.route.hop === '';
+  }
+
+  /** It reached a producer that did not serve it, as an overloaded one would not. A lost connection is not that. */
+  get showsStrain(): boolean {
+    const { status, failure } = this;
+    return status >= 500 || status === 429 || (failure?.resend === 'as-repeat' && failure.loss === undefined);
+  }
+
   private get connection(): ClientConnection {
     return this.stream!.connection as ClientConnection;
   }
 
-  /** Counts it as pending, unless that would pass a limit. A resend keeps the place that it had. */
-  reserve(): PendingLimit | null {
+  /** Counts it as pending, and takes a trial's turn, unless something is in the way. A resend keeps what it had. */
+  reserve(): PendingLimit | 'all-ejected' | null {
     const { endpoint } = this.route;
-    let limit: PendingLimit | null = null;
-    if (endpoint !== null && this.previous?.route === this.route) holdRegardless(endpoint);
-    else if (endpoint !== null) limit = hold(endpoint, this.owner.request, clock.now);
-    if (limit === null) this.state = State.counted;
-    return limit;
+    if (endpoint === null) return null;
+    const { request } = this.owner;
+    const isResend = this.previous?.route === this.route;
+    const limit = isResend ? (holdRegardless(endpoint), null) : hold(endpoint, request, clock.now);
+    if (limit !== null) return limit;
+    this.state = State.counted;
+    this.pendingWhenSent = endpoint.live.pendingAt(endpoint.slot);
+    if (!this.isTrial) return null;
+    const hasTurn = beginTrial(endpoint, subscriberHash(request.subscriber), isResend, this.startedAt, this.patienceMs);
+    return hasTurn ? null : 'all-ejected';
   }
 
   start(pool: Pool | null): void {
     this.state = State.started;
     this.pool = pool;
-    if (this.isTrial) beginTrial(this.route.endpoint!, this.startedAt, this.patienceMs);
     if (pool === null) this.fail(unsent('exhausted', 'scp', 'too many targets at once'));
     else pool.acquire(this);
   }
@@ -268,8 +290,7 @@ export class Attempt implements Waiter, StreamHandler, AttemptSummary {
     this.state = State.ended;
     if (state === State.made || state === State.ended) return;
     if (route.endpoint !== null) release(route.endpoint);
-    if (state === State.counted) return;
     if (this.isTrial) endTrial(route.endpoint!, this.startedAt, this.patienceMs);
-    this.owner.onAttemptEnd(this, response);
+    if (state === State.started) this.owner.onAttemptEnd(this, response);
   }
 }

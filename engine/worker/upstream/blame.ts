@@ -23,7 +23,7 @@ export function charge({ route: { endpoint }, startedAt }: Attempt, request: Sbi
 
 /** It failed, and either the producer or the request was the cause. */
 export const isDisputed = (attempt: Attempt): boolean =>
-  attempt.hasErrorStatus || attempt.failure?.atFault === 'producer-or-request';
+  (attempt.hasErrorStatus && !attempt.hasPaused) || attempt.failure?.atFault === 'producer-or-request';
 
 const symptomOf = ({ status, failure }: Attempt): number | string => failure?.kind ?? status;
 
@@ -43,7 +43,8 @@ export function apportionBlame(last: Attempt, request: SbiRequest): Attempt[] {
   // Its consumer left before the alternate could show whose fault it was.
   if (last.status === 0 && last.failure === null) return [];
   return history.filter(isDisputed).filter((attempt) => {
-    if (wasServed || !failedAlikeElsewhere(attempt, history)) return charge(attempt, request, attempt.failure?.loss);
+    if (wasServed || !(last.isRetryDenied || failedAlikeElsewhere(attempt, history)))
+      return charge(attempt, request, attempt.failure?.loss);
     if (attempt.route.endpoint?.protection) noteUnattributedError(attempt.route.endpoint);
     return false;
   });

@@ -1,0 +1,47 @@
+/** What an endpoint's answers over a short time say about its queue. All members are numbers, to fit shared memory. */
+export class AnswerSample {
+  /** All that it served, and those of them that were timed. */
+  served = 0;
+  timed = 0;
+  /**
+   * The quickest answer, and how many requests were pending when its request was sent. A queue delays every request,
+   * so slow operations and long polls do not move this.
+   */
+  quickestMs = Infinity;
+  quickestPending = 0;
+  /** Answers of 503 or 429, and the fewest requests that were pending when one of theirs was sent. */
+  refused = 0;
+  refusedPending = Infinity;
+
+  addServed(ms: number, pending: number): void {
+    this.served++;
+    this.timed++;
+    if (ms >= this.quickestMs) return;
+    this.quickestMs = ms;
+    this.quickestPending = pending;
+  }
+
+  addRefused(pending: number): void {
+    this.refused++;
+    this.refusedPending = Math.min(this.refusedPending, pending);
+  }
+
+  add(other: AnswerSample): void {
+    this.served += other.served;
+    this.timed += other.timed;
+    this.refused += other.refused;
+    this.refusedPending = Math.min(this.refusedPending, other.refusedPending);
+    if (other.quickestMs < this.quickestMs)
+      [this.quickestMs, this.quickestPending] = [other.quickestMs, other.quickestPending];
+  }
+
+  /** It serves some requests, and refuses too many of the others for that to be chance. */
+  get looksFull(): boolean {
+    return this.served > 0 && this.refused >= 4 && this.refused * 4 >= this.timed + this.refused;
+  }
+
+  clear(): void {
+    this.served = this.timed = this.quickestPending = this.refused = 0;
+    this.quickestMs = this.refusedPending = Infinity;
+  }
+}
