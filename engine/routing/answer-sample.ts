@@ -9,16 +9,16 @@ export class AnswerSample {
    */
   quickestMs = Infinity;
   quickestPending = 0;
+  /** How much of that time may have been our own delay. */
+  ownDelayMs = 0;
   /** Answers of 503 or 429, and the fewest requests that were pending when one of theirs was sent. */
   refused = 0;
   refusedPending = Infinity;
 
-  addServed(ms: number, pending: number): void {
+  addServed(ms: number, pending: number, ownDelayMs: number): void {
     this.served++;
     this.timed++;
-    if (ms >= this.quickestMs) return;
-    this.quickestMs = ms;
-    this.quickestPending = pending;
+    if (ms < this.quickestMs) this.setQuickest(ms, pending, ownDelayMs);
   }
 
   addRefused(pending: number): void {
@@ -31,8 +31,7 @@ export class AnswerSample {
     this.timed += other.timed;
     this.refused += other.refused;
     this.refusedPending = Math.min(this.refusedPending, other.refusedPending);
-    if (other.quickestMs < this.quickestMs)
-      [this.quickestMs, this.quickestPending] = [other.quickestMs, other.quickestPending];
+    if (other.quickestMs < this.quickestMs) this.setQuickest(other.quickestMs, other.quickestPending, other.ownDelayMs);
   }
 
   /** It serves some requests, and refuses too many of the others for that to be chance. */
@@ -43,5 +42,11 @@ export class AnswerSample {
   clear(): void {
     this.served = this.timed = this.quickestPending = this.refused = 0;
     this.quickestMs = this.refusedPending = Infinity;
+  }
+
+  private setQuickest(ms: number, pending: number, ownDelayMs: number): void {
+    this.quickestMs = ms;
+    this.quickestPending = pending;
+    this.ownDelayMs = Math.min(ms, ownDelayMs);
   }
 }

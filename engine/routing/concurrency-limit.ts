@@ -16,8 +16,8 @@ const FALLEN = 0.85;
 const PROBE_EVERY_MS = 5000;
 /** A probe costs a slow producer about one latency of throughput, so they are at least so many latencies apart. */
 const PROBE_EVERY_LATENCIES = 50;
-/** So many rounds in a row above the goal mean that the producer itself may have become slower. */
-const MAX_HIGH_ROUNDS = 4;
+/** So many rounds may be above the target in a row, or be blurred by our own delays during a probe. */
+const MAX_ODD_ROUNDS = 4;
 /** The share of where refusals began that the limit is cut to, and the time in which it grows back. */
 const BELOW_CEILING = 0.8;
 const REGROW_MS = 5000;
@@ -42,7 +42,9 @@ export class ConcurrencyLimit {
   /** The latency and the pending requests before the probe's last cut. */
   private beforeMs = 0;
   private beforePending = 0;
-  private highRounds = 0;
+  /** The most that it has served during the probe. */
+  private bestPerMs = 0;
+  private oddRounds = 0;
   /** With so many pending it refused requests. */
   private ceiling = 0;
   private ceilingAt = 0;
@@ -50,16 +52,18 @@ export class ConcurrencyLimit {
   private ignoresRefusalsUntil = 0;
 
   /** False if a probe has lately shown that this is how the producer is without a queue. */
-  begin(sample: AnswerSample, now: number, targetMs: number): boolean {
+  begin(sample: AnswerSample, servedPerMs: number, now: number, targetMs: number): boolean {
     const isFull = sample.looksFull && now >= this.ignoresRefusalsUntil;
     const knownMs = now - this.baseAt < MEMORY_MS ? this.baseMs : 0;
     if (!isFull && (sample.looksFull || sample.quickestMs < 1.5 * knownMs + targetMs)) return false;
-    this.isConfirmed = this.beforeMs = this.highRounds = this.ceiling = this.cuts = 0;
+    this.isConfirmed = this.beforeMs = this.oddRounds = this.ceiling = this.cuts = 0;
     this.isProbing = 1;
+    this.baseMs = knownMs;
     this.roundBeganAt = this.heardAt = now;
     this.lastMs = sample.quickestMs;
     this.limit = Math.max(MIN_CONCURRENCY, sample.quickestPending);
     if (isFull) this.cutForRefusals(sample, now);
+    else this.adopt(this.probe(sample, servedPerMs, now, targetMs), now);
     return true;
   }
 
@@ -68,10 +72,10 @@ export class ConcurrencyLimit {
     this.heardAt = now;
   }
 
-  /** `lateMs`: how much of a latency may be our own doing. Returns whether it has begun a new round. */
-  update(round: AnswerSample, pending: number, now: number, targetMs: number, lateMs: number): boolean {
+  /** Returns whether it has begun a new round. */
+  update(round: AnswerSample, pending: number, now: number, targetMs: number): boolean {
     const elapsedMs = now - this.roundBeganAt;
-    const silenceMs = Math.max(MIN_SILENCE_MS, 2 * this.lastMs) + lateMs;
+    const silenceMs = Math.max(MIN_SILENCE_MS, 2 * this.lastMs);
     if (now - this.heardAt >= silenceMs && pending >= this.limit) {
       // Long polls have taken every place, or the producer has stopped. Neither is for this limit to deal with.
       this.limit = 2 * pending;
@@ -84,45 +88,49 @@ export class ConcurrencyLimit {
       if (this.cuts > 0 && round.refused === 0) [this.isConfirmed, this.cuts] = [1, 0];
       const servedPerMs = round.served / elapsedMs;
       const wanted = this.isProbing
-        ? this.probe(round, servedPerMs, now, targetMs, lateMs)
-        : this.steer(round, servedPerMs, now, targetMs, lateMs);
-      this.limit = Math.max(MIN_CONCURRENCY, Math.round(Math.min(wanted, this.belowCeiling(now))));
+        ? this.probe(round, servedPerMs, now, targetMs)
+        : this.steer(round, servedPerMs, now, targetMs);
+      this.adopt(wanted, now);
       this.lastMs = round.quickestMs;
     } else return false;
     this.roundBeganAt = now;
     return true;
   }
 
-  private probe(round: AnswerSample, servedPerMs: number, now: number, targetMs: number, lateMs: number): number {
-    const { quickestMs: ms, quickestPending: pending } = round;
+  private probe(round: AnswerSample, servedPerMs: number, now: number, targetMs: number): number {
+    const { quickestMs: ms, quickestPending: pending, ownDelayMs } = round;
+    const isBlurred = ownDelayMs > Math.max(targetMs, ms) / 2;
+    if (isBlurred && ++this.oddRounds < MAX_ODD_ROUNDS) return this.limit;
     const hasCut = this.beforeMs > 0;
     const hasFallen = hasCut && ms <= FALLEN * this.beforeMs;
     if (hasFallen) this.isConfirmed = 1;
-    if ((hasFallen || !hasCut) && ms - lateMs > targetMs / 2) {
-      [this.beforeMs, this.beforePending] = [ms - lateMs, pending];
+    this.bestPerMs = hasCut ? Math.max(this.bestPerMs, servedPerMs) : servedPerMs;
+    if (!isBlurred && (hasFallen || !hasCut) && ms > targetMs / 2) {
+      [this.beforeMs, this.beforePending] = [ms - ownDelayMs, pending];
+      const cutMs = Math.max(ms / 2, this.isConfirmed ? ms - this.baseMs - targetMs : 0);
       // By Little's law, so many are on their way through. Long polls are pending too, and keep their places.
-      return pending - Math.min(pending, servedPerMs * ms) / 2;
+      return pending - Math.min(pending / ms, servedPerMs) * cutMs;
     }
-    [this.baseMs, this.baseAt] = [ms, now];
-    this.isProbing = this.beforeMs = this.highRounds = 0;
+    [this.baseMs, this.baseAt] = [ms - ownDelayMs, now];
+    this.isProbing = this.beforeMs = this.oddRounds = 0;
     if (!this.isConfirmed && this.cuts === 0) return Infinity;
-    return hasCut ? this.beforePending : this.limit;
+    return Math.max(hasCut ? this.beforePending : this.limit, this.bestPerMs * ms);
   }
 
-  private steer(round: AnswerSample, servedPerMs: number, now: number, targetMs: number, lateMs: number): number {
-    const { quickestMs: ms, quickestPending: pending } = round;
-    this.baseMs = Math.min(this.baseMs, ms);
-    const allowedMs = Math.max(targetMs, this.baseMs / 4) + lateMs;
-    const spareMs = this.baseMs + allowedMs - ms;
-    this.highRounds = spareMs < 0 ? this.highRounds + 1 : 0;
+  private steer(round: AnswerSample, servedPerMs: number, now: number, targetMs: number): number {
+    const { quickestMs, quickestPending: pending, ownDelayMs } = round;
+    this.baseMs = Math.min(this.baseMs, quickestMs);
+    const allowedMs = Math.max(targetMs, this.baseMs / 4);
+    const queuedMs = Math.max(0, quickestMs - ownDelayMs - this.baseMs);
+    this.oddRounds = queuedMs > allowedMs ? this.oddRounds + 1 : 0;
     const isProbeDue = now - this.baseAt > Math.max(PROBE_EVERY_MS, PROBE_EVERY_LATENCIES * this.baseMs);
-    if (isProbeDue || this.highRounds >= MAX_HIGH_ROUNDS) {
-      this.isProbing = 1;
-      return this.probe(round, servedPerMs, now, targetMs, lateMs);
+    // The producer itself may have become slower or quicker.
+    if (isProbeDue || queuedMs > 2 * allowedMs || this.oddRounds >= MAX_ODD_ROUNDS) {
+      [this.isProbing, this.oddRounds] = [1, 0];
+      return this.probe(round, servedPerMs, now, targetMs);
     }
-    const wanted = Math.max(pending / 2, pending + servedPerMs * spareMs);
-    const seesNoQueue = spareMs > 0.75 * allowedMs;
-    return seesNoQueue ? Math.max(wanted, 2 * pending, this.limit) : wanted;
+    const wanted = pending + Math.min(pending / quickestMs, servedPerMs) * (allowedMs - queuedMs);
+    return queuedMs < allowedMs / 4 ? Math.max(wanted, 2 * pending, this.limit) : wanted;
   }
 
   private cutForRefusals({ refusedPending }: AnswerSample, now: number): void {
@@ -133,7 +141,11 @@ export class ConcurrencyLimit {
       return;
     }
     [this.ceiling, this.ceilingAt] = [refusedPending, now];
-    this.limit = Math.max(MIN_CONCURRENCY, Math.floor(this.belowCeiling(now)));
+    this.adopt(Infinity, now);
+  }
+
+  private adopt(wanted: number, now: number): void {
+    this.limit = Math.max(MIN_CONCURRENCY, Math.round(Math.min(wanted, this.belowCeiling(now))));
   }
 
   /** It grows ever faster, so that a ceiling which has gone is soon forgotten. */

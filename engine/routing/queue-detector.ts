@@ -15,20 +15,22 @@ export class QueueDetector {
   readonly sample = new AnswerSample();
   /** A configured limit has turned a request away in this window. */
   isAtMaximum = false;
-  private windowEndsAt = 0;
+  windowBeganAt = -Infinity;
+  private windowEndsAt = -Infinity;
   private floorMs = Infinity;
   private floorPending = 0;
   private stepMs = Infinity;
-  private steppedAt = 0;
+  private steppedAt = -Infinity;
   private steps = 0;
 
   hasWindow(now: number): boolean {
     return now >= this.windowEndsAt && this.sample.timed + this.sample.refused >= MIN_ANSWERS;
   }
 
-  /** Once for each window. `toleranceMs`: the delay that is no queue. */
-  suspects(now: number, pending: number, toleranceMs: number): boolean {
-    const { timed, quickestMs, quickestPending, looksFull } = this.sample;
+  /** Once for each window. */
+  suspects(now: number, pending: number, targetMs: number): boolean {
+    const { timed, quickestMs, quickestPending, ownDelayMs, looksFull } = this.sample;
+    const toleranceMs = targetMs + ownDelayMs;
     if (timed >= MIN_ANSWERS) this.climb(now, quickestMs, quickestPending);
     if (looksFull) return this.sample.refusedPending >= MIN_PENDING;
     if (timed < MIN_ANSWERS || pending < MIN_PENDING || quickestMs < toleranceMs) return false;
@@ -37,6 +39,7 @@ export class QueueDetector {
   }
 
   nextWindow(now: number): void {
+    this.windowBeganAt = now;
     this.windowEndsAt = now + Math.max(MIN_WINDOW_MS, this.floorMs === Infinity ? 0 : this.floorMs / 8);
     this.isAtMaximum = false;
     this.sample.clear();

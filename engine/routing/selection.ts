@@ -162,6 +162,7 @@ export class Selection {
   /** With nothing else left: for an urgent request one of `paused`, or one of `ejected` whose turn for a trial has come. */
   takeTrial(now: number): Endpoint | null {
     const { facts, ejected } = this;
+    if (ejected === null && this.paused === null) return null;
     const paused = this.paused?.filter(({ rules }) => facts.urgency <= rules.urgentUpTo) ?? [];
     const due =
       ejected === null || this.listener !== null ? [] : dueForTrial(ejected, subscriberHash(facts.subscriber), now);

@@ -44,23 +44,26 @@ export const isShedding = ({ live, slot }: Endpoint, now: number): boolean =>
 export const isInRound = ({ live, slot }: Endpoint, sentAt: number): boolean =>
   sentAt >= live.pressure(slot, Pressure.roundBeganAt);
 
-export function beginLimit(endpoint: Endpoint, sample: AnswerSample, now: number, targetMs: number): void {
+/** `sample` has this worker's answers of the last `elapsedMs`. */
+export function beginLimit(endpoint: Endpoint, sample: AnswerSample, elapsedMs: number, now: number): void {
+  const { live, slot, rules } = endpoint;
+  const servedPerMs = (sample.served / elapsedMs) * (live.pendingAt(slot) / Math.max(1, live.ownPendingAt(slot)));
   withState(endpoint, () => {
-    if (isLimited(endpoint, now) || !state.begin(sample, now, targetMs)) return;
+    if (isLimited(endpoint, now) || !state.begin(sample, servedPerMs, now, rules.targetDelayMs)) return;
     round.clear();
-    endpoint.live.setPressure(endpoint.slot, Pressure.sheddingUntil, 0);
+    live.setPressure(slot, Pressure.sheddingUntil, 0);
     renewLimit(endpoint, now);
   });
 }
 
-/** Adds a worker's answers, which it timed by the round that began at `timedFrom`. */
-export function updateLimit(endpoint: Endpoint, sample: AnswerSample, now: number, lateMs: number): void {
+/** Adds a worker's latest answers to the round. */
+export function updateLimit(endpoint: Endpoint, sample: AnswerSample, now: number): void {
   const { live, slot, rules } = endpoint;
   withState(endpoint, () => {
     if (state.limit === Infinity) return;
     if (sample.served + sample.refused > 0) state.hear(now);
     round.add(sample);
-    if (state.update(round, live.pendingAt(slot), now, rules.targetDelayMs, lateMs)) round.clear();
+    if (state.update(round, live.pendingAt(slot), now, rules.targetDelayMs)) round.clear();
   });
 }
 

@@ -47,6 +47,8 @@ export class CounterSheet {
   private readonly directory: Int32Array;
   private readonly keys: Buffer;
   // The worker's: its open rows by key, and the others by their width and key room, the longest closed first.
+  /** The offsets that `count` has looked up. Under overload it is called for most requests. */
+  private readonly counted = new Map<object, Map<string, number>>();
   private readonly open = new Map<string, number>();
   private readonly spare = new Map<string, Set<number>>();
   /** By row: what it held when it was last read, and how many times it had been freed before. */
@@ -94,9 +96,17 @@ export class CounterSheet {
     return this.entry(row, Entry.offset);
   }
 
-  /** Counts a rare event. */
+  /** Counts an event, in a family whose rows are never closed. */
   count(family: { name: string }, ...labels: string[]): void {
-    this.cells[this.offsetOf(family.name, labels)]++;
+    let known = this.counted.get(family);
+    if (known === undefined) this.counted.set(family, (known = new Map()));
+    const key = labels.length === 1 ? labels[0] : labels.join('\n');
+    let offset = known.get(key);
+    if (offset === undefined) {
+      offset = this.offsetOf(family.name, labels);
+      if (!this.isFull) known.set(key, offset);
+    }
+    this.cells[offset]++;
   }
 
   /** For the worker, which must not use the row's offset again. */

@@ -11,6 +11,7 @@ import type { Context, Suite } from './suite.ts';
 import { openTarget, register, type LoadTarget } from './target.ts';
 
 const SECONDS = 20;
+const ONSET_SECONDS = 2;
 const UDMS = 2;
 const CAPACITY = 2000;
 const OFFERED = 20_000;
@@ -54,9 +55,11 @@ export const SOUND: Record<string, Scenario> = {
 };
 
 function priorityMix(): Script {
-  const urgent = scriptOf(modelD({ '3gpp-sbi-message-priority': '0' }), 'urgent');
+  const [early, late] = ['onset', 'settled'].map((kind) =>
+    scriptOf(modelD({ '3gpp-sbi-message-priority': '0' }), kind),
+  );
   const ordinary = scriptOf(modelD(), 'ordinary');
-  return (serial) => (serial % URGENT_EVERY === URGENT_EVERY - 1 ? urgent : ordinary)(serial);
+  return (serial) => (serial % URGENT_EVERY > 0 ? ordinary : serial < ONSET_SECONDS * OFFERED ? early : late)(serial);
 }
 
 async function deploy(target: LoadTarget, udm: QueueModel, stack: AsyncDisposableStack): Promise<QueueingProducer[]> {
@@ -90,9 +93,12 @@ export async function play(context: Context, { udm, pace, step }: Scenario, seco
     ...(second ? [sleep((seconds * 1000) / 3).then(() => second.run(step!, { seconds: (seconds * 2) / 3 }))] : []),
   ]);
   const total = Tally.sum(outcomes.map((outcome) => outcome.total));
+  const tallyOf = (...kinds: string[]) =>
+    Tally.sum(outcomes.flatMap(({ byKind }) => kinds.flatMap((kind) => byKind.get(kind) ?? [])));
   return {
     total,
-    urgent: Tally.sum(outcomes.flatMap(({ byKind }) => byKind.get('urgent') ?? [])),
+    urgent: tallyOf('onset', 'settled'),
+    settled: tallyOf('settled'),
     usefulPerSecond: total.succeeded / outcomes[0].seconds,
     attempts: sum(udms.map(({ received }) => received)),
     queued: sum((await target.admin.metrics())('scp_queued_requests_total')),

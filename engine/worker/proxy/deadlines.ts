@@ -9,7 +9,6 @@ export interface Timed {
 }
 
 const TICK_MS = 10;
-const LATENESS_DECAY = 0.8;
 
 /**
  * The requests in flight, and their time-outs. Nearly every request ends in time, so setting or moving a deadline costs
@@ -17,8 +16,7 @@ const LATENESS_DECAY = 0.8;
  */
 export class Deadlines {
   size = 0;
-  /** How late the timer has been of late: about the longest recent turn of the event loop. */
-  lateMs = FLOAT_ZERO;
+  private lastLateMs = FLOAT_ZERO;
   private dueAt = FLOAT_ZERO;
   /** In order of arrival, up to `end`. A removal leaves a gap, so it touches no other request; the next tick closes it. */
   private readonly items: (Timed | null)[] = [];
@@ -37,6 +35,11 @@ export class Deadlines {
     this.size--;
   }
 
+  /** How late the timer was last time, or is by now: about the length of a turn of the event loop. */
+  get lateMs(): number {
+    return Math.max(0, this.lastLateMs, clock.now - this.dueAt);
+  }
+
   get all(): Timed[] {
     return this.items.filter((item) => item !== null);
   }
@@ -52,7 +55,7 @@ export class Deadlines {
   private readonly tick = (): void => {
     const { items } = this;
     const now = clock.update();
-    this.lateMs = Math.max(now - this.dueAt, this.lateMs * LATENESS_DECAY);
+    this.lastLateMs = now - this.dueAt;
     let kept = 0;
     for (let i = 0; i < this.end; i++) {
       const item = items[i];

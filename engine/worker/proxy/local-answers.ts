@@ -1,7 +1,8 @@
 // What a consumer gets when no producer's answer can be relayed.
 import type { RoutingOptions } from '../../config/resources/routing-options.ts';
 import type { SkipReason } from '../../routing/selection.ts';
-import type { Problem } from '../../sbi/problem.ts';
+import { constantProblem, type Problem } from '../../sbi/problem.ts';
+import type { ServiceApi } from '../message/api.ts';
 import type { Failure } from '../message/failure.ts';
 import * as problems from '../message/problems.ts';
 import type { SbiRequest } from '../message/request.ts';
@@ -38,13 +39,25 @@ export function answerOnFailure(request: SbiRequest, { failure, route }: Attempt
   return problems.attemptFailed(failure!, route.destination.uri, exception?.responseErrorCode ?? fallback);
 }
 
+/** Under overload most requests get one of these, so each is made once. */
+const congestionAnswers = new WeakMap<ServiceApi, Map<SkipReason, LocalAnswer>>();
+
 export function answerOnNoRoute(request: SbiRequest, reason: SkipReason): LocalAnswer {
+  if (reason === 'no-producer') return newAnswerOnNoRoute(request, reason);
+  let answers = congestionAnswers.get(request.api);
+  if (answers === undefined) congestionAnswers.set(request.api, (answers = new Map()));
+  if (!answers.has(reason)) answers.set(reason, newAnswerOnNoRoute(request, reason));
+  return answers.get(reason)!;
+}
+
+function newAnswerOnNoRoute(request: SbiRequest, reason: SkipReason): LocalAnswer {
   const { errorCode, options } = request.service;
-  const none = (status: number, cause: string, why: string): Problem => ({
-    status,
-    cause,
-    detail: `No producer of ${request.api.serviceName || 'this service'} can take the request: ${why}`,
-  });
+  const none = (status: number, cause: string, why: string): Problem =>
+    constantProblem({
+      status,
+      cause,
+      detail: `No producer of ${request.api.serviceName || 'this service'} can take the request: ${why}`,
+    });
   switch (reason) {
     case 'no-producer': {
       const isDelegated = request.model === 'D';

@@ -20,6 +20,8 @@ import { LEAST_URGENT } from '../../sbi/headers/priority.ts';
 
 const TICK_MS = 5;
 const MIN_SHORT_QUEUE = 16;
+/** A long queue is shed over many turns of the event loop, so that urgent requests do not wait for that. */
+const MAX_SHED_AT_ONCE = 32;
 
 export interface Queued {
   /** Once, unless it is withdrawn first. It must not throw. */
@@ -50,15 +52,11 @@ export class EndpointQueue {
   constructor(endpoint: Endpoint, lateness: Lateness) {
     this.endpoint = endpoint;
     this.lateness = lateness;
+    this.detector.nextWindow(clock.now);
   }
 
   get isIdle(): boolean {
     return this.timer === null;
-  }
-
-  /** A request and its answer each wait for a turn of our loop. */
-  private get ownDelayMs(): number {
-    return 2 * this.lateness.lateMs;
   }
 
   /** While it sheds, about as many may wait as the producer serves in one latency. */
@@ -99,12 +97,13 @@ export class EndpointQueue {
     const sample = hasLimit ? this.sample : detector.sample;
     if (hasLimit && !isInRound(endpoint, sentAt)) sample.served += isRefusal ? 0 : 1;
     else if (isRefusal) sample.addRefused(pending);
-    else sample.addServed(now - sentAt, pending);
+    // A request and its answer each wait for a turn of our loop.
+    else sample.addServed(now - sentAt, pending, 2 * this.lateness.lateMs);
     if (hasLimit) return this.keepTicking();
     if (!detector.hasWindow(now)) return;
     const { targetDelayMs } = endpoint.rules;
-    if (detector.suspects(now, endpoint.live.pendingAt(endpoint.slot), targetDelayMs + this.ownDelayMs))
-      beginLimit(endpoint, sample, now, targetDelayMs);
+    if (detector.suspects(now, endpoint.live.pendingAt(endpoint.slot), targetDelayMs))
+      beginLimit(endpoint, sample, now - detector.windowBeganAt, now);
     detector.nextWindow(now);
     this.usedAt = now;
   }
@@ -127,8 +126,10 @@ export class EndpointQueue {
     const now = clock.update();
     while (waiting.size > 0 && this.mayGo(waiting.mostUrgent!.urgency)) this.release(waiting.mostUrgent!, true);
     if (waiting.size > 0 && isOverflowing(this.endpoint)) beginShedding(this.endpoint, now);
-    if (isShedding(this.endpoint, now)) while (this.excess > 0) this.release(waiting.leastUrgent!, false);
+    const excess = isShedding(this.endpoint, now) ? this.excess : 0;
+    for (let n = Math.min(excess, MAX_SHED_AT_ONCE); n > 0; n--) this.release(waiting.leastUrgent!, false);
     this.isServeDue = false;
+    if (excess > MAX_SHED_AT_ONCE) this.serveSoon();
   };
 
   private readonly tick = (): void => {
@@ -139,7 +140,7 @@ export class EndpointQueue {
       this.timer = null;
     }
     if (concurrencyLimitOf(endpoint, now) > 0 && (this.hasHeldBack || waiting.size > 0)) renewLimit(endpoint, now);
-    if (isLimited(endpoint, now)) updateLimit(endpoint, sample, now, this.ownDelayMs);
+    if (isLimited(endpoint, now)) updateLimit(endpoint, sample, now);
     this.hasHeldBack = false;
     sample.clear();
     this.serve();
@@ -151,7 +152,7 @@ export class EndpointQueue {
     const { endpoint, waiting } = this;
     const { responseTimeoutMs, maxQueueMs, urgentUpTo } = endpoint.rules;
     const allowedMs = urgency > urgentUpTo && isShedding(endpoint, now) ? maxQueueMs : responseTimeoutMs;
-    while (now - (waiting.oldestOf(urgency)?.since ?? now) > allowedMs) {
+    for (let n = 0; n < MAX_SHED_AT_ONCE && now - (waiting.oldestOf(urgency)?.since ?? now) > allowedMs; n++) {
       beginShedding(endpoint, now);
       this.release(waiting.oldestOf(urgency)!, false);
     }
