@@ -17,7 +17,7 @@ const PARENT_CHECK_MS = 500;
  * V8 lets the main thread's young generation grow to twice 64 MiB, and accepts no other limit once it runs. That is
  * much of the proxy's memory, and copying so much during a large change holds new connections up for 60 ms or more.
  */
-const SMALL_YOUNG_GENERATION = '--max-semi-space-size=8';
+const SMALL_YOUNG_GENERATION = '--max-semi-space-size=4';
 
 /** Socket transfer reached each release line at its own time, so above 24 the version alone does not tell. */
 function canTransferSockets(): boolean {

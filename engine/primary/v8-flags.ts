@@ -12,4 +12,4 @@ setFlagsFromString('--no-allocation-site-pretenuring');
 // A request passes through many small functions, more than the default budget of 920 bytes lets the compiler join.
 setFlagsFromString('--max-inlined-bytecode-size-cumulative=3000');
 // A heap may otherwise grow to four times what is live before it is collected, and each discovery leaves garbage there.
-setFlagsFromString('--heap-growing-percent=100');
+setFlagsFromString('--heap-growing-percent=50');

@@ -21,11 +21,11 @@ async function semiSpaces(...nodeOptions) {
 test.before(ensureBuilt);
 
 test("the main thread's young generation is small, and other threads have their own sizes", async () => {
-  assert.deepEqual(await semiSpaces(), [8, 16]);
+  assert.deepEqual(await semiSpaces(), [4, 16]);
 });
 
 test("an operator's size holds for every thread", async () => {
-  assert.deepEqual(await semiSpaces('--max-semi-space-size=4'), [4, 4]);
+  assert.deepEqual(await semiSpaces('--max-semi-space-size=8'), [8, 8]);
 });
 
 test('a configuration can come through an inherited descriptor', async () => {
