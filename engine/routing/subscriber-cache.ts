@@ -5,7 +5,7 @@ import type { Subscriber } from '../sbi/subscriber.ts';
 const ROUTING_KEYS = 2 ** 15;
 /** What an identity that is kept as text costs beside its characters. */
 const TEXT_OVERHEAD = 64;
-const TEXT_BYTES_PER_ENTRY = 32;
+const TEXT_BYTES_PER_ENTRY = 128;
 
 function mix(hash: number, word: number): number {
   const product = Math.imul(hash ^ word, 0x9e3779b1);

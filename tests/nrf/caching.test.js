@@ -23,7 +23,7 @@ test.before(async () => {
   pcf = await startNf('pcf', 'PCF', 'npcf-smpolicycontrol');
   core = await startNrfCore(
     [...udms, ausf, smf, pcf].map(({ profile }) => profile),
-    { nrf: { cacheEntries: 20 } },
+    { nrf: { cacheEntries: 20, subscriberCacheEntries: 250 } },
   );
   nrf = core.nrf;
   nrf.answers.discover = ({ query: { supi, 'target-nf-type': nfType } }) =>
@@ -71,6 +71,13 @@ test('subscribers with answers of their own stay cached beyond nrf.cacheEntries,
   const byBody = (supi) => answered(headers, 'ausf', { body: JSON.stringify({ supiOrSuci: supi }) });
   assert.deepEqual(await costOf(() => inBatches(supis.slice(0, 40), byBody)), { primary: 41, nrf: 40 });
   assert.deepEqual(await costOf(() => inBatches(supis.slice(0, 40), byBody)), FREE);
+});
+
+test('past nrf.subscriberCacheEntries, the subscribers that were seen longest ago go', async () => {
+  const supis = numbers(260).map((number) => supiOf(1000 + number));
+  await inBatches(supis, byPath);
+  assert.deepEqual(await costOf(() => inBatches(supis.slice(20), byPath)), FREE);
+  assert.ok((await costOf(() => inBatches(supis.slice(0, 20), byPath))).primary >= 10);
 });
 
 test('requests for one new subscriber share one lookup', async () => {

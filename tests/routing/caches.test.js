@@ -93,13 +93,13 @@ test("a subscriber's answer ends with its validity or its epoch", () => {
 });
 
 test('long identities push the oldest entries out before the count does', () => {
-  const cache = new SubscriberCache(1000);
+  const cache = new SubscriberCache(250);
   const long = (number) => parseSubscriber(`nai-${'x'.repeat(1000)}${number}`);
   for (let number = 0; number < 100; number++) cache.set(1, long(number), 1, 0, Infinity);
   assert.deepEqual([cache.size, cache.get(1, long(70), 0, 0), cache.get(1, long(71), 0, 0)], [29, 0, 1]);
   for (let number = 0; number < 2000; number++) cache.set(1, imsi(number), number + 1, 0, Infinity);
   for (let number = 0; number < 2000; number++)
-    assert.equal(cache.get(1, imsi(number), 0, 0), number < 1000 ? 0 : number + 1);
+    assert.equal(cache.get(1, imsi(number), 0, 0), number < 1750 ? 0 : number + 1);
 });
 
 test.run();

@@ -38,6 +38,12 @@ export const nrfKeys = {
     maxRetryDelayMs: milliseconds(10, 5000, 'Longest pause between attempts while no NRF answers'),
     maxProfiles: integer(1, 1_000_000, 50_000, 'Further profiles from the NRF are skipped'),
     cacheEntries: integer(1, 1_000_000, 10_000, 'Most discovery results that are kept, and most access tokens'),
+    subscriberCacheEntries: integer(
+      1,
+      10_000_000,
+      125_000,
+      'Most answers for single subscribers that each worker keeps',
+    ),
     oauth2: Type.Boolean({ default: false, description: 'Fetch access tokens for model D requests that have none' }),
   }),
 };

@@ -16,7 +16,6 @@ import { internalError } from '../message/problems.ts';
 import { Target } from '../message/target.ts';
 import { budget, type AccessToken, type DiscoveryAnswer, type QueryNode } from './query.ts';
 
-const MAX_SUBSCRIBER_ANSWERS = 500_000;
 /** However many requests fail, a worker has one query discovered anew this seldom. */
 const REFRESH_INTERVAL_MS = 1000;
 
@@ -46,9 +45,11 @@ export class DiscoveryClient {
   /** The refreshes of the last interval, oldest first. */
   private readonly refreshedAt = new Map<string, number>();
   private readonly primary: PrimaryLink;
+  private readonly maxSubscribers: number;
 
-  constructor(primary: PrimaryLink) {
+  constructor(primary: PrimaryLink, maxSubscribers = 125_000) {
     this.primary = primary;
+    this.maxSubscribers = maxSubscribers;
     primary.subscribe(NRF_STATE, (state) => this.apply(state));
   }
 
@@ -107,7 +108,7 @@ export class DiscoveryClient {
     const answer = query.answerWith(this.tables.share(contentId, table, query.table, now), bySubscriber);
     if (subscriber === null) [query.answer, query.answerEpoch, query.answerExpiresAt] = [answer, epoch, now + validMs];
     else {
-      this.subscribers ??= new SubscriberCache(MAX_SUBSCRIBER_ANSWERS);
+      this.subscribers ??= new SubscriberCache(this.maxSubscribers);
       this.subscribers.set(query.serial, subscriber, answer.key, epoch, now + validMs);
     }
     return answer;

@@ -25,7 +25,7 @@ export class RequestRouter {
   constructor({ index, config, primary }: Pick<WorkerContext, 'index' | 'config' | 'primary'>, own: OwnAddresses) {
     this.config = config;
     this.own = own;
-    this.discovery = new DiscoveryClient(primary);
+    this.discovery = new DiscoveryClient(primary, config.nrf.subscriberCacheEntries);
     primary.subscribe(ROUTING, (routing) => {
       const before: Generation | undefined = this.generation;
       const { parts = [], tables = [], live = new LiveState(routing.live, index) } = before?.tables ?? {};
