@@ -4,7 +4,7 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { Socket } from 'node:net';
-import { constants } from 'node:os';
+import os from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { setFlagsFromString } from 'node:v8';
@@ -49,8 +49,17 @@ function fail(message: string): never {
   process.exit(1);
 }
 
-const isYoungGenerationSized = (): boolean =>
-  /max[-_]semi[-_]space[-_]size/.test([...process.execArgv, process.env.NODE_OPTIONS].join(' '));
+const isGiven = (flag: RegExp): boolean => flag.test([...process.execArgv, process.env.NODE_OPTIONS].join(' '));
+const isYoungGenerationSized = (): boolean => isGiven(/max[-_]semi[-_]space[-_]size/);
+
+/**
+ * When traffic takes a path for the first time, as in an overload, V8 compiles much code anew. On few cores, Node's four
+ * helper threads would leave a worker a fifth of its core for the second that this takes.
+ */
+function helperThreads(): string[] {
+  const cores = os.availableParallelism ? os.availableParallelism() : os.cpus().length;
+  return cores > 4 || isGiven(/v8[-_]pool[-_]size/) ? [] : [`--v8-pool-size=${Math.max(1, cores - 1)}`];
+}
 
 /** `execve` closes every descriptor but the standard three: a parent's channel, or the pipe of `--config <(...)`. */
 const canRelaunchInPlace = (): boolean =>
@@ -61,7 +70,7 @@ const canRelaunchInPlace = (): boolean =>
 
 function relaunch(node: string): void {
   const flags = isYoungGenerationSized() ? process.execArgv : [SMALL_YOUNG_GENERATION, ...process.execArgv];
-  const args = [...flags, fileURLToPath(import.meta.url), ...process.argv.slice(2)];
+  const args = [...flags, ...helperThreads(), fileURLToPath(import.meta.url), ...process.argv.slice(2)];
   if (process.execve) process.execve(node, [node, ...args], { ...process.env, [RELAUNCHED]: 'exec' });
 
   // Detached, so that Ctrl-C reaches the proxy once, through us, and not a second time from the terminal.
@@ -72,7 +81,7 @@ function relaunch(node: string): void {
   });
   for (const signal of RELAYED_SIGNALS) process.on(signal, () => child.kill(signal));
   child.on('error', (error) => fail(`cannot start ${node}: ${error.message}`));
-  child.on('exit', (code, signal) => process.exit(signal ? 128 + constants.signals[signal] : code));
+  child.on('exit', (code, signal) => process.exit(signal ? 128 + os.constants.signals[signal] : code));
 }
 
 /** The channel closes when the launcher dies, even by SIGKILL, which it cannot relay. */
