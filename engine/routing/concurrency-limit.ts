@@ -114,7 +114,7 @@ export class ConcurrencyLimit {
     [this.baseMs, this.baseAt] = [ms - ownDelayMs, now];
     this.isProbing = this.beforeMs = this.oddRounds = 0;
     if (!this.isConfirmed && this.cuts === 0) return Infinity;
-    return Math.max(hasCut ? this.beforePending : this.limit, this.bestPerMs * ms);
+    return Math.max(hasCut && !hasFallen ? this.beforePending : this.limit, this.bestPerMs * ms);
   }
 
   private steer(round: AnswerSample, servedPerMs: number, now: number, targetMs: number): number {
@@ -130,7 +130,7 @@ export class ConcurrencyLimit {
       return this.probe(round, servedPerMs, now, targetMs);
     }
     const wanted = pending + Math.min(pending / quickestMs, servedPerMs) * (allowedMs - queuedMs);
-    return queuedMs < allowedMs / 4 ? Math.max(wanted, 2 * pending, this.limit) : wanted;
+    return quickestMs - this.baseMs < allowedMs / 4 ? Math.max(wanted, 2 * pending, this.limit) : wanted;
   }
 
   private cutForRefusals({ refusedPending }: AnswerSample, now: number): void {

@@ -144,14 +144,15 @@ export class EndpointQueue {
     this.hasHeldBack = false;
     sample.clear();
     this.serve();
-    for (let urgency = 0; urgency <= LEAST_URGENT && waiting.size > 0; urgency++) this.expire(urgency, now);
+    for (let urgency = LEAST_URGENT; urgency > endpoint.rules.urgentUpTo && waiting.size > 0; urgency--)
+      this.expire(urgency, now);
   };
 
-  /** Until it sheds, a request may wait as long as it could have waited at the producer. */
+  /** Until it sheds, a request may wait as long as it could have waited at the producer. An urgent one has its lifetime. */
   private expire(urgency: number, now: number): void {
     const { endpoint, waiting } = this;
-    const { responseTimeoutMs, maxQueueMs, urgentUpTo } = endpoint.rules;
-    const allowedMs = urgency > urgentUpTo && isShedding(endpoint, now) ? maxQueueMs : responseTimeoutMs;
+    const { responseTimeoutMs, maxQueueMs } = endpoint.rules;
+    const allowedMs = isShedding(endpoint, now) ? maxQueueMs : responseTimeoutMs;
     for (let n = 0; n < MAX_SHED_AT_ONCE && now - (waiting.oldestOf(urgency)?.since ?? now) > allowedMs; n++) {
       beginShedding(endpoint, now);
       this.release(waiting.oldestOf(urgency)!, false);
