@@ -33,7 +33,8 @@ export async function planOffThread(
   { params, query, body }: ApiCall,
   profiles: ReadonlyMap<string, object>,
 ): Promise<Omit<WritePlan, 'views'>> {
-  const documents = await inSlices(jsonChunks(configuration.documents.copy(profiles)));
+  const copy = await inSlices(configuration.documents.copying(profiles));
+  const documents = await inSlices(jsonChunks(copy));
   const large = body instanceof LargeBody ? body : undefined;
   const write: WriteToPlan = {
     ...request,

@@ -31,14 +31,14 @@ function notKept({ params }: ApiCall, { revision, history }: State): never {
 function* detailOf(call: ApiCall, { state, documents }: Configuration): Steps<object> {
   const revision = state.history.find((kept) => kept.revision === numberIn(call)) ?? notKept(call, state);
   // A write may come between two steps.
-  const latest = new Map(state.documents);
+  const latest = revision.undo.map(({ key }) => state.documents.get(key));
   const changedSince = (yield* state.undoing(revision.revision))!;
   const changes = [];
-  for (const { key, value } of revision.undo) {
+  for (const [at, { key, value }] of revision.undo.entries()) {
     changes.push({
       resource: key,
       before: documents.resolve(key, value) ?? null,
-      after: documents.resolve(key, (changedSince.has(key) ? changedSince : latest).get(key)) ?? null,
+      after: documents.resolve(key, changedSince.has(key) ? changedSince.get(key) : latest[at]) ?? null,
     });
     yield;
   }

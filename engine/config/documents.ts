@@ -8,7 +8,7 @@ import { KINDS } from './resources/kinds.ts';
 import { NF_PROFILES } from './resources/nf-profiles.ts';
 import { asSet, inForce } from './resources/presets.ts';
 import type { Config } from './schema.ts';
-import { atOnce, copyOf, type Steps } from './slices.ts';
+import { atOnce, copyOf, filtered, mappedEntries, type Steps } from './slices.ts';
 import type { Change } from './store/state.ts';
 
 const MAX_DOCUMENTS = 2000;
@@ -61,14 +61,15 @@ export class Documents {
   }
 
   /** Enough to plan a write that looks at no profiles but these. */
-  copy(profiles: ReadonlyMap<string, object>): DocumentsCopy {
+  *copying(profiles: ReadonlyMap<string, object>): Steps<DocumentsCopy> {
+    const entries = yield* mappedEntries(profiles, (id, profile): [string, unknown] => [id, profile]);
     // Of the file's profiles, a plan needs to know only that they exist.
     const inFile = this.initial.get(NF_PROFILES)!;
-    const stubs = [...profiles.keys()].filter((id) => inFile.has(id)).map((id): [string, unknown] => [id, {}]);
+    const stubs = (yield* filtered(entries, ([id]) => inFile.has(id))).map(([id]): [string, unknown] => [id, {}]);
     return {
       dialect: this.dialect,
       initial: KINDS.map((kind) => (kind === NF_PROFILES ? stubs : [...this.initial.get(kind)!])),
-      set: KINDS.map((kind) => [...(kind === NF_PROFILES ? profiles : this.set.get(kind)!)]),
+      set: KINDS.map((kind) => (kind === NF_PROFILES ? entries : [...this.set.get(kind)!])),
     };
   }
 

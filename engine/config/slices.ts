@@ -35,6 +35,14 @@ export function* filtered<T>(items: Iterable<T>, keep: (item: T) => boolean): St
   return kept;
 }
 
+/** Of the map as it is at the first step, which makes no object for an entry. */
+export function* mappedEntries<K, V, T>(map: ReadonlyMap<K, V>, make: (key: K, value: V) => T): Steps<T[]> {
+  const [keys, values] = [[...map.keys()], [...map.values()]];
+  const made: T[] = [];
+  for (const key of keys) if (made.push(make(key, values[made.length])) % ITEMS_PER_STEP === 0) yield;
+  return made;
+}
+
 /** The map must not change meanwhile. */
 export function* copyOf<K, V>(map: ReadonlyMap<K, V>): Steps<Map<K, V>> {
   const copy = new Map<K, V>();

@@ -82,7 +82,7 @@ export class Journal {
 
   /** Replaces the file by a snapshot alone. */
   async rewrite(state: State): Promise<void> {
-    const snapshot = await inSlices(recordChunks(state.snapshot()));
+    const snapshot = await inSlices(recordChunks(await inSlices(state.snapshotting())));
     const length = HEADER_BYTES + lengthOfChunks(snapshot);
     const draft = `${this.path}.new`;
     const file = await open(draft, 'w', 0o600);

@@ -2,7 +2,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { isRecord } from '../conform.ts';
 import { jsonLength } from '../large-json.ts';
-import { atOnce, copyOf, type Steps } from '../slices.ts';
+import { atOnce, copyOf, mappedEntries, type Steps } from '../slices.ts';
 
 export const FORMAT_VERSION = 1;
 export const KEPT_REVISIONS = 50;
@@ -94,8 +94,15 @@ export class State {
   }
 
   snapshot(): Snapshot {
-    const { identity, revision, id, history } = this;
-    return { identity, revision, id, history, documents: [...this.documents].map(([key, value]) => ({ key, value })) };
+    return atOnce(this.snapshotting());
+  }
+
+  /** As `snapshot`, of the state at the first step. */
+  *snapshotting(): Steps<Snapshot> {
+    const { identity, revision, id } = this;
+    const history = [...this.history];
+    const documents = yield* mappedEntries(this.documents, (key, value) => ({ key, value }));
+    return { identity, revision, id, history, documents };
   }
 
   propose(changes: Change[], authorship: Authorship): Commit {

@@ -97,7 +97,7 @@ export class SharedLog {
   /** Makes `state` all that etcd holds, if the head is still `replaced`. */
   async seed(state: State, replaced: LogHead | undefined): Promise<void> {
     const { revision, id } = state;
-    const { value } = await this.upload(state.snapshot(), revision);
+    const { value } = await this.upload(await inSlices(state.snapshotting()), revision);
     await this.swapHead(replaced, { version: FORMAT_VERSION, revision, id, base: revision, logBytes: 0 }, [
       { request_put: this.keys.entry('snapshot', value) },
       { request_delete_range: this.keys.folder('log') },
@@ -115,8 +115,9 @@ export class SharedLog {
       Object.assign(next, { base: head.revision, logBytes: bytes });
       // The commits since the old snapshot stay, so that a replica that is a little behind need not load the new one.
       const upToOldBase = (folder: string) => keys.between(`${folder}/`, `${folder}/${sortable(head.base + 1)}`);
+      const snapshot = await this.upload(await inSlices(state.snapshotting()), head.revision);
       operations.push(
-        { request_put: keys.entry('snapshot', (await this.upload(state.snapshot(), head.revision)).value) },
+        { request_put: keys.entry('snapshot', snapshot.value) },
         { request_delete_range: upToOldBase('log') },
         { request_delete_range: upToOldBase('parts') },
       );
