@@ -8,15 +8,22 @@ const ORIGIN = Number(process.hrtime.bigint()) / 1e6 - performance.now();
 export const FLOAT_ZERO = -0;
 
 /**
+ * The first value of a request's member that will hold `clock.now`. V8 gives a member that has only held fractions a box of
+ * its own in every object. After this it points at the clock's number instead, which all the requests of a read share.
+ */
+export const NO_TIME = null as unknown as number;
+
+/**
  * This thread's coarse time in milliseconds. It is read from the system once per socket read or timer, not once per
  * request, so all the requests of one read see the same instant.
  */
 export const clock = {
-  now: ORIGIN + performance.now(),
+  now: NO_TIME,
   update(): number {
     return (this.now = ORIGIN + performance.now());
   },
 };
+clock.update();
 
 let readAt = -1;
 let epochMs = 0;

@@ -61,6 +61,8 @@ export abstract class Connection {
   protected receivedAt = clock.update();
   protected unacknowledgedSettings = 0;
   protected readonly dispatcher: FrameDispatcher;
+  /** The streams that a sweep looks at: those that have had to queue, or were answered while still uploading. */
+  private watched: Set<Stream> | null = null;
   private readonly maxWriteDelayMs: number;
   private settingsSentAt = clock.now;
   private unreturnedBytes = 0;
@@ -113,7 +115,7 @@ export abstract class Connection {
     if (this.streams.size > 0 || this.budgets.finishedRequests !== this.requestsAtLastSweep) {
       this.busyAt = now;
       this.requestsAtLastSweep = this.budgets.finishedRequests;
-      for (const stream of this.streams.list()) this.sweepStream(stream);
+      for (const stream of this.watched ?? []) this.sweepStream(stream);
     } else {
       this.dispatcher.reader.shrink();
       if (now - this.busyAt > idleTimeoutMs) this.drain();
@@ -215,7 +217,12 @@ export abstract class Connection {
     }
   }
 
+  watch(stream: Stream): void {
+    (this.watched ??= new Set()).add(stream);
+  }
+
   forget(stream: Stream): void {
+    if (this.watched?.size) this.watched.delete(stream);
     this.streams.remove(stream);
     if (!this.closed) this.onStreamClosed();
   }

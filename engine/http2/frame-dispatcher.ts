@@ -1,7 +1,7 @@
 import { NO_BYTES } from './byte-queue.ts';
 import type { Connection } from './connection.ts';
 import { FrameReader, type FrameSink } from './frame-reader.ts';
-import { Head } from './head.ts';
+import { Head, NO_FIELDS } from './head.ts';
 import { OpenHeaderBlock } from './header-block.ts';
 import { HpackDecoder } from './hpack/decoder.ts';
 import { LastHead } from './last-head.ts';
@@ -42,6 +42,7 @@ export class FrameDispatcher implements FrameSink {
   /** Requests differ in their paths, so only responses are looked at. */
   private readonly lastHead: LastHead | null;
   private openBlock: OpenHeaderBlock | null = null;
+  private lastFields = NO_FIELDS;
 
   constructor(connection: Connection, isServer: boolean) {
     this.connection = connection;
@@ -151,8 +152,10 @@ export class FrameDispatcher implements FrameSink {
   }
 
   private decode(bytes: Buffer, start: number, end: number): Head {
-    const head = new Head(this.connection.options);
+    const head = new Head(this.connection.options, this.lastFields);
     const changedTable = this.decoder.decode(bytes, start, end, head);
+    head.trim();
+    this.lastFields = head.fields;
     this.lastHead?.remember(changedTable ? null : head, bytes, start, end);
     return head;
   }

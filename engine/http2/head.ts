@@ -6,6 +6,8 @@ export interface HeadLimits {
   readonly maxHeaderFields: number;
 }
 
+export const NO_FIELDS: readonly Field[] = [];
+
 /** The value of a field that holds digits only, or -1. */
 export function numberIn(field: Field): number {
   if (field.memo !== undefined) return field.memo as number;
@@ -28,7 +30,7 @@ export class Head {
   statusField: Field | null = null;
   status = 0;
   /** The regular fields, in order. */
-  readonly fields: Field[] = [];
+  readonly fields: Field[];
   contentLength = -1;
   /** One of `fields` has a marked name. */
   isMarked = false;
@@ -37,8 +39,11 @@ export class Head {
   private flaw = '';
   private bytesLeft: number;
   private fieldsLeft: number;
+  private count = 0;
 
-  constructor(limits: HeadLimits) {
+  /** An array that grows takes room for 17 at once, so `fields` starts as a copy of a likely list. `trim` ends that. */
+  constructor(limits: HeadLimits, likely: readonly Field[] = NO_FIELDS) {
+    this.fields = likely.slice();
     this.bytesLeft = limits.maxHeaderBytes;
     this.fieldsLeft = limits.maxHeaderFields;
   }
@@ -52,7 +57,14 @@ export class Head {
     if (kind < NameKind.regular) return this.addPseudo(kind, field);
     if (marked) this.isMarked = true;
     if (field.flaws & Flaw.illegal) this.flaw = 'illegal character in a header value';
-    if (kind === NameKind.regular || this.checkSpecial(kind, field)) this.fields.push(field);
+    if (kind !== NameKind.regular && !this.checkSpecial(kind, field)) return;
+    if (this.count < this.fields.length) this.fields[this.count] = field;
+    else this.fields.push(field);
+    this.count++;
+  }
+
+  trim(): void {
+    if (this.fields.length !== this.count) this.fields.length = this.count;
   }
 
   find(name: FieldName): Field | null {
@@ -121,7 +133,7 @@ export class Head {
       earlier = this.path;
       this.path = field;
     }
-    if (earlier !== null || this.fields.length > 0) this.flaw = 'pseudo-header repeated or out of place';
+    if (earlier !== null || this.count > 0) this.flaw = 'pseudo-header repeated or out of place';
     if (field.flaws !== 0) this.flaw = 'illegal character in a pseudo-header';
   }
 

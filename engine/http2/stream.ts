@@ -1,5 +1,5 @@
 import { ByteQueue, NO_BYTES } from './byte-queue.ts';
-import { clock } from './clock.ts';
+import { clock, NO_TIME } from './clock.ts';
 import type { Connection } from './connection.ts';
 import { FieldList } from './field-list.ts';
 import type { Field } from './field.ts';
@@ -68,7 +68,7 @@ export class Stream implements Exchange {
   /** On a client's stream: the request was HEAD. */
   expectsNoBody = false;
   /** When it opened; later, when its queue last moved or it was detached. */
-  activeAt = clock.now;
+  activeAt = NO_TIME;
   /** What content-length still promises, or -1. */
   expectedBytes = -1;
   /** Negative when the peer lowers its initial window: 60 KiB sent of 64, lowered to 16, leaves -44. */
@@ -84,6 +84,7 @@ export class Stream implements Exchange {
   constructor(connection: Connection, id: number) {
     this.connection = connection;
     this.id = id;
+    this.activeAt = clock.now;
     this.sendWindow = connection.peerInitialWindow;
   }
 
@@ -108,6 +109,7 @@ export class Stream implements Exchange {
       if (start === end) return last ? this.endSent() : undefined;
       this.queue = new SendQueue();
       this.activeAt = clock.now;
+      this.connection.watch(this);
       this.connection.awaitRoom(this);
     }
     this.queue.append(bytes, start, end);
@@ -221,6 +223,7 @@ export class Stream implements Exchange {
   private endSent(): void {
     this.sentEnd = true;
     if (this.receivedEnd) this.finish();
+    else if (!this.awaitsResponse && !this.closed) this.connection.watch(this);
   }
 
   private finish(): void {

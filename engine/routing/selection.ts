@@ -102,6 +102,18 @@ export class Selection {
     this.listener = listener;
   }
 
+  /** It has chosen once, and passed nothing over. */
+  get isAtFirstChoice(): boolean {
+    const hasPassedOver = this.skipReason !== 'no-producer' || this.hasMetCongestion || this.isDiverted;
+    return this.instances === 1 && this.used === null && this.search === null && !hasPassedOver;
+  }
+
+  /** For a new selection: goes on as if that had been its first choice. Null: a producer outside the profiles. */
+  resumeAfter(first: Endpoint | null): void {
+    if (first === null) this.instances++;
+    else this.choose(first, 0);
+  }
+
   /** Another endpoint of the instance that came up last. Call it before asking for any other. */
   takeSibling(maxEndpoints: number, now: number): Endpoint | null {
     const { last } = this;

@@ -1,4 +1,4 @@
-import { wallClock } from '../../http2/clock.ts';
+import { NO_TIME, wallClock } from '../../http2/clock.ts';
 import { Field } from '../../http2/field.ts';
 import { numberIn, type Head } from '../../http2/head.ts';
 import type { Claimant } from '../../routing/pending.ts';
@@ -22,7 +22,7 @@ import { assignRole, DISCOVERY_PREFIX, NAMES, Role } from './header-names.ts';
 import { priorityEdits, priorityIn } from './priority.ts';
 import * as problems from './problems.ts';
 import type { RequestBody } from './request-body.ts';
-import { nextRequestId, type RequestId } from './request-ids.ts';
+import { nextRequestId, requestIdField } from './request-ids.ts';
 import type { Target } from './target.ts';
 
 /** Routing looks this far into a body for the subscriber. */
@@ -63,11 +63,11 @@ export class SbiRequest<Api extends ServiceApi = ServiceApi> implements Selectio
   userAgent: Field | null = null;
   /** The consumer's x-request-id. */
   givenId: Field | null = null;
-  /** Ours, if the consumer gave none; null until one is needed. */
-  private ownId: RequestId | null = null;
+  /** Ours, if the consumer gave none; -1 until one is needed. */
+  private ownId = -1;
   hasTraceFields = false;
   /** What Max-Rsp-Time leaves, counted from the request's arrival. */
-  allowedMs = Infinity;
+  allowedMs = NO_TIME;
   consumerInFlight = 0;
   /** Its Max-Forwards has run out. */
   endsHere = false;
@@ -79,6 +79,7 @@ export class SbiRequest<Api extends ServiceApi = ServiceApi> implements Selectio
     this.head = head;
     this.body = body;
     this.api = noApi;
+    this.allowedMs = Infinity;
   }
 
   get service(): ServiceRules {
@@ -86,13 +87,13 @@ export class SbiRequest<Api extends ServiceApi = ServiceApi> implements Selectio
   }
 
   /** For a request that has no `givenId`. */
-  get assignedId(): RequestId {
-    return (this.ownId ??= nextRequestId());
+  get assignedId(): number {
+    return this.ownId < 0 ? (this.ownId = nextRequestId()) : this.ownId;
   }
 
   /** Null until one is needed. */
   get requestId(): Field | null {
-    return this.givenId ?? this.ownId?.toField() ?? null;
+    return this.givenId ?? (this.ownId < 0 ? null : requestIdField(this.ownId));
   }
 
   /** The path without any producer's prefix. */
@@ -103,6 +104,11 @@ export class SbiRequest<Api extends ServiceApi = ServiceApi> implements Selectio
   /** The consumer addressed us knowingly, rather than being intercepted. */
   get indirect(): boolean {
     return this.model === 'C' || this.model === 'D';
+  }
+
+  /** From the NRF, for this SCP itself. */
+  get isNotification(): boolean {
+    return this.model === 'nrf-callback';
   }
 
   get operation(): Operation {
@@ -172,6 +178,11 @@ export class SbiRequest<Api extends ServiceApi = ServiceApi> implements Selectio
   /** It is whole, and its method changes something: it is worth delivering though nobody waits for the answer. */
   get isWorthDelivering(): boolean {
     return (this.body?.complete ?? true) && !SAFE_METHODS.includes(this.head.method!.value);
+  }
+
+  /** Lets go of what can be read again from the head. */
+  forgetSubscriber(): void {
+    if (this.body === null) this.ownSubscriber = undefined;
   }
 
   factor(name: string): string {

@@ -1,4 +1,4 @@
-import { clock, FLOAT_ZERO } from '../../http2/clock.ts';
+import { clock, NO_TIME } from '../../http2/clock.ts';
 import type { Head } from '../../http2/head.ts';
 import { countLatency, doublingBucket, sizeBucket } from '../../telemetry/buckets.ts';
 import { ENDPOINT_ROW, SERVICE_ROW } from '../../telemetry/traffic-rows.ts';
@@ -23,7 +23,7 @@ export class RequestCounters {
   // A producer's response is counted by size, which is certain only at its end.
   private replyStatus = 0;
   private replyDeclaredBytes = 0;
-  private repliedAt = FLOAT_ZERO;
+  private repliedAt = NO_TIME;
 
   constructor(cells: Float64Array, service: ServiceCells, { contentLength, method }: Head) {
     this.cells = cells;

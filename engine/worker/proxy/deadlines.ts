@@ -1,14 +1,13 @@
 import { clock, FLOAT_ZERO } from '../../http2/clock.ts';
 
 export interface Timed {
-  /** On `clock`. It may be changed at any time, by plain assignment. */
-  deadline: number;
-  /** For Deadlines. */
+  /** For Deadlines; -1 while it is not among them. */
   position: number;
   onDeadline(): void;
 }
 
 const TICK_MS = 10;
+const FIRST_CAPACITY = 1024;
 
 /**
  * The requests in flight, and their time-outs. Nearly every request ends in time, so setting or moving a deadline costs
@@ -18,20 +17,32 @@ export class Deadlines {
   size = 0;
   private lastLateMs = FLOAT_ZERO;
   private dueAt = FLOAT_ZERO;
-  /** In order of arrival, up to `end`. A removal leaves a gap, so it touches no other request; the next tick closes it. */
   private readonly items: (Timed | null)[] = [];
-  private end = 0;
+  /** By position, on `clock`. They lie apart from the requests so that a look through them fetches none of those. */
+  private times = new Float64Array(FIRST_CAPACITY);
+  private readonly freePositions: number[] = [];
   private ticking = false;
 
   add(item: Timed): void {
-    item.position = this.end;
-    this.items[this.end++] = item;
+    const position = (item.position = this.freePositions.pop() ?? this.addPosition());
+    this.items[position] = item;
     this.size++;
     if (!this.ticking) this.schedule();
   }
 
+  set({ position }: Timed, deadline: number): void {
+    if (position >= 0) this.times[position] = deadline;
+  }
+
+  of({ position }: Timed): number {
+    return this.times[position];
+  }
+
   remove(item: Timed): void {
+    this.set(item, Infinity);
     this.items[item.position] = null;
+    this.freePositions.push(item.position);
+    item.position = -1;
     this.size--;
   }
 
@@ -44,6 +55,17 @@ export class Deadlines {
     return this.items.filter((item) => item !== null);
   }
 
+  private addPosition(): number {
+    const position = this.items.push(null) - 1;
+    if (position === this.times.length) {
+      const longer = new Float64Array(2 * position);
+      longer.set(this.times);
+      this.times = longer;
+    }
+    this.times[position] = Infinity;
+    return position;
+  }
+
   private schedule(): void {
     this.ticking = true;
     const delayMs = TICK_MS + Math.floor(this.size / 1000);
@@ -53,18 +75,11 @@ export class Deadlines {
   }
 
   private readonly tick = (): void => {
-    const { items } = this;
+    const { items, times } = this;
     const now = clock.update();
     this.lastLateMs = now - this.dueAt;
-    let kept = 0;
-    for (let i = 0; i < this.end; i++) {
-      const item = items[i];
-      if (item === null) continue;
-      items[i] = null;
-      items[(item.position = kept++)] = item;
-      if (item.deadline <= now) item.onDeadline();
-    }
-    this.end = kept;
+    for (let i = 0; i < items.length; i++) if (times[i] <= now) items[i]!.onDeadline();
+    if (this.size === 0) items.length = this.freePositions.length = 0;
     this.ticking = false;
     if (this.size > 0) this.schedule();
   };

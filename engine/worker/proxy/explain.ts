@@ -68,7 +68,7 @@ function requestOf(
   for (const [key, value] of all) head.add(new Field(peerFieldName(key), value));
   const body = text === undefined ? null : Object.assign(new RequestBody(), { complete: true });
   body?.kept.append(Buffer.from(text!), 0, Buffer.byteLength(text!));
-  return new SbiRequest(head, body, router.noApi);
+  return new SbiRequest(head, body, router.generation.noApi);
 }
 
 /** The routing table and a discovery answer have objects of their own for one instance. */
@@ -109,7 +109,7 @@ class DryRun implements PlanListener {
   /** Null if the request would be sent. */
   async run(): Promise<LocalAnswer | null> {
     const { request, parts, notes } = this;
-    const plan = parts.router.plan(request, this);
+    const plan = parts.router.plan(request, parts.router.generation, this);
     const { canaryPercent, canaryVersion } = request.service;
     const refusals: Problem[] = [];
     for (let route = plan.next(); route !== NoRoute.left && route !== NoRoute.untilBody; route = plan.next()) {
@@ -205,7 +205,7 @@ class DryRun implements PlanListener {
 
 export async function explain(query: ExplainQuery, parts: Pipeline): Promise<Explanation> {
   const request = requestOf(query, parts);
-  const generation = parts.router.generationId;
+  const generation = parts.router.generation.id;
   const flaw = request.head.requestFlaw();
   const run = new DryRun(request, parts);
   const { notes } = run;

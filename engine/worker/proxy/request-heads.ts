@@ -8,6 +8,7 @@ import type { Edits } from '../message/edits.ts';
 import { NAMES, Role } from '../message/header-names.ts';
 import { relayedLoadField } from '../message/load-fields.ts';
 import type { Peer } from '../message/peer.ts';
+import { requestIdField, requestIdLiteral } from '../message/request-ids.ts';
 import type { SbiRequest } from '../message/request.ts';
 import type { Route } from '../message/route.ts';
 import type { Attempt } from '../upstream/attempt.ts';
@@ -85,11 +86,11 @@ export class RequestHeads {
     list.add(appended(forwardedFor, peer.forwardedFor));
     list.add(forwardedProto);
     if (request.edits === null && edits === null) {
-      if (request.givenId === null) list.endWith(request.assignedId.toLiteral());
+      if (request.givenId === null) list.endWith(requestIdLiteral(request.assignedId));
       return list;
     }
     // Edits cannot reach what is already encoded.
-    if (request.givenId === null) list.add(request.assignedId.toField());
+    if (request.givenId === null) list.add(requestIdField(request.assignedId));
     request.edits?.applyTo(list);
     edits?.applyTo(list);
     return list;

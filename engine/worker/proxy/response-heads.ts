@@ -9,6 +9,7 @@ import type { Problem } from '../../sbi/problem.ts';
 import { NAMES, Role } from '../message/header-names.ts';
 import { relayedLoadField } from '../message/load-fields.ts';
 import { priorityEdits } from '../message/priority.ts';
+import { requestIdField } from '../message/request-ids.ts';
 import type { SbiRequest } from '../message/request.ts';
 import type { Route } from '../message/route.ts';
 import type { Attempt } from '../upstream/attempt.ts';
@@ -86,7 +87,7 @@ export class ResponseHeads {
     const status = problem?.status ?? 204;
     list.add((statusFields[status] ??= commonField(':status', `${status}`)));
     list.add(this.server);
-    list.add(request.givenId ?? request.assignedId.toField());
+    list.add(request.givenId ?? requestIdField(request.assignedId));
     if (problem === null) return list;
     list.add(PROBLEM_JSON);
     list.add(new Field(NAMES.contentLength, `${bodyBytes}`));

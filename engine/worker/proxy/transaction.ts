@@ -1,5 +1,5 @@
 import { ByteQueue, NO_BYTES } from '../../http2/byte-queue.ts';
-import { clock } from '../../http2/clock.ts';
+import { clock, NO_TIME } from '../../http2/clock.ts';
 import type { FieldList } from '../../http2/field-list.ts';
 import type { Head } from '../../http2/head.ts';
 import { ErrorCode } from '../../http2/protocol.ts';
@@ -17,6 +17,7 @@ import { SbiRequest } from '../message/request.ts';
 import type { AttemptReason, Route } from '../message/route.ts';
 import type { ObservedTransaction } from '../observe/observed.ts';
 import type { RoutedRequest } from '../route/api-routes.ts';
+import type { Generation } from '../route/generation.ts';
 import { NoRoute, type RoutePlan } from '../route/plan.ts';
 import type { AccessToken } from '../route/query.ts';
 import { Attempt, type AttemptOwner } from '../upstream/attempt.ts';
@@ -57,11 +58,10 @@ export function readRequest(request: RoutedRequest, { router, name, config }: Pi
 export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, Judged, ObservedTransaction {
   readonly peer: Peer;
   readonly request: RoutedRequest;
-  readonly startedAt = clock.now;
+  readonly startedAt: number = NO_TIME;
   /** No attempt begins or goes on after this. */
   expiresAt = Infinity;
-  deadline = Infinity;
-  position = 0;
+  position = -1;
   status = 0;
   problem: Problem | null = null;
   abortedBy: ObservedTransaction['abortedBy'] = '';
@@ -72,7 +72,8 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
   private readonly parts: Pipeline;
   private readonly consumer: Exchange;
   private awaits: number = Awaits.response;
-  private routes: RoutePlan | null = null;
+  private readonly generation: Generation;
+  private ownRoutes: RoutePlan | null = null;
   /** The latest attempt that was started, and the one that has a pending count or a stream in use. */
   private last: Attempt | null = null;
   private active: Attempt | null = null;
@@ -87,10 +88,12 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
   private isStalled = false;
 
   constructor(parts: Pipeline, peer: Peer, consumer: Exchange, head: Head, last: boolean) {
+    this.startedAt = clock.now;
     this.parts = parts;
     this.peer = peer;
     this.consumer = consumer;
-    this.request = new SbiRequest(head, last ? null : new RequestBody(), parts.router.noApi);
+    this.generation = parts.router.generation;
+    this.request = new SbiRequest(head, last ? null : new RequestBody(), this.generation.noApi);
   }
 
   get attempts(): number {
@@ -128,7 +131,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
     const { parts, request } = this;
     const { maxBodyBytes } = parts.config.signalling;
     let problem = readRequest(request, parts);
-    const isNotification = request.model === 'nrf-callback';
+    const { isNotification } = request;
     parts.observer.onRequest(this);
     if (problem === null && isNotification) problem = parts.notifications.refusal(request);
     if (problem === null && request.head.contentLength > maxBodyBytes) problem = problems.bodyTooLarge(maxBodyBytes);
@@ -150,9 +153,13 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
 
   // ── 2. Plan: take the next route that can be used now, wait for what that needs, or give up.
 
+  private get routes(): RoutePlan {
+    return (this.ownRoutes ??= this.parts.router.plan(this.request, this.generation).after(this.last?.route ?? null));
+  }
+
   private plan(): void {
+    const { routes } = this;
     const { router } = this.parts;
-    const routes = (this.routes = router.plan(this.request));
     const scope = router.discovery.fetchesTokens ? routes.tokenScope : '';
     if (scope !== '') this.token = router.discovery.cachedToken(routes.candidates.query!, scope);
     if (scope === '' || this.token !== null) this.takeNextRoute();
@@ -160,7 +167,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
   }
 
   private fetchToken(proceed: () => void): void {
-    const { candidates, tokenScope } = this.routes!;
+    const { candidates, tokenScope } = this.routes;
     const asked = this.parts.router.discovery.tokenFor(candidates.query!, tokenScope, this.token?.authorization ?? '');
     this.awaitPrimary(asked, (token) => {
       if ('status' in token) return this.giveUp(token);
@@ -171,8 +178,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
 
   /** `placed`: the route whose queue it has just come through. */
   private takeNextRoute(placed: Route | null = null): void {
-    const { request } = this;
-    const routes = this.routes!;
+    const { request, routes } = this;
     let refusal: Problem | null = null;
     if (this.last !== null && !maySendAgain(this)) return this.giveUp(null);
     if (this.isTooLate) return this.giveUp(problems.TOO_LATE);
@@ -191,11 +197,17 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
       if (heldBack === 'wait') return this.awaitPlace();
       this.deferred = null;
       const obstacle = heldBack ?? this.send(route, this.nextReason);
-      if (obstacle === null) return;
+      if (obstacle === null) return this.releasePlan(routes);
       routes.skip(route, typeof obstacle === 'string' ? obstacle : null);
       if (typeof obstacle !== 'string') [refusal, refusals] = [obstacle, refusals + 1];
     }
     this.giveUp(refusal);
+  }
+
+  /** Most requests need no second route, and the garbage collector copies all that thousands in flight hold. */
+  private releasePlan(routes: RoutePlan): void {
+    if (routes.isAtFirstChoice && this.active?.number === 1) this.ownRoutes = null;
+    this.request.forgetSubscriber();
   }
 
   onTurn(hasPlace: boolean): void {
@@ -210,7 +222,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
 
   private skipDeferred(reason: SkipReason | null): void {
     if (reason === null) return;
-    this.routes!.skip(this.deferred!, reason);
+    this.routes.skip(this.deferred!, reason);
     this.deferred = null;
   }
 
@@ -224,7 +236,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
       return this.isOrphan ? held.discard() : held.replay();
     }
     if (last !== null) return this.answer(this.isTooLate ? problems.TOO_LATE : answerOnFailure(request, last));
-    const { problem, skipReason } = this.routes!;
+    const { problem, skipReason } = this.routes;
     if (refusal === null && problem === null) this.parts.observer.onNoRoute(this, skipReason);
     this.answer(refusal ?? problem ?? answerOnNoRoute(request, skipReason));
   }
@@ -305,7 +317,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
   }
 
   private onUploadProgress(body: RequestBody): void {
-    const { awaits, routes } = this;
+    const { awaits, request } = this;
     if (awaits === Awaits.upload) return this.onResponseEnd();
     if (awaits === Awaits.responseBody) return this.restartBodyTimeout();
     this.startLifetime();
@@ -316,8 +328,8 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
     )
       return;
     if (awaits === Awaits.response) this.restartResponseTimeout();
-    else if (routes === null && body.complete) this.notifyPrimary();
-    else if (routes !== null && this.request.hasBodyToRouteBy) this.takeNextRoute();
+    else if (request.isNotification && body.complete) this.notifyPrimary();
+    else if (!request.isNotification && request.hasBodyToRouteBy) this.takeNextRoute();
     else this.restartStallTimeout();
   }
 
@@ -347,11 +359,11 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
     this.held = new HeldResponse(attempt, head, last);
     this.active = null;
     this.nextReason = 'status';
-    this.routes!.leaveHop();
+    this.routes.leaveHop();
     if (next === 'renew-token') {
       return this.fetchToken(() => (maySendAgain(this) ? this.send(attempt.route, 'token') : this.giveUp(null)));
     }
-    const redirect = next === 'reroute' ? null : this.routes!.follow(next);
+    const redirect = next === 'reroute' ? null : this.routes.follow(next);
     if (redirect === null || this.send(redirect, 'redirect') !== null) this.takeNextRoute();
   }
 
@@ -364,7 +376,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
     this.active = null;
     if (resend === 'here') this.futileResends++;
     if (next === 'resend') return void this.send(attempt.route, 'resend');
-    if (kind === 'connection' || atFault === 'producer') this.routes!.hasLostContact = true;
+    if (kind === 'connection' || atFault === 'producer') this.routes.hasLostContact = true;
     this.nextReason = kind;
     if (next === 'reroute') this.takeNextRoute();
     else this.giveUp(null);
@@ -528,6 +540,14 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
 
   // ── Waiting, and the one deadline that is set at any time.
 
+  private get deadline(): number {
+    return this.parts.deadlines.of(this);
+  }
+
+  private set deadline(time: number) {
+    this.parts.deadlines.set(this, time);
+  }
+
   private awaitBody(): void {
     this.awaits = Awaits.body;
     this.consumer.replenish();
@@ -564,7 +584,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
 
   private restartResponseTimeout(): void {
     const attempt = this.active!;
-    attempt.timeoutMs = Math.min(this.request.service.responseTimeoutMs, this.expiresAt - clock.now);
+    attempt.timeoutMs = Math.ceil(Math.min(this.request.service.responseTimeoutMs, this.expiresAt - clock.now));
     if (this.isConsumersTurn) this.restartStallTimeout();
     else this.deadline = clock.now + attempt.timeoutMs;
   }
@@ -590,7 +610,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
         return this.giveUp(this.isTooLate ? problems.TOO_LATE : null);
       }
       if (awaits === Awaits.primary)
-        return this.routes ? this.giveUp(problems.NRF_TOO_SLOW) : this.answer(problems.TOO_LATE);
+        return this.request.isNotification ? this.answer(problems.TOO_LATE) : this.giveUp(problems.NRF_TOO_SLOW);
       if (awaits === Awaits.response && !this.isConsumersTurn) return this.onResponseOverdue(active!);
       if (awaits === Awaits.responseBody && !this.isStalled) return this.onResponseStalled(active!);
       // A stream that is backed up has a time-out of its own, which counts from when its queue last moved.
@@ -609,7 +629,7 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
     if (body !== null && stream !== null) this.deadline = stream.activeAt + timeoutMs;
     if (this.deadline > clock.now && !isTooLate) return;
     // Neither a consumer's haste nor what other attempts left of the lifetime says anything about this producer.
-    attempt.timeOut(timeoutMs === service.responseTimeoutMs || (!isTooLate && timeoutMs > service.lifetimeMs / 2));
+    attempt.timeOut(timeoutMs >= service.responseTimeoutMs || (!isTooLate && timeoutMs > service.lifetimeMs / 2));
   }
 
   /** It counts against the producer now, but nothing else could answer, so the wait goes on. */

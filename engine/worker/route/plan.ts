@@ -97,6 +97,20 @@ export class RoutePlan {
     return head.find(NAMES.accessScope)?.value || api.serviceName;
   }
 
+  /** It has given one route and learnt nothing else, so `after` can bring a new plan to the same point. */
+  get isAtFirstChoice(): boolean {
+    const hasNoDetour = this.stage === Stage.known && this.hops === null && this.ownProblem === null;
+    return hasNoDetour && !this.namedWaits && !this.candidates.canaryTurn && this.selection.isAtFirstChoice;
+  }
+
+  /** For a new plan: goes on as if `first` had come from it. */
+  after(first: Route | null): this {
+    if (first === null) return this;
+    this.stage = Stage.known;
+    this.selection.resumeAfter(first.endpoint);
+    return this;
+  }
+
   /** The route before has failed, or has been skipped. */
   next(): Route | NoRoute {
     for (;;) {

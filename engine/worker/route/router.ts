@@ -7,7 +7,7 @@ import type { Problem } from '../../sbi/problem.ts';
 import type { WorkerContext } from '../context.ts';
 import { ROUTING } from '../messages/routing.ts';
 import type { Origin } from '../message/target.ts';
-import type { ApiRoutes, RoutedRequest } from './api-routes.ts';
+import type { RoutedRequest } from './api-routes.ts';
 import { classify } from './classify.ts';
 import { DiscoveryClient } from './discovery.ts';
 import { Generation } from './generation.ts';
@@ -16,11 +16,12 @@ import { RoutePlan, type PlanListener } from './plan.ts';
 /** Tells what kind a request is, and plans its way, by the latest routing table. */
 export class RequestRouter {
   readonly discovery: DiscoveryClient;
+  /** The latest. */
+  generation!: Generation;
   /** Called for each new table, with a test for the origins that have left it. */
   onChange: (hasLeft: (origin: Origin) => boolean) => void = () => {};
   private readonly config: Config;
   private readonly own: OwnAddresses;
-  private generation!: Generation;
 
   constructor({ index, config, primary }: Pick<WorkerContext, 'index' | 'config' | 'primary'>, own: OwnAddresses) {
     this.config = config;
@@ -39,22 +40,13 @@ export class RequestRouter {
     });
   }
 
-  get generationId(): number {
-    return this.generation.id;
-  }
-
-  /** What a request is for until it has been classified. */
-  get noApi(): ApiRoutes {
-    return this.generation.noApi;
-  }
-
   classify(request: RoutedRequest): Problem | null {
     return classify(request, this.generation, this.own, this.config.scp.apiPrefix);
   }
 
   /** With a listener it is a dry run, which changes nothing and asks no NRF. */
-  plan(request: RoutedRequest, listener: PlanListener | null = null): RoutePlan {
-    return new RoutePlan(request, this.generation, this.discovery, listener);
+  plan(request: RoutedRequest, generation: Generation, listener: PlanListener | null = null): RoutePlan {
+    return new RoutePlan(request, generation, this.discovery, listener);
   }
 
   /** Whether the latest routing table has this endpoint. */

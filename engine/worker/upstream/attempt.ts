@@ -1,5 +1,5 @@
 import type { ClientConnection } from '../../http2/client-connection.ts';
-import { clock, FLOAT_ZERO } from '../../http2/clock.ts';
+import { clock, NO_TIME } from '../../http2/clock.ts';
 import type { FieldList } from '../../http2/field-list.ts';
 import type { Head } from '../../http2/head.ts';
 import { ErrorCode } from '../../http2/protocol.ts';
@@ -40,8 +40,8 @@ export class Attempt implements Waiter, StreamHandler, AttemptSummary {
   /** A run of resends is kept as its last alone. */
   readonly previous: Attempt | null;
   readonly number: number;
-  readonly startedAt = clock.now;
-  timeoutMs = FLOAT_ZERO;
+  readonly startedAt: number = NO_TIME;
+  timeoutMs = 0;
   status = 0;
   failure: Failure | null = null;
   /** Null while it waits for a connection. */
@@ -61,6 +61,7 @@ export class Attempt implements Waiter, StreamHandler, AttemptSummary {
   private isResponseOver = false;
 
   constructor(owner: AttemptOwner, route: Route, reason: AttemptReason, previous: Attempt | null) {
+    this.startedAt = clock.now;
     this.owner = owner;
     this.route = route;
     this.reason = reason;
@@ -132,7 +133,7 @@ export class Attempt implements Waiter, StreamHandler, AttemptSummary {
   /** `inFull`: it had all of the response time-out, and was not cut short by the request's own deadline. */
   timeOut(inFull: boolean): void {
     const { stream } = this;
-    const detail = `no ${stream === null ? 'connection or free stream' : 'response'} within ${Math.round(this.timeoutMs)} ms`;
+    const detail = `no ${stream === null ? 'connection or free stream' : 'response'} within ${this.timeoutMs} ms`;
     const loss = inFull && stream !== null ? this.retireIfSilentSince(stream.activeAt) : undefined;
     this.close();
     if (stream === null) this.fail(unsent('timeout', inFull ? 'producer' : 'request', detail));
