@@ -56,6 +56,9 @@ function faultsOf(service: ServiceStatus): string[] {
   if (ejectedOf(service) > 0) faults.push('ejected');
   if (service.endpoints.some((each) => each.ejectedForMs === 0 && each.consecutiveErrors > 0)) faults.push('failing');
   if (service.endpoints.some((each) => each.circuitOpen)) faults.push('circuit open');
+  if (service.endpoints.some((each) => each.shedding)) faults.push('overloaded');
+  if (service.endpoints.some((each) => each.retryBudgetSpent)) faults.push('retry budget spent');
+  if (service.endpoints.some((each) => each.pausedForMs > 0)) faults.push('asks for a pause');
   if (service.congestion !== 'none') faults.push(`${service.congestion} for load`);
   if (service.reductionPercent > 0) faults.push(`asks for ${service.reductionPercent}% less traffic`);
   return faults;

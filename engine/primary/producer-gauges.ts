@@ -15,6 +15,11 @@ const GAUGES: [name: string, help: string, read: (endpoint: EndpointStatus) => n
   ['scp_ejected_endpoints', 'Endpoints that are ejected now', ({ ejectedForMs }) => Number(ejectedForMs > 0)],
   ['scp_open_circuits', 'Endpoints that are at their limit of pending requests', (at) => Number(at.circuitOpen)],
   ['scp_pending_requests', "Requests that await a known producer's response", ({ pending }) => pending],
+  ['scp_limited_endpoints', 'Endpoints that have a concurrency limit now', (at) => Number(at.concurrencyLimit > 0)],
+  ['scp_concurrency_limit', 'The sum of those limits', ({ concurrencyLimit }) => concurrencyLimit],
+  ['scp_waiting_requests', 'Requests that wait for a place under such a limit', ({ queued }) => queued],
+  ['scp_spent_retry_budgets', 'Endpoints whose retry budget is spent', (at) => Number(at.retryBudgetSpent)],
+  ['scp_paused_endpoints', 'Endpoints whose Retry-After has not passed', (at) => Number(at.pausedForMs > 0)],
 ];
 
 /** By NF type, a sum for each of GAUGES. */

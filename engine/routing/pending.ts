@@ -70,7 +70,7 @@ export function configuredMaximum({ rules: { options }, protection }: Endpoint):
 }
 
 /** Whether the reserve is being kept from the consumers that have many requests in flight. */
-export const keepsReserve = ({ live, circuitSlot }: Endpoint, now: number): boolean =>
+const keepsReserve = ({ live, circuitSlot }: Endpoint, now: number): boolean =>
   now < live.time(circuitSlot, Time.reservedUntil);
 
 /** The share of each limit that is kept from a request of this urgency. Where none is ever urgent, that is nothing. */

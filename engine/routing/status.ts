@@ -1,6 +1,9 @@
+import { LEAST_URGENT } from '../sbi/headers/priority.ts';
 import { Instance, type Endpoint } from './instance.ts';
 import { Count, Time } from './live-state.ts';
-import { keepsReserve, limitPassed } from './pending.ts';
+import { isAtMaximum, percentKeptFrom } from './pending.ts';
+import { isRetryBudgetSpent } from './retry-budget.ts';
+import { concurrencyLimitOf, isLimited, isShedding } from './shared-limit.ts';
 import { ENDPOINT_WIDTH, EndpointColumn, InstanceColumn, Key } from './table/layout.ts';
 import { MIXED, type TableSet } from './table/table-set.ts';
 import type { Table } from './table/table.ts';
@@ -8,8 +11,19 @@ import type { Table } from './table/table.ts';
 export interface EndpointStatus {
   readonly apiRoot: string;
   readonly pending: number;
-  /** It, or its service instance, is at its limit of pending requests. */
+  /** It, or its service instance, is at its limit of pending requests, the reserves aside. */
   readonly circuitOpen: boolean;
+  /** The share of those limits that is being kept for urgent requests. */
+  readonly urgentReservePercent: number;
+  /** 0 unless it has one now. */
+  readonly concurrencyLimit: number;
+  /** The requests that wait for a place under that limit. */
+  readonly queued: number;
+  /** That queue is being kept short, at the cost of the least urgent requests. */
+  readonly shedding: boolean;
+  readonly retryBudgetSpent: boolean;
+  /** What is left of its Retry-After. */
+  readonly pausedForMs: number;
   /** 0 unless it is ejected now. */
   readonly ejectedForMs: number;
   /** The multiplier of its last ejection time. */
@@ -48,10 +62,17 @@ const CONGESTION_NAMES = ['none', 'rerouting', 'throttling'] as const;
 function statusOfEndpoint(endpoint: Endpoint, now: number): EndpointStatus {
   const { instance, slot, apiRoot } = endpoint;
   const { live } = instance;
+  const hasLimit = isLimited(endpoint, now);
   return {
     apiRoot,
     pending: live.pendingAt(slot),
-    circuitOpen: limitPassed(endpoint, 1, keepsReserve(endpoint, now)) !== null,
+    circuitOpen: isAtMaximum(endpoint, LEAST_URGENT, now),
+    urgentReservePercent: percentKeptFrom(endpoint, LEAST_URGENT, now),
+    concurrencyLimit: hasLimit ? concurrencyLimitOf(endpoint, now) : 0,
+    queued: live.waitingAt(slot),
+    shedding: hasLimit && isShedding(endpoint, now),
+    retryBudgetSpent: isRetryBudgetSpent(endpoint, now),
+    pausedForMs: Math.ceil(endpoint.pausedForMs(now)),
     ejectedForMs: Math.ceil(endpoint.ejectedForMs(now)),
     ejections: live.count(slot, Count.ejections),
     consecutiveErrors: live.count(slot, Count.errors),

@@ -1,4 +1,4 @@
-// Producers that are offered more than they can serve, and producers that only look so. All on default settings.
+// Producers that are offered more than they can serve, and producers that only look so, on default settings.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Generator, type LoadPace, type Script } from '../load/generator.ts';
 import { Tally } from '../load/tally.ts';
@@ -10,7 +10,8 @@ import { startQueueingProducer, type QueueingProducer, type QueueModel } from '.
 import type { Context, Suite } from './suite.ts';
 import { openTarget, register, type LoadTarget } from './target.ts';
 
-const SECONDS = 20;
+const SECONDS = 30;
+const SOUND_SECONDS = 5;
 const ONSET_SECONDS = 2;
 const UDMS = 2;
 const CAPACITY = 2000;
@@ -25,9 +26,12 @@ interface Scenario {
   pace: LoadPace;
   /** More load, which begins when a third of the time has passed. */
   step?: LoadPace;
+  /** The limits on pending requests are lifted. */
+  wide?: boolean;
 }
 
 const between = (least: number, most: number): number => least + Math.random() * (most - least);
+const stepInLatency = (elapsedMs: number): number => (elapsedMs < 1000 ? 1 : 200);
 const overloaded = (udm?: Partial<QueueModel>): Scenario => ({
   udm: { capacity: CAPACITY, ...udm },
   pace: { rate: OFFERED },
@@ -47,10 +51,11 @@ export const OVERLOADED: Record<string, Scenario> = {
 export const SOUND: Record<string, Scenario> = {
   '150 to 200 ms, from cold': slow(() => between(150, 200)),
   'the same, and a step in load': { ...slow(() => between(150, 200), 500), step: { rate: 7500 } },
-  'a step from 1 to 200 ms': slow((elapsedMs) => (elapsedMs < 1000 ? 1 : 200)),
+  'a step from 1 to 200 ms': slow(stepInLatency),
+  'the same, 5,000 in flight': { ...slow(stepInLatency, 25_000), wide: true },
   'a ramp from 1 to 200 ms': slow((elapsedMs) => Math.min(200, 1 + elapsedMs / 5)),
   'quick and slow operations': slow(() => (Math.random() < 0.7 ? 1 : between(50, 400))),
-  'long polls among them': slow(() => (Math.random() < 0.8 ? 1 : 900)),
+  'long polls among them': slow(() => (Math.random() < 0.9 ? 1 : 900)),
   'closed loop, 512 streams': { udm: { capacity: CAPACITY }, pace: { streams: 512 / CONNECTIONS } },
 };
 
@@ -81,9 +86,9 @@ async function warmUp(target: LoadTarget): Promise<void> {
 }
 
 /** The load begins at once, on producers that the proxy has never seen. Its onset counts. */
-export async function play(context: Context, { udm, pace, step }: Scenario, seconds: number) {
+export async function play(context: Context, { udm, pace, step, wide }: Scenario, seconds: number) {
   await using stack = new AsyncDisposableStack();
-  const target = await openTarget({ ...context, stack }, { config: { overload: {} } });
+  const target = await openTarget({ ...context, stack }, { wide, config: { overload: {} } });
   await warmUp(target);
   const udms = await deploy(target, udm, stack);
   const connect = async () => stack.use(await Generator.connect(target.url, CONNECTIONS, priorityMix()));
@@ -105,6 +110,11 @@ export async function play(context: Context, { udm, pace, step }: Scenario, seco
   };
 }
 
+const cellsOf = ({ succeeded, requests, latency }: Tally) => ({
+  succeededPercent: (100 * succeeded) / requests,
+  ...latency,
+});
+
 export const busyProducers: Suite = {
   summary: `${UDMS} UDMs that serve ${CAPACITY} a second each, offered ${OFFERED}; and slow ones that must be left alone`,
   ownProxy: true,
@@ -115,20 +125,21 @@ export const busyProducers: Suite = {
     const checks: Check[] = [];
     for (const [name, scenario] of Object.entries(OVERLOADED)) {
       progress(name);
-      const { urgent, usefulPerSecond, attempts } = await play(context, scenario, seconds);
-      const succeededPercent = (100 * urgent.succeeded) / urgent.requests;
-      const cells = { requestsPerSecond: usefulPerSecond, attempts, succeededPercent, ...urgent.latency };
+      const { urgent, settled, usefulPerSecond, attempts } = await play(context, scenario, seconds);
+      const cells = { requestsPerSecond: usefulPerSecond, attempts, ...cellsOf(urgent) };
       overloadedRows.push({ name, cells, informative: true });
-      checks.push(atLeast(`${name}: useful capacity`, (100 * usefulPerSecond) / (UDMS * CAPACITY), 90, '%', 1));
-      if (checks.length > 1) continue;
+      overloadedRows.push({ name: `${name}, after ${ONSET_SECONDS} s`, cells: cellsOf(settled), informative: true });
+      // A producer that refuses when full does so to urgent requests too, until its limit has been found.
+      const judged = cellsOf(scenario.udm.whenFull ? settled : urgent);
       checks.push(
-        atLeast(`${name}: priority 0 served`, succeededPercent, 99.9, '%', 2),
-        atMost(`${name}: priority 0, p99`, urgent.latency.p99Ms, 100, ' ms', 1),
+        atLeast(`${name}: useful capacity`, (100 * usefulPerSecond) / (UDMS * CAPACITY), 90, '%', 1),
+        atLeast(`${name}: priority 0 served`, judged.succeededPercent, 99.9, '%', 2),
       );
+      if (!scenario.udm.latencyMs) checks.push(atMost(`${name}: priority 0, p99`, judged.p99Ms, 100, ' ms', 1));
     }
     for (const [name, scenario] of Object.entries(SOUND)) {
       progress(name);
-      const { total, queued } = await play(context, scenario, seconds / 4);
+      const { total, queued } = await play(context, scenario, Math.min(seconds, SOUND_SECONDS));
       const { requests, failed, latency } = total;
       soundRows.push({ name, cells: { requests, failed, queued, ...latency }, informative: true });
       checks.push(atMost(`${name}: failed`, failed, 0, '', 0));

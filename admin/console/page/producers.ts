@@ -8,10 +8,23 @@ import { badge, code, empty, gauge, muted, notice, table } from './widgets.ts';
 
 const TONES = { healthy: 'good', degraded: 'warn', down: 'bad' } as const;
 
-function endpointState({ ejectedForMs, circuitOpen, consecutiveErrors }: EndpointStatus): Child {
+function endpointState(endpoint: EndpointStatus): Child {
+  const { ejectedForMs, pausedForMs, circuitOpen, shedding, retryBudgetSpent, consecutiveErrors } = endpoint;
+  if (pausedForMs > 0) return badge('warn', `Retry-After: ${timeSpan(pausedForMs / 1000)} left`);
   if (ejectedForMs > 0) return badge('bad', `ejected for ${timeSpan(ejectedForMs / 1000)}`);
   if (circuitOpen) return badge('warn', 'circuit open');
+  if (shedding) return badge('warn', 'overloaded');
+  if (retryBudgetSpent) return badge('warn', 'retry budget spent');
   return consecutiveErrors > 0 ? badge('warn', `${counted(consecutiveErrors, 'error')} in a row`) : muted('in use');
+}
+
+function pendingOf({ pending, concurrencyLimit, queued, urgentReservePercent, circuitOpen }: EndpointStatus): Child {
+  return [
+    figure(pending),
+    concurrencyLimit > 0 && muted(` of ${figure(concurrencyLimit)}`),
+    queued > 0 && muted(`, ${figure(queued)} queued`),
+    circuitOpen && urgentReservePercent > 0 && muted(`, ${urgentReservePercent}% kept for urgent requests`),
+  ];
 }
 
 function serviceTable({ services }: ProducerReport): Child {
@@ -28,7 +41,7 @@ function serviceTable({ services }: ProducerReport): Child {
       code(endpoint.apiRoot),
       endpointState(endpoint),
       figure(endpoint.ejections),
-      figure(endpoint.pending),
+      pendingOf(endpoint),
       endpoint.latencyMs > 0 ? milliseconds(endpoint.latencyMs) : '–',
     ]);
   });
