@@ -60,6 +60,10 @@ function readBody({ headers, routeOptions }: FastifyRequest, stream: Readable): 
       }
       bytes.buffer.resize(at + chunk.length);
       bytes.set(chunk, at);
+      if (bytes.length <= MAX_SMALL_BYTES) return;
+      // Node would read 32 chunks in one turn, and while V8 is marking, each costs a step of up to 10 ms.
+      stream.pause();
+      setImmediate(() => stream.resume());
     });
     stream.on('end', () => resolve(bytes));
     stream.on('error', ({ message }) => reject(new Refusal(400, `The body was cut off: ${message}`)));
