@@ -3,14 +3,12 @@ export class AnswerSample {
   /** All that it served, and those of them that were timed. */
   served = 0;
   timed = 0;
-  /**
-   * The quickest answer, and how many requests were pending when its request was sent. A queue delays every request,
-   * so slow operations and long polls do not move this.
-   */
+  /** A queue delays every request, so slow operations and long polls do not move this. */
   quickestMs = Infinity;
-  quickestPending = 0;
   /** How much of that time may have been our own delay. */
   ownDelayMs = 0;
+  /** The most requests that were pending when one of the timed ones was sent. */
+  pending = 0;
   /** Answers of 503 or 429, and the fewest requests that were pending when one of theirs was sent. */
   refused = 0;
   refusedPending = Infinity;
@@ -18,7 +16,8 @@ export class AnswerSample {
   addServed(ms: number, pending: number, ownDelayMs: number): void {
     this.served++;
     this.timed++;
-    if (ms < this.quickestMs) this.setQuickest(ms, pending, ownDelayMs);
+    if (ms < this.quickestMs) this.setQuickest(ms, ownDelayMs);
+    if (pending > this.pending) this.pending = pending;
   }
 
   addRefused(pending: number): void {
@@ -29,9 +28,10 @@ export class AnswerSample {
   add(other: AnswerSample): void {
     this.served += other.served;
     this.timed += other.timed;
+    this.pending = Math.max(this.pending, other.pending);
     this.refused += other.refused;
     this.refusedPending = Math.min(this.refusedPending, other.refusedPending);
-    if (other.quickestMs < this.quickestMs) this.setQuickest(other.quickestMs, other.quickestPending, other.ownDelayMs);
+    if (other.quickestMs < this.quickestMs) this.setQuickest(other.quickestMs, other.ownDelayMs);
   }
 
   /** It serves some requests, and refuses too many of the others for that to be chance. */
@@ -40,13 +40,12 @@ export class AnswerSample {
   }
 
   clear(): void {
-    this.served = this.timed = this.quickestPending = this.refused = 0;
+    this.served = this.timed = this.pending = this.refused = 0;
     this.quickestMs = this.refusedPending = Infinity;
   }
 
-  private setQuickest(ms: number, pending: number, ownDelayMs: number): void {
+  private setQuickest(ms: number, ownDelayMs: number): void {
     this.quickestMs = ms;
-    this.quickestPending = pending;
     this.ownDelayMs = Math.min(ms, ownDelayMs);
   }
 }

@@ -1,9 +1,12 @@
 // How many requests an endpoint may have pending, worked out from its answers in rounds. A round times only the requests
 // that were sent in it. docs/busy-producers.md has the same in words.
 //
-//   no limit ──suspected──▶ probe: halve the queue ──latency fell──▶ again, until it stops falling ──▶ steady
+//   no limit ──suspected──▶ probe: halve the queue ──latency fell──▶ again, until it stops falling ──▶ steer
 //       ▲                          │ it did not                                                          │
 //       └──────────────────────────┘◀────────────────────── nothing has waited for a while ──────────────┘
+//
+// By Little's law, a producer that serves r requests in a millisecond holds r more for each millisecond of latency. Cuts
+// and rises are worked out from that, not as shares of what is pending, so long polls keep their places.
 import type { AnswerSample } from './answer-sample.ts';
 
 export const MIN_CONCURRENCY = 4;
@@ -11,12 +14,13 @@ export const MIN_CONCURRENCY = 4;
 const MIN_ROUND_MS = 20;
 const MIN_TIMED = 8;
 const MIN_SILENCE_MS = 100;
-/** A probe has shown a queue if it leaves no more than this share of the latency. */
+const MAX_DRAIN_MS = 1000;
+/** A cut has shown a queue if it leaves no more than this share of the latency. */
 const FALLEN = 0.85;
 const PROBE_EVERY_MS = 5000;
 /** A probe costs a slow producer about one latency of throughput, so they are at least so many latencies apart. */
 const PROBE_EVERY_LATENCIES = 50;
-/** So many rounds may be above the target in a row, or be blurred by our own delays during a probe. */
+/** So many rounds may be above the target in a row, or tell nothing during a probe. */
 const MAX_ODD_ROUNDS = 4;
 /** The share of where refusals began that the limit is cut to, and the time in which it grows back. */
 const BELOW_CEILING = 0.8;
@@ -33,8 +37,9 @@ export class ConcurrencyLimit {
   /** 1 once a cut has shown that the producer has a queue, or is full. */
   isConfirmed = 0;
   roundBeganAt = 0;
-  private heardAt = 0;
-  private lastMs = 0;
+  /** When any worker last had an answer, and for how long there may be none. */
+  heardAt = 0;
+  private silenceMs = 0;
   /** Its latency without a queue, and when a probe found that. */
   private baseMs = 0;
   private baseAt = 0;
@@ -42,7 +47,7 @@ export class ConcurrencyLimit {
   /** The latency and the pending requests before the probe's last cut. */
   private beforeMs = 0;
   private beforePending = 0;
-  /** The most that it has served during the probe. */
+  /** The most that it has served in a round of the probe. */
   private bestPerMs = 0;
   private oddRounds = 0;
   /** With so many pending it refused requests. */
@@ -52,105 +57,85 @@ export class ConcurrencyLimit {
   private ignoresRefusalsUntil = 0;
 
   /** False if a probe has lately shown that this is how the producer is without a queue. */
-  begin(sample: AnswerSample, servedPerMs: number, now: number, targetMs: number): boolean {
-    const isFull = sample.looksFull && now >= this.ignoresRefusalsUntil;
+  begin(sample: AnswerSample, servedPerMs: number, pending: number, now: number, targetMs: number): boolean {
     const knownMs = now - this.baseAt < MEMORY_MS ? this.baseMs : 0;
-    if (!isFull && (sample.looksFull || sample.quickestMs < 1.5 * knownMs + targetMs)) return false;
-    this.isConfirmed = this.beforeMs = this.oddRounds = this.ceiling = this.cuts = 0;
-    this.isProbing = 1;
-    this.baseMs = knownMs;
-    this.roundBeganAt = this.heardAt = now;
-    this.lastMs = sample.quickestMs;
-    this.limit = Math.max(MIN_CONCURRENCY, sample.quickestPending);
-    if (isFull) this.cutForRefusals(sample, now);
-    else this.adopt(this.probe(sample, servedPerMs, now, targetMs), now);
+    if (sample.looksFull ? now < this.ignoresRefusalsUntil : sample.quickestMs < 1.5 * knownMs + targetMs) return false;
+    this.isConfirmed = this.beforeMs = this.bestPerMs = this.oddRounds = this.ceiling = this.cuts = 0;
+    [this.isProbing, this.baseMs, this.heardAt, this.limit] = [1, knownMs, now, sample.pending];
+    const wanted = sample.looksFull ? this.cutForRefusals(sample, now) : this.probe(sample, servedPerMs, now, targetMs);
+    this.beginRound(wanted, sample.quickestMs, pending / servedPerMs, now);
     return true;
-  }
-
-  /** Some worker has had an answer. */
-  hear(now: number): void {
-    this.heardAt = now;
   }
 
   /** Returns whether it has begun a new round. */
   update(round: AnswerSample, pending: number, now: number, targetMs: number): boolean {
     const elapsedMs = now - this.roundBeganAt;
-    const silenceMs = Math.max(MIN_SILENCE_MS, 2 * this.lastMs);
-    if (now - this.heardAt >= silenceMs && pending >= this.limit) {
-      // Long polls have taken every place, or the producer has stopped. Neither is for this limit to deal with.
-      this.limit = 2 * pending;
-      this.heardAt = now;
-      return false;
-    }
-    if (elapsedMs < MIN_ROUND_MS) return false;
-    if (round.looksFull && now >= this.ignoresRefusalsUntil) this.cutForRefusals(round, now);
-    else if (round.timed >= (elapsedMs < 2 * silenceMs ? MIN_TIMED : 1)) {
-      if (this.cuts > 0 && round.refused === 0) [this.isConfirmed, this.cuts] = [1, 0];
-      const servedPerMs = round.served / elapsedMs;
-      const wanted = this.isProbing
-        ? this.probe(round, servedPerMs, now, targetMs)
-        : this.steer(round, servedPerMs, now, targetMs);
-      this.adopt(wanted, now);
-      this.lastMs = round.quickestMs;
-    } else return false;
-    this.roundBeganAt = now;
+    // Long polls have taken every place, or the producer has stopped. Neither is for this limit to deal with.
+    if (now - this.heardAt >= this.silenceMs && pending >= this.limit)
+      [this.limit, this.heardAt] = [2 * this.limit, now];
+    const isFull = round.looksFull && now >= this.ignoresRefusalsUntil;
+    const isTimed = round.timed >= (elapsedMs < 2 * this.silenceMs ? MIN_TIMED : 1);
+    if (elapsedMs < MIN_ROUND_MS || !(isFull || isTimed)) return false;
+    if (this.cuts > 0 && round.refused === 0) [this.isConfirmed, this.cuts] = [1, 0];
+    const servedPerMs = round.served / elapsedMs;
+    if (this.isProbing) this.bestPerMs = Math.max(this.bestPerMs, servedPerMs);
+    let wanted: number;
+    if (isFull) wanted = this.cutForRefusals(round, now);
+    else if (this.isProbing) wanted = this.probe(round, servedPerMs, now, targetMs);
+    else wanted = this.steer(round, servedPerMs, now, targetMs);
+    this.beginRound(wanted, round.timed > 0 ? round.quickestMs : 0, pending / servedPerMs, now);
     return true;
   }
 
+  private beginRound(wanted: number, latencyMs: number, drainMs: number, now: number): void {
+    // It grows ever faster, so that a ceiling which has gone is soon forgotten.
+    const share = BELOW_CEILING + (1 - BELOW_CEILING) * ((now - this.ceilingAt) / REGROW_MS) ** 4;
+    this.limit = Math.max(MIN_CONCURRENCY, Math.round(Math.min(wanted, this.ceiling * share || Infinity)));
+    // Some producers answer nothing until they have worked through all that they have.
+    this.silenceMs = Math.max(MIN_SILENCE_MS, 2 * latencyMs, Math.min(MAX_DRAIN_MS, 2 * drainMs));
+    this.roundBeganAt = now;
+  }
+
   private probe(round: AnswerSample, servedPerMs: number, now: number, targetMs: number): number {
-    const { quickestMs: ms, quickestPending: pending, ownDelayMs } = round;
+    const { quickestMs: ms, pending, ownDelayMs } = round;
     const isBlurred = ownDelayMs > Math.max(targetMs, ms) / 2;
-    if (isBlurred && ++this.oddRounds < MAX_ODD_ROUNDS) return this.limit;
-    const hasCut = this.beforeMs > 0;
-    const hasFallen = hasCut && ms <= FALLEN * this.beforeMs;
+    const perMs = Math.min(pending / ms, servedPerMs);
+    const hasFallen = !isBlurred && ms <= FALLEN * this.beforeMs;
+    const wasCut = this.beforeMs > 0 && this.beforePending - pending >= 0.3 * perMs * this.beforeMs;
+    const tellsNothing = isBlurred || !(hasFallen || wasCut);
     if (hasFallen) this.isConfirmed = 1;
-    this.bestPerMs = hasCut ? Math.max(this.bestPerMs, servedPerMs) : servedPerMs;
-    if (!isBlurred && (hasFallen || !hasCut) && ms > targetMs / 2) {
+    const goesOn = tellsNothing ? ++this.oddRounds <= MAX_ODD_ROUNDS : hasFallen;
+    if (goesOn && isBlurred) return this.limit;
+    if (goesOn && ms > targetMs / 2) {
       [this.beforeMs, this.beforePending] = [ms - ownDelayMs, pending];
-      const cutMs = Math.max(ms / 2, this.isConfirmed ? ms - this.baseMs - targetMs : 0);
-      // By Little's law, so many are on their way through. Long polls are pending too, and keep their places.
-      return pending - Math.min(pending / ms, servedPerMs) * cutMs;
+      return pending - perMs * Math.max(ms / 2, this.isConfirmed ? ms - this.baseMs - targetMs : 0);
     }
+    const wanted = Math.max(wasCut && !hasFallen && !isBlurred ? this.beforePending : this.limit, this.bestPerMs * ms);
     [this.baseMs, this.baseAt] = [ms - ownDelayMs, now];
-    this.isProbing = this.beforeMs = this.oddRounds = 0;
-    if (!this.isConfirmed && this.cuts === 0) return Infinity;
-    return Math.max(hasCut && !hasFallen ? this.beforePending : this.limit, this.bestPerMs * ms);
+    this.isProbing = this.beforeMs = this.bestPerMs = this.oddRounds = 0;
+    return this.isConfirmed || this.cuts > 0 ? wanted : Infinity;
   }
 
   private steer(round: AnswerSample, servedPerMs: number, now: number, targetMs: number): number {
-    const { quickestMs, quickestPending: pending, ownDelayMs } = round;
-    this.baseMs = Math.min(this.baseMs, quickestMs);
+    const { quickestMs: ms, pending, ownDelayMs } = round;
+    this.baseMs = Math.min(this.baseMs, ms);
     const allowedMs = Math.max(targetMs, this.baseMs / 4);
-    const queuedMs = Math.max(0, quickestMs - ownDelayMs - this.baseMs);
-    this.oddRounds = queuedMs > allowedMs ? this.oddRounds + 1 : 0;
+    const queuedMs = Math.max(0, ms - ownDelayMs - this.baseMs);
+    this.oddRounds = queuedMs > 1.25 * allowedMs ? this.oddRounds + 1 : 0;
     const isProbeDue = now - this.baseAt > Math.max(PROBE_EVERY_MS, PROBE_EVERY_LATENCIES * this.baseMs);
     // The producer itself may have become slower or quicker.
     if (isProbeDue || queuedMs > 2 * allowedMs || this.oddRounds >= MAX_ODD_ROUNDS) {
       [this.isProbing, this.oddRounds] = [1, 0];
       return this.probe(round, servedPerMs, now, targetMs);
     }
-    const wanted = pending + Math.min(pending / quickestMs, servedPerMs) * (allowedMs - queuedMs);
-    return quickestMs - this.baseMs < allowedMs / 4 ? Math.max(wanted, 2 * pending, this.limit) : wanted;
+    const wanted = pending + Math.min(pending / ms, servedPerMs) * (allowedMs - queuedMs);
+    return ms - this.baseMs < allowedMs / 4 ? Math.max(wanted, 1.5 * pending, this.limit) : wanted;
   }
 
-  private cutForRefusals({ refusedPending }: AnswerSample, now: number): void {
-    if (++this.cuts > MAX_CUTS) {
-      this.ignoresRefusalsUntil = now + MEMORY_MS;
-      this.ceiling = this.cuts = 0;
-      this.limit = Infinity;
-      return;
-    }
+  /** It sets the ceiling, and wants no limit beside that. */
+  private cutForRefusals({ refusedPending }: AnswerSample, now: number): number {
     [this.ceiling, this.ceilingAt] = [refusedPending, now];
-    this.adopt(Infinity, now);
-  }
-
-  private adopt(wanted: number, now: number): void {
-    this.limit = Math.max(MIN_CONCURRENCY, Math.round(Math.min(wanted, this.belowCeiling(now))));
-  }
-
-  /** It grows ever faster, so that a ceiling which has gone is soon forgotten. */
-  private belowCeiling(now: number): number {
-    const regrown = ((now - this.ceilingAt) / REGROW_MS) ** 4;
-    return this.ceiling === 0 ? Infinity : this.ceiling * (BELOW_CEILING + (1 - BELOW_CEILING) * regrown);
+    if (++this.cuts > MAX_CUTS) [this.ceiling, this.cuts, this.ignoresRefusalsUntil] = [0, 0, now + MEMORY_MS];
+    return Infinity;
   }
 }

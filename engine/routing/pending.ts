@@ -70,7 +70,7 @@ export function configuredMaximum({ rules: { options }, protection }: Endpoint):
 }
 
 /** Whether the reserve is being kept from the consumers that have many requests in flight. */
-const keepsReserve = ({ live, circuitSlot }: Endpoint, now: number): boolean =>
+export const keepsReserve = ({ live, circuitSlot }: Endpoint, now: number): boolean =>
   now < live.time(circuitSlot, Time.reservedUntil);
 
 /** The share of each limit that is kept from a request of this urgency. Where none is ever urgent, that is nothing. */
@@ -83,15 +83,6 @@ export const percentKeptFrom = ({ live, circuitSlot, rules }: Endpoint, urgency:
 export function isInUrgentReserve(endpoint: Endpoint): boolean {
   return limitPassed(endpoint, 0, false, endpoint.rules.options.urgentReserve.percent) !== null;
 }
-
-/** One more request of this urgency might be turned away. */
-export const isAtMaximum = (endpoint: Endpoint, urgency: number, now: number): boolean =>
-  limitPassed(
-    endpoint,
-    1,
-    urgency > endpoint.rules.urgentUpTo && keepsReserve(endpoint, now),
-    percentKeptFrom(endpoint, urgency, now),
-  ) !== null;
 
 /** A consumer may have all of a limit until another needs some of it. */
 function claimsReserve(endpoint: Endpoint, { consumerInFlight = 0, isStreaming }: Claimant, now: number): boolean {

@@ -1,15 +1,18 @@
 // Notices that a queue may be building at a producer: its latency climbs step by step, with the requests pending.
 // A producer that is slow, or becomes so at once, shows no such stairs. It only suspects; ConcurrencyLimit makes sure.
 import { AnswerSample } from './answer-sample.ts';
+import type { Endpoint } from './instance.ts';
 
 const MIN_WINDOW_MS = 5;
-const MIN_ANSWERS = 8;
 const MIN_STEP_MS = 3;
 const MIN_STEPS = 3;
 /** A latency that has not climbed for so long is the producer's own. */
 const SETTLED_MS = 5000;
 /** With fewer pending, a limit could gain nothing. */
 const MIN_PENDING = 16;
+
+/** Each of many workers sees only a part of the answers. */
+const answersNeeded = ({ live }: Endpoint): number => Math.max(3, 8 / live.workers);
 
 export class QueueDetector {
   readonly sample = new AnswerSample();
@@ -23,19 +26,22 @@ export class QueueDetector {
   private steppedAt = -Infinity;
   private steps = 0;
 
-  hasWindow(now: number): boolean {
-    return now >= this.windowEndsAt && this.sample.timed + this.sample.refused >= MIN_ANSWERS;
+  hasWindow(now: number, endpoint: Endpoint): boolean {
+    return now >= this.windowEndsAt && this.sample.timed + this.sample.refused >= answersNeeded(endpoint);
   }
 
   /** Once for each window. */
-  suspects(now: number, pending: number, targetMs: number): boolean {
-    const { timed, quickestMs, quickestPending, ownDelayMs, looksFull } = this.sample;
-    const toleranceMs = targetMs + ownDelayMs;
-    if (timed >= MIN_ANSWERS) this.climb(now, quickestMs, quickestPending);
-    if (looksFull) return this.sample.refusedPending >= MIN_PENDING;
-    if (timed < MIN_ANSWERS || pending < MIN_PENDING || quickestMs < toleranceMs) return false;
+  suspects(now: number, endpoint: Endpoint): boolean {
+    const { timed, quickestMs, pending, ownDelayMs, looksFull, refusedPending } = this.sample;
+    const toleranceMs = endpoint.rules.targetDelayMs + ownDelayMs;
+    const isTimed = timed >= answersNeeded(endpoint);
+    if (isTimed) this.climb(now, quickestMs, pending);
+    if (looksFull) return refusedPending >= MIN_PENDING;
+    if (!isTimed || pending < MIN_PENDING || quickestMs < toleranceMs) return false;
+    // Latency may have leapt there with no steps between.
+    if (this.isAtMaximum && 2 * pending >= endpoint.live.pendingAt(endpoint.slot)) return true;
     const hasClimbed = this.steps >= MIN_STEPS && quickestMs - this.floorMs >= Math.max(toleranceMs, this.floorMs / 2);
-    return this.isAtMaximum || (hasClimbed && quickestPending >= 1.5 * this.floorPending);
+    return hasClimbed && pending >= 1.5 * this.floorPending;
   }
 
   nextWindow(now: number): void {
@@ -47,12 +53,11 @@ export class QueueDetector {
 
   private climb(now: number, ms: number, pending: number): void {
     const riseMs = Math.max(MIN_STEP_MS, this.floorMs / 8);
-    if (ms < this.floorMs + riseMs / 2 || ms < this.stepMs / 2 || now - this.steppedAt > SETTLED_MS) {
-      // Following it up in small steps would hide a queue that builds slowly.
-      if (ms < this.floorMs || this.steps > 0 || now - this.steppedAt > SETTLED_MS) {
-        [this.floorMs, this.floorPending, this.stepMs, this.steppedAt] = [ms, pending, ms, now];
-        this.steps = 0;
-      }
+    const hasDropped =
+      ms < this.floorMs || (this.steps > 0 && ms < Math.max(this.floorMs + riseMs / 2, this.stepMs / 2));
+    if (hasDropped || now - this.steppedAt > SETTLED_MS) {
+      [this.floorMs, this.floorPending, this.stepMs, this.steppedAt] = [ms, pending, ms, now];
+      this.steps = 0;
     } else if (ms >= this.stepMs + riseMs) {
       [this.stepMs, this.steppedAt] = [ms, now];
       this.steps++;

@@ -41,18 +41,21 @@ export const isLimited = (endpoint: Endpoint, now: number): boolean => concurren
 export const isShedding = ({ live, slot }: Endpoint, now: number): boolean =>
   now < live.pressure(slot, Pressure.sheddingUntil);
 
-export const isInRound = ({ live, slot }: Endpoint, sentAt: number): boolean =>
-  sentAt >= live.pressure(slot, Pressure.roundBeganAt);
+/** Whether a request shows what this round's limit does: it was sent in the round, and not on top of an older queue. */
+export const isInRound = ({ live, slot }: Endpoint, sentAt: number, pending: number): boolean =>
+  sentAt >= live.pressure(slot, Pressure.roundBeganAt) &&
+  pending <= 1.1 * live.pressure(slot, Pressure.limit) + live.workers;
 
 /** `sample` has this worker's answers of the last `elapsedMs`. */
 export function beginLimit(endpoint: Endpoint, sample: AnswerSample, elapsedMs: number, now: number): void {
   const { live, slot, rules } = endpoint;
-  const servedPerMs = (sample.served / elapsedMs) * (live.pendingAt(slot) / Math.max(1, live.ownPendingAt(slot)));
+  const pending = live.pendingAt(slot);
+  const servedPerMs = (sample.served / elapsedMs) * (pending / Math.max(1, live.ownPendingAt(slot)));
   withState(endpoint, () => {
-    if (isLimited(endpoint, now) || !state.begin(sample, servedPerMs, now, rules.targetDelayMs)) return;
+    if (isLimited(endpoint, now) || !state.begin(sample, servedPerMs, pending, now, rules.targetDelayMs)) return;
     round.clear();
     live.setPressure(slot, Pressure.sheddingUntil, 0);
-    renewLimit(endpoint, now);
+    live.setPressure(slot, Pressure.limitUntil, now + LAPSE_MS);
   });
 }
 
@@ -61,14 +64,18 @@ export function updateLimit(endpoint: Endpoint, sample: AnswerSample, now: numbe
   const { live, slot, rules } = endpoint;
   withState(endpoint, () => {
     if (state.limit === Infinity) return;
-    if (sample.served + sample.refused > 0) state.hear(now);
+    if (sample.served + sample.refused > 0) state.heardAt = now;
     round.add(sample);
     if (state.update(round, live.pendingAt(slot), now, rules.targetDelayMs)) round.clear();
   });
 }
 
-export function renewLimit({ live, slot }: Endpoint, now: number): void {
-  live.setPressure(slot, Pressure.limitUntil, now + LAPSE_MS);
+/** It is keeping requests waiting. One that has been lifted stays only for as long as its queue may yet drain. */
+export function renewLimit(endpoint: Endpoint, now: number): void {
+  const { live, slot } = endpoint;
+  const limit = concurrencyLimitOf(endpoint, now);
+  if (limit > 0 && (limit < Infinity || !isShedding(endpoint, now)))
+    live.setPressure(slot, Pressure.limitUntil, now + LAPSE_MS);
 }
 
 export function endLimit({ live, slot }: Endpoint): void {

@@ -1,7 +1,7 @@
 import { LEAST_URGENT } from '../sbi/headers/priority.ts';
 import { Instance, type Endpoint } from './instance.ts';
 import { Count, Time } from './live-state.ts';
-import { isAtMaximum, percentKeptFrom } from './pending.ts';
+import { keepsReserve, limitPassed, percentKeptFrom } from './pending.ts';
 import { isRetryBudgetSpent } from './retry-budget.ts';
 import { concurrencyLimitOf, isLimited, isShedding } from './shared-limit.ts';
 import { ENDPOINT_WIDTH, EndpointColumn, InstanceColumn, Key } from './table/layout.ts';
@@ -62,12 +62,13 @@ const CONGESTION_NAMES = ['none', 'rerouting', 'throttling'] as const;
 function statusOfEndpoint(endpoint: Endpoint, now: number): EndpointStatus {
   const { instance, slot, apiRoot } = endpoint;
   const { live } = instance;
+  const urgentReservePercent = percentKeptFrom(endpoint, LEAST_URGENT, now);
   const hasLimit = isLimited(endpoint, now);
   return {
     apiRoot,
     pending: live.pendingAt(slot),
-    circuitOpen: isAtMaximum(endpoint, LEAST_URGENT, now),
-    urgentReservePercent: percentKeptFrom(endpoint, LEAST_URGENT, now),
+    circuitOpen: limitPassed(endpoint, 1, keepsReserve(endpoint, now), urgentReservePercent) !== null,
+    urgentReservePercent,
     concurrencyLimit: hasLimit ? concurrencyLimitOf(endpoint, now) : 0,
     queued: live.waitingAt(slot),
     shedding: hasLimit && isShedding(endpoint, now),

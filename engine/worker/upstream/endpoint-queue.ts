@@ -1,7 +1,7 @@
 import { clock } from '../../http2/clock.ts';
 import { AnswerSample } from '../../routing/answer-sample.ts';
 import type { Endpoint } from '../../routing/instance.ts';
-import { isAtMaximum } from '../../routing/pending.ts';
+import { configuredMaximum, limitPassed, percentKeptFrom } from '../../routing/pending.ts';
 import { PriorityQueue, type QueueEntry } from '../../routing/priority-queue.ts';
 import { QueueDetector } from '../../routing/queue-detector.ts';
 import {
@@ -59,9 +59,11 @@ export class EndpointQueue {
     return this.timer === null;
   }
 
-  /** While it sheds, about as many may wait as the producer serves in one latency. */
+  /** While it sheds, about as many may wait as the producer serves in one latency; of urgent ones, more. */
   private get excess(): number {
-    const { live, slot } = this.endpoint;
+    const { live, slot, rules } = this.endpoint;
+    if (this.waiting.size === 0 || this.waiting.leastUrgent!.urgency <= rules.urgentUpTo)
+      return this.waiting.size - configuredMaximum(this.endpoint);
     const length = Math.max(
       MIN_SHORT_QUEUE,
       Math.min(concurrencyLimitOf(this.endpoint, clock.now), live.pendingAt(slot)),
@@ -95,15 +97,13 @@ export class EndpointQueue {
     const { now } = clock;
     const hasLimit = isLimited(endpoint, now);
     const sample = hasLimit ? this.sample : detector.sample;
-    if (hasLimit && !isInRound(endpoint, sentAt)) sample.served += isRefusal ? 0 : 1;
+    if (hasLimit && !isInRound(endpoint, sentAt, pending)) sample.served += isRefusal ? 0 : 1;
     else if (isRefusal) sample.addRefused(pending);
     // A request and its answer each wait for a turn of our loop.
     else sample.addServed(now - sentAt, pending, 2 * this.lateness.lateMs);
     if (hasLimit) return this.keepTicking();
-    if (!detector.hasWindow(now)) return;
-    const { targetDelayMs } = endpoint.rules;
-    if (detector.suspects(now, endpoint.live.pendingAt(endpoint.slot), targetDelayMs))
-      beginLimit(endpoint, sample, now - detector.windowBeganAt, now);
+    if (!detector.hasWindow(now, endpoint)) return;
+    if (detector.suspects(now, endpoint)) beginLimit(endpoint, sample, now - detector.windowBeganAt, now);
     detector.nextWindow(now);
     this.usedAt = now;
   }
@@ -118,7 +118,10 @@ export class EndpointQueue {
   private mayGo(urgency: number): boolean {
     const { endpoint } = this;
     const limit = concurrencyLimitOf(endpoint, clock.now) || Infinity;
-    return hasPlace(endpoint, limit, urgency) && !isAtMaximum(endpoint, urgency, clock.now);
+    return (
+      hasPlace(endpoint, limit, urgency) &&
+      limitPassed(endpoint, 1, false, percentKeptFrom(endpoint, urgency, clock.now)) === null
+    );
   }
 
   private readonly serve = (): void => {
@@ -126,10 +129,10 @@ export class EndpointQueue {
     const now = clock.update();
     while (waiting.size > 0 && this.mayGo(waiting.mostUrgent!.urgency)) this.release(waiting.mostUrgent!, true);
     if (waiting.size > 0 && isOverflowing(this.endpoint)) beginShedding(this.endpoint, now);
-    const excess = isShedding(this.endpoint, now) ? this.excess : 0;
-    for (let n = Math.min(excess, MAX_SHED_AT_ONCE); n > 0; n--) this.release(waiting.leastUrgent!, false);
+    let left = isShedding(this.endpoint, now) ? MAX_SHED_AT_ONCE : -1;
+    for (; left > 0 && this.excess > 0; left--) this.release(waiting.leastUrgent!, false);
     this.isServeDue = false;
-    if (excess > MAX_SHED_AT_ONCE) this.serveSoon();
+    if (left === 0) this.serveSoon();
   };
 
   private readonly tick = (): void => {
@@ -139,7 +142,7 @@ export class EndpointQueue {
       clearInterval(this.timer!);
       this.timer = null;
     }
-    if (concurrencyLimitOf(endpoint, now) > 0 && (this.hasHeldBack || waiting.size > 0)) renewLimit(endpoint, now);
+    if (this.hasHeldBack || waiting.size > 0) renewLimit(endpoint, now);
     if (isLimited(endpoint, now)) updateLimit(endpoint, sample, now);
     this.hasHeldBack = false;
     sample.clear();
