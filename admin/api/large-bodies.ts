@@ -23,7 +23,7 @@ function resultOf<T>(outcome: JobOutcome): Promise<T> {
 /** For a route that stores nothing. Throws a Refusal. */
 export async function conformedBody<S extends TSchema>(schema: S, body: unknown): Promise<Static<S>> {
   if (!(body instanceof LargeBody)) return conform(schema, objectIn(body));
-  return resultOf(await offload(CONFORM_BODY, { schema, bytes: body.bytes }, [body.bytes.buffer]));
+  return resultOf(await offload(CONFORM_BODY, { schema, bytes: body.bytes }));
 }
 
 /** The plan of a write whose preconditions hold. Throws a Refusal. */
@@ -46,10 +46,8 @@ export async function planOffThread(
       .map((value) => value.toLowerCase())
       .filter((id) => topology.learned.has(id)),
   };
-  const buffers = [...documents, ...(large ? [large.bytes] : [])].map(({ buffer }) => buffer);
+  const buffers = documents.map(({ buffer }) => buffer);
   const outcome = await offload(PLAN_WRITE, write, buffers);
-  // They are needed again if another replica writes first.
-  if (large && 'parcel' in outcome) large.bytes = outcome.bytes!;
   const { namesRevision, ...plan } = await resultOf<PlannedWrite>(outcome);
   return namesRevision ? { ...plan, answer: (revision: number) => ({ ...(plan.answer as object), revision }) } : plan;
 }

@@ -6,14 +6,17 @@ import { conform } from '../../engine/config/conform.ts';
 import { Documents, type DocumentsCopy } from '../../engine/config/documents.ts';
 import { Refusal } from '../../engine/config/errors.ts';
 import { toParcel } from '../../engine/config/large-json.ts';
-import { transferred } from '../../engine/config/offload.ts';
 import type { Config } from '../../engine/config/schema.ts';
 import { objectIn, parseBody } from '../server/json-body.ts';
 import { checkPreconditionsInSlices } from './preconditions.ts';
 import { addDocumentRoutes } from './resources.ts';
 import type { ApiCall, WritePlan, Routes } from './router.ts';
 
-type Bytes = Uint8Array<ArrayBuffer>;
+/**
+ * Shared, because V8 counts a transferred buffer as growth of the heap. After a leap of 32 MiB it may finish a
+ * collection in one pause.
+ */
+type Bytes = Uint8Array<SharedArrayBuffer>;
 
 export interface WriteToPlan {
   method: string;
@@ -35,12 +38,14 @@ export interface PlannedWrite extends Omit<WritePlan, 'views'> {
   namesRevision: boolean;
 }
 
-export type JobOutcome = { parcel: Bytes; bytes?: Bytes } | { refusal: Pick<Refusal, 'status' | 'message' | 'faults'> };
+export type JobOutcome = { parcel: Bytes } | { refusal: Pick<Refusal, 'status' | 'message' | 'faults'> };
 
-async function outcomeOf(work: () => unknown, bytes?: Bytes): Promise<JobOutcome> {
+async function outcomeOf(work: () => unknown): Promise<JobOutcome> {
   try {
-    const parcel = toParcel(await work());
-    return transferred({ parcel, bytes }, bytes ? [parcel.buffer, bytes.buffer] : [parcel.buffer]);
+    const own = toParcel(await work());
+    const parcel = new Uint8Array(new SharedArrayBuffer(own.length));
+    parcel.set(own);
+    return { parcel };
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     return { refusal: { status: error.status, message: error.message, faults: error.faults } };
@@ -75,5 +80,5 @@ export function planWrite(write: WriteToPlan): Promise<JobOutcome> {
     await checkPreconditionsInSlices(headers, views);
     const namesRevision = typeof answer === 'function';
     return { ...plan, answer: namesRevision ? (answer(0) as object) : answer, namesRevision };
-  }, bytes);
+  });
 }

@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { isRecord } from '../../engine/config/conform.ts';
 import { Refusal } from '../../engine/config/errors.ts';
+import { reclaimSoon } from '../../engine/routing/table/reclaim.ts';
 
 /** Far beyond any NF profile, and far short of what would overflow the stack of a recursive reader. */
 const MAX_DEPTH = 64;
@@ -16,11 +17,11 @@ function refuseHazards(value: unknown, depth: number): void {
   for (const member of Object.values(value)) refuseHazards(member, depth + 1);
 }
 
-/** A body that is left for another thread to parse. Its bytes go there, and come back. */
+/** A body that is left for another thread to parse. */
 export class LargeBody {
-  bytes: Uint8Array<ArrayBuffer>;
+  readonly bytes: Uint8Array<SharedArrayBuffer>;
 
-  constructor(bytes: Uint8Array<ArrayBuffer>) {
+  constructor(bytes: Uint8Array<SharedArrayBuffer>) {
     this.bytes = bytes;
   }
 }
@@ -46,19 +47,23 @@ export function objectIn(body: unknown): Record<string, unknown> {
 }
 
 /** The buffer grows in place. Fastify would join the chunks at the end, in one turn of 2 ms for each MB. */
-function readBody({ headers, routeOptions }: FastifyRequest, stream: Readable): Promise<Uint8Array<ArrayBuffer>> {
+function readBody({ headers, routeOptions }: FastifyRequest, stream: Readable): Promise<Uint8Array<SharedArrayBuffer>> {
   const { bodyLimit } = routeOptions;
   return new Promise((resolve, reject) => {
-    const refuseLength = () => reject(new Refusal(413, `The body may be at most ${bodyLimit} bytes long`));
+    const bytes = new Uint8Array(new SharedArrayBuffer(0, { maxByteLength: bodyLimit }));
+    function refuse(status: number, why: string): void {
+      reclaimSoon(bytes.length);
+      reject(new Refusal(status, why));
+    }
+    const refuseLength = () => refuse(413, `The body may be at most ${bodyLimit} bytes long`);
     if (Number(headers['content-length']) > bodyLimit) return refuseLength();
-    const bytes = new Uint8Array(new ArrayBuffer(0, { maxByteLength: bodyLimit }));
     stream.on('data', function append(chunk: Buffer) {
       const at = bytes.length;
       if (at + chunk.length > bodyLimit) {
         stream.off('data', append);
         return refuseLength();
       }
-      bytes.buffer.resize(at + chunk.length);
+      bytes.buffer.grow(at + chunk.length);
       bytes.set(chunk, at);
       if (bytes.length <= MAX_SMALL_BYTES) return;
       // Node would read 32 chunks in one turn, and while V8 is marking, each costs a step of up to 10 ms.
@@ -66,12 +71,17 @@ function readBody({ headers, routeOptions }: FastifyRequest, stream: Readable): 
       setImmediate(() => stream.resume());
     });
     stream.on('end', () => resolve(bytes));
-    stream.on('error', ({ message }) => reject(new Refusal(400, `The body was cut off: ${message}`)));
+    stream.on('error', ({ message }) => refuse(400, `The body was cut off: ${message}`));
   });
 }
 
 /** JSON alone: a page of another site can send forms and plain text without asking first. */
 export function acceptJsonBodies(app: FastifyInstance): void {
+  app.addHook('onSend', ({ body }, _reply, _payload, done) => {
+    // Its plan, which came back in shared memory too, is about as large.
+    if (body instanceof LargeBody) reclaimSoon(2 * body.bytes.length);
+    done();
+  });
   app.removeAllContentTypeParsers();
   app.addContentTypeParser(
     ['application/json', 'application/merge-patch+json'],
