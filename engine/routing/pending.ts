@@ -79,6 +79,10 @@ export const percentKeptFrom = ({ live, circuitSlot, rules }: Endpoint, urgency:
     ? rules.options.urgentReserve.percent
     : 0;
 
+/** The limit that would turn one more request of this urgency away, whoever its consumer is. */
+export const limitMetBy = (urgency: number, endpoint: Endpoint, now: number): PendingLimit | null =>
+  limitPassed(endpoint, 1, false, percentKeptFrom(endpoint, urgency, now));
+
 /** Some of what is pending has places that only urgent requests get. */
 export function isInUrgentReserve(endpoint: Endpoint): boolean {
   return limitPassed(endpoint, 0, false, endpoint.rules.options.urgentReserve.percent) !== null;

@@ -20,6 +20,13 @@ const limits = <P extends TProperties>(description: string, selectors: P) =>
             description: "Requests that may come at once; default: one second's worth",
           }),
         ),
+        urgentBurst: Type.Optional(
+          Type.Integer({
+            minimum: 0,
+            maximum: 1_000_000,
+            description: 'Urgent requests that may come beyond the burst; default: a tenth of it',
+          }),
+        ),
       },
       { additionalProperties: false },
     ),

@@ -16,6 +16,8 @@ export interface LimitPreview {
 export interface Quota {
   spend(): Problem | null;
   preview(): LimitPreview;
+  /** The same allowance as urgent requests have it, with room to overdraw. */
+  readonly urgent: Quota | null;
 }
 
 /** One entry of `rateLimits`, ready to be applied. */
@@ -25,19 +27,23 @@ export class CompiledLimit<Rule extends RateLimit = RateLimit> {
   private readonly identity: string;
   private readonly text: string;
   private readonly pace: Pace;
+  private readonly urgentPace: Pace;
   private readonly problem: Problem;
   private readonly counts: Float64Array;
   private readonly refusedCell: number;
+  private readonly reserveCell: number;
 
   constructor(kind: RateLimitKind, rule: Rule, position: number, allowances: Allowances, sheet: CounterSheet) {
-    const { requestsPerSecond, burst = Math.ceil(requestsPerSecond) } = rule;
+    const { requestsPerSecond, burst = Math.ceil(requestsPerSecond), urgentBurst = Math.floor(burst / 10) } = rule;
     const name = nameOfLimit(kind, rule, position);
     this.rule = rule;
     this.text = `the limit "${name}" in rateLimits.${kind}, of ${requestsPerSecond} requests a second`;
+    if (urgentBurst > 0) this.text += `, with a reserve of ${urgentBurst} for urgent ones`;
     this.allowances = allowances;
     // Made of its content, so that a limit keeps its state when others change around it.
     this.identity = JSON.stringify([kind, Object.entries(rule).toSorted()]);
     this.pace = paceOf(requestsPerSecond, burst, RATE_LIMIT_KINDS.indexOf(kind) * MAX_RATE_LIMITS + position);
+    this.urgentPace = paceOf(requestsPerSecond, burst + urgentBurst, this.pace.reservedRow);
     this.problem = constantProblem({
       status: 429,
       cause: 'NF_CONGESTION_RISK',
@@ -46,14 +52,19 @@ export class CompiledLimit<Rule extends RateLimit = RateLimit> {
     });
     this.counts = sheet.cells;
     this.refusedCell = sheet.offsetOf(COUNTERS.rateLimited.name, [kind, name]);
+    this.reserveCell = sheet.offsetOf(COUNTERS.urgentReserve.name, ['rate']);
   }
 
   quotaOf(subject: string): Quota {
-    const { allowances, pace, problem, text } = this;
+    const { allowances, pace, urgentPace, problem, text, counts, refusedCell, reserveCell } = this;
     const account = allowances.accountOf(this.identity + subject);
-    return {
-      spend: () => (allowances.spend(account, pace, clock.now) ? null : (this.counts[this.refusedCell]++, problem)),
-      preview: () => ({ text, refusal: allowances.spend(account, pace, clock.now, true) ? null : problem }),
-    };
+    const refuse = (): Problem => (counts[refusedCell]++, problem);
+    const overdraw = (): Problem | null =>
+      allowances.spend(account, urgentPace, clock.now) ? (counts[reserveCell]++, null) : refuse();
+    const quotaAt = (utmost: Pace, otherwise: () => Problem | null): Omit<Quota, 'urgent'> => ({
+      spend: () => (allowances.spend(account, pace, clock.now) ? null : otherwise()),
+      preview: () => ({ text, refusal: allowances.spend(account, utmost, clock.now, true) ? null : problem }),
+    });
+    return { ...quotaAt(pace, refuse), urgent: { ...quotaAt(urgentPace, overdraw), urgent: null } };
   }
 }

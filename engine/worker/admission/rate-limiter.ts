@@ -23,6 +23,9 @@ function remember(quotas: Quotas, key: string, quota: Quota | null): Quota | nul
   return quota;
 }
 
+const asUrgentAs = ({ urgency, api }: Pick<SbiRequest, 'urgency' | 'api'>, quota: Quota | null): Quota | null =>
+  quota !== null && urgency <= api.service.urgentUpTo ? quota.urgent : quota;
+
 const isAnyOr = (wanted: string | undefined, actual: string): boolean =>
   wanted === undefined || wanted.toLowerCase() === actual.toLowerCase();
 
@@ -57,8 +60,8 @@ export class RateLimiter {
     let quotas = this.byPeer.get(peer);
     if (quotas === undefined) this.byPeer.set(peer, (quotas = new Map()));
     const known = quotas.get(userAgent);
-    if (known !== undefined) return known;
-    return remember(quotas, userAgent, this.consumerQuota(peer.forwardedFor.value, userAgent));
+    if (known !== undefined) return asUrgentAs(request, known);
+    return asUrgentAs(request, remember(quotas, userAgent, this.consumerQuota(peer.forwardedFor.value, userAgent)));
   }
 
   ofService(request: SbiRequest): Quota | null {
@@ -66,9 +69,9 @@ export class RateLimiter {
     const name = this.serviceOf(request);
     const quotas = this.quotasOn(request.service);
     const known = quotas.get(name);
-    if (known !== undefined) return known;
+    if (known !== undefined) return asUrgentAs(request, known);
     const limit = this.services.find(({ rule }) => isService(rule.service, name));
-    return remember(quotas, name, limit?.quotaOf(name) ?? null);
+    return asUrgentAs(request, remember(quotas, name, limit?.quotaOf(name) ?? null));
   }
 
   ofProducer(request: SbiRequest, destination: Target): Quota | null {
@@ -76,7 +79,10 @@ export class RateLimiter {
     const service = this.serviceOf(request);
     const quotas = this.quotasOn(destination);
     const known = quotas.get(service);
-    return known === undefined ? remember(quotas, service, this.producerQuota(destination, service)) : known;
+    return asUrgentAs(
+      request,
+      known === undefined ? remember(quotas, service, this.producerQuota(destination, service)) : known,
+    );
   }
 
   private serviceOf({ service, path }: SbiRequest): string {

@@ -3,10 +3,12 @@ import { clock } from '../../http2/clock.ts';
 import { Field, peerFieldName } from '../../http2/field.ts';
 import { Head } from '../../http2/head.ts';
 import { judge } from '../../routing/criteria.ts';
-import type { Instance } from '../../routing/instance.ts';
-import { limitPassed } from '../../routing/pending.ts';
+import type { Endpoint, Instance } from '../../routing/instance.ts';
+import { percentKeptFrom } from '../../routing/pending.ts';
 import type { Ranking } from '../../routing/ranking.ts';
+import { isRetryBudgetSpent } from '../../routing/retry-budget.ts';
 import type { Mismatch, SkipReason } from '../../routing/selection.ts';
+import { concurrencyLimitOf, isLimited, isShedding } from '../../routing/shared-limit.ts';
 import { TRIAL_INTERVAL_MS } from '../../routing/trials.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import type { ExplainedProducer, ExplainQuery, Explanation } from '../messages/routing.ts';
@@ -90,6 +92,23 @@ function described(it: Instance | string, reason: string): ExplainedProducer {
   };
 }
 
+/** What would hold back a request that is not passed over. */
+function pressureOn(endpoint: Endpoint, urgency: number): (string | false)[] {
+  const { now } = clock;
+  const { live, slot, rules } = endpoint;
+  const hasLimit = rules.adaptsConcurrency && isLimited(endpoint, now);
+  const keptPercent = percentKeptFrom(endpoint, urgency, now);
+  return [
+    hasLimit && `its concurrency limit is ${concurrencyLimitOf(endpoint, now)}, with ${live.waitingAt(slot)} waiting`,
+    hasLimit && isShedding(endpoint, now) && 'it turns the least urgent away',
+    keptPercent > 0 && `${keptPercent}% of its pending limits is kept for urgent requests`,
+    urgency > rules.urgentUpTo &&
+      isRetryBudgetSpent(endpoint, now) &&
+      `${WHY_NOT['retry-budget']}, so it takes no retry`,
+    endpoint.pausedForMs(now) > 0 && `${WHY_NOT['retry-after']}, but the request is urgent`,
+  ];
+}
+
 class DryRun implements PlanListener {
   readonly candidates = new Map<string, ExplainedProducer & { rank: number; reason: string }>();
   readonly excluded = new Map<string, ExplainedProducer>();
@@ -117,7 +136,7 @@ class DryRun implements PlanListener {
         await plan.discover();
         continue;
       }
-      const limit = route.endpoint && limitPassed(route.endpoint, 1);
+      const limit = route.endpoint && parts.backpressure.preview(request, route.endpoint);
       const rate = limit === null ? parts.admission.previewTo(request, route.destination) : null;
       if (limit === null && !rate?.refusal) this.add(route, rate?.text);
       else plan.skip(route, limit);
@@ -180,6 +199,7 @@ class DryRun implements PlanListener {
       this.whyHere(producer),
       producer === null && this.basis === 'named' && 'it is in no profile',
       percent > 0 && `its Oci withholds ${percent}%`,
+      ...(endpoint === null ? [] : pressureOn(endpoint, this.request.urgency)),
       rateLimit && `it is held to ${rateLimit}`,
       hopsLeft < Infinity && `Max-Forward-Hops goes on as ${hopsLeft - 1}`,
       isRelayed && `through ${destination.uri}`,

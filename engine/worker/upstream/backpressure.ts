@@ -3,7 +3,7 @@ import type { Head } from '../../http2/head.ts';
 import { MIN_CONCURRENCY } from '../../routing/concurrency-limit.ts';
 import { pause } from '../../routing/health.ts';
 import type { Endpoint } from '../../routing/instance.ts';
-import { isInUrgentReserve } from '../../routing/pending.ts';
+import { isInUrgentReserve, limitMetBy, type PendingLimit } from '../../routing/pending.ts';
 import { isRetryBudgetSpent, settleRetryBudget } from '../../routing/retry-budget.ts';
 import { concurrencyLimitOf, endLimit } from '../../routing/shared-limit.ts';
 import { parseRetryAfter } from '../../sbi/headers/retry-after.ts';
@@ -52,6 +52,14 @@ export class Backpressure {
     const verdict = this.queueOf(endpoint).verdictFor(urgency);
     if (verdict === 'wait') this.sheet.count(COUNTERS.queued, request.service.name);
     return verdict;
+  }
+
+  /** Why a first attempt would pass the endpoint over now. Nothing is counted. */
+  preview({ urgency }: SbiRequest, endpoint: Endpoint): PendingLimit | 'concurrency-limit' | null {
+    const { now } = clock;
+    if (!endpoint.rules.adaptsConcurrency || concurrencyLimitOf(endpoint, now) === 0)
+      return limitMetBy(urgency, endpoint, now);
+    return this.queueOf(endpoint).verdictFor(urgency) === 'concurrency-limit' ? 'concurrency-limit' : null;
   }
 
   /** An attempt has been counted as pending, or has met `obstacle`. */

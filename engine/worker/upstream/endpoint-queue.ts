@@ -1,7 +1,7 @@
 import { clock } from '../../http2/clock.ts';
 import { AnswerSample } from '../../routing/answer-sample.ts';
 import type { Endpoint } from '../../routing/instance.ts';
-import { configuredMaximum, limitPassed, percentKeptFrom } from '../../routing/pending.ts';
+import { configuredMaximum, limitMetBy } from '../../routing/pending.ts';
 import { PriorityQueue, type QueueEntry } from '../../routing/priority-queue.ts';
 import { QueueDetector } from '../../routing/queue-detector.ts';
 import {
@@ -118,10 +118,7 @@ export class EndpointQueue {
   private mayGo(urgency: number): boolean {
     const { endpoint } = this;
     const limit = concurrencyLimitOf(endpoint, clock.now) || Infinity;
-    return (
-      hasPlace(endpoint, limit, urgency) &&
-      limitPassed(endpoint, 1, false, percentKeptFrom(endpoint, urgency, clock.now)) === null
-    );
+    return hasPlace(endpoint, limit, urgency) && limitMetBy(urgency, endpoint, clock.now) === null;
   }
 
   private readonly serve = (): void => {
