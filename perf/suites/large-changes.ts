@@ -2,11 +2,11 @@
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { request, type IncomingMessage } from 'node:http';
-import { connect } from 'node:http2';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { atMost, goal, type Row } from '../report/results.ts';
 import { API } from '../rig/admin.ts';
+import { ConnectionProbe } from '../rig/connection-probe.ts';
 import { pinSelf } from '../rig/cores.ts';
 import { LOOPBACK } from '../rig/processes.ts';
 import { startProxy } from '../rig/proxies.ts';
@@ -15,7 +15,6 @@ import { profilesOf } from '../rig/topology.ts';
 import type { Suite } from './suite.ts';
 
 const PROFILES = 50_000;
-const PROBE_PAUSE_MS = 5;
 /** Work that follows the answer counts too. */
 const AFTERMATH_MS = 1000;
 const TIMEOUT_MS = 120_000;
@@ -75,19 +74,7 @@ const CASES: Case[] = [
   importOf('delete them all', 200, () => []),
 ];
 
-/** From dialling to the head of the first answer, which the SCP gives itself. */
-async function firstAnswerMs(url: string): Promise<number> {
-  const startedAt = performance.now();
-  const session = connect(url).on('error', () => {});
-  try {
-    await once(session.request({ ':path': '/' }).end(), 'response', { signal: AbortSignal.timeout(TIMEOUT_MS) });
-    return performance.now() - startedAt;
-  } finally {
-    session.destroy();
-  }
-}
-
-/** The answer is thrown away unread, so that this process is free to time connections. */
+/** The answer is thrown away unread, which leaves the core to the probe. */
 async function send(adminUrl: string, { name, method, resource, status }: Case, body?: Buffer): Promise<number> {
   const startedAt = performance.now();
   const options = { method, headers: { 'content-type': 'application/json' }, signal: AbortSignal.timeout(TIMEOUT_MS) };
@@ -95,15 +82,6 @@ async function send(adminUrl: string, { name, method, resource, status }: Case, 
   await once(answer.resume(), 'end');
   if (answer.statusCode !== status) throw new Error(`${name}: answered ${answer.statusCode}, not ${status}`);
   return performance.now() - startedAt;
-}
-
-async function longestWaitDuring(work: Promise<unknown>, url: string): Promise<number> {
-  const progress = { isOver: false };
-  const end = () => (progress.isOver = true);
-  void work.then(() => sleep(AFTERMATH_MS)).then(end, end);
-  let longest = 0;
-  for (; !progress.isOver; await sleep(PROBE_PAUSE_MS)) longest = Math.max(longest, await firstAnswerMs(url));
-  return longest;
 }
 
 export const largeChanges: Suite = {
@@ -115,16 +93,19 @@ export const largeChanges: Suite = {
     const proxy = stack.use(await startProxy('scp5g', { workers, nodeOptions: ['--import', meter.href] }));
     started.push(proxy.child);
     pinSelf(proxy.cores);
-    await longestWaitDuring(Promise.resolve(), proxy.url);
+    const probe = stack.use(new ConnectionProbe(proxy.url));
+    await sleep(AFTERMATH_MS);
     const rows: Row[] = [];
     for (const each of CASES) {
       progress(each.name);
       const body = each.body && Buffer.from(JSON.stringify(each.body()));
       writeFileSync(turns, '');
-      const sending = send(proxy.admin.url, each, body);
-      const longestWaitMs = await longestWaitDuring(sending, proxy.url);
+      await probe.takeLongestMs();
+      const tookMs = await send(proxy.admin.url, each, body);
+      await sleep(AFTERMATH_MS);
+      const longestWaitMs = await probe.takeLongestMs();
       const longestTurnMs = Math.max(...readFileSync(turns, 'utf8').split('\n').map(Number));
-      const cells = { longestWaitMs, longestTurnMs, tookMs: await sending, peakMiB: proxy.child.memoryMiB('VmHWM') };
+      const cells = { longestWaitMs, longestTurnMs, tookMs, peakMiB: proxy.child.memoryMiB('VmHWM') };
       rows.push({ name: each.name, cells });
     }
     const longest = Math.max(...rows.map(({ cells }) => Number(cells.longestWaitMs)));
