@@ -102,4 +102,41 @@ test('credentials, and fields that the sender marked so, are never indexed', () 
   }
 });
 
+const tokenLine = (value, coded) => {
+  const encoder = hpack.encoder.create();
+  encoder.encodeStr([...Buffer.from(value, 'latin1')], coded);
+  return [[0x1f, 0x08], ...encoder.render()];
+};
+
+for (const coded of [true, false]) {
+  test(`a token that is sent in full again is decoded once per connection, ${coded ? 'with' : 'without'} Huffman coding`, () => {
+    const token = `Bearer ${'eyJhbGci'.repeat(60)}`;
+    const decoder = new HpackDecoder();
+    const [first, again, after] = decode(
+      [...tokenLine(token, coded), ...tokenLine(token, coded), literal('a', 'b')],
+      decoder,
+    );
+    assert.deepEqual(
+      [first.name.text, first.value, first.neverIndex, after.value],
+      ['authorization', token, true, 'b'],
+    );
+    assert.equal(again, first);
+    assert.notEqual(decode(tokenLine(token, coded))[0], first);
+
+    // These have its length and its last bytes, and so its place.
+    for (const other of [token.replace('ci', 'ic'), token.replace('Bearer', 'Beraer'), token]) {
+      assert.equal(decode(tokenLine(other, coded), decoder)[0].value, other);
+    }
+    const [cookie] = decode([[0x1f, 0x11], ...tokenLine(token, coded).slice(1)], decoder);
+    assert.deepEqual([cookie.name.text, cookie.value], ['cookie', token]);
+
+    const flawed = tokenLine(token.replace(' ', '\n'), coded);
+    for (const { flaws } of decode([...flawed, ...flawed], decoder)) assert.equal(flaws, Flaw.illegal);
+    const whole = Buffer.concat(tokenLine(token, coded).map((part) => Buffer.from(part)));
+    for (const length of [2, 3, whole.length - 1]) {
+      assert.throws(() => decode([whole.subarray(0, length)], decoder), /cut short/);
+    }
+  });
+}
+
 test.run();

@@ -1,9 +1,17 @@
-import { nameRegistry, peerFieldName, SIGHTINGS_TO_INDEX, withCurrentName, type Field } from '../field.ts';
+import {
+  nameRegistry,
+  peerFieldName,
+  SIGHTINGS_TO_INDEX,
+  withCurrentName,
+  type Field,
+  type FieldName,
+} from '../field.ts';
 import { readLatin1 } from '../node-internals.ts';
 import { ConnectionError, ErrorCode } from '../protocol.ts';
 import { DynamicTable } from './dynamic-table.ts';
 import { decoded, decodeHuffman } from './huffman.ts';
 import { flawsIn, internField } from './intern.ts';
+import { isWorthKeeping, RecentSecrets } from './recent-secrets.ts';
 import { DEFAULT_TABLE_BYTES, FIRST_DYNAMIC_INDEX, STATIC_TABLE } from './static-table.ts';
 
 export interface FieldSink {
@@ -16,6 +24,7 @@ const corrupt = (reason: string): ConnectionError => new ConnectionError(ErrorCo
 export class HpackDecoder {
   private readonly table = new DynamicTable();
   private namesVersion = nameRegistry.version;
+  private secrets: RecentSecrets | null = null;
   private at = 0;
   // Where readString left its result.
   private textStart = 0;
@@ -73,6 +82,23 @@ export class HpackDecoder {
       nameIndex === 0
         ? peerFieldName(readLatin1(this.readString(block, end), this.textStart, this.textEnd))
         : this.lookUp(nameIndex).name;
+    return name.secret ? this.readSecret(name, block, end) : this.readValue(name, block, end, neverIndex);
+  }
+
+  private readSecret(name: FieldName, block: Buffer, end: number): Field {
+    const start = this.at;
+    const length = start < end ? this.readInteger(block, end, 0x7f) : 0;
+    const valueEnd = this.at + length;
+    const secrets = valueEnd <= end && isWorthKeeping(length) ? (this.secrets ??= new RecentSecrets()) : null;
+    const known = secrets?.find(name, block, start, valueEnd) ?? null;
+    this.at = known === null ? start : valueEnd;
+    if (known !== null) return known;
+    const field = this.readValue(name, block, end, true);
+    secrets?.keep(field, block, start, valueEnd);
+    return field;
+  }
+
+  private readValue(name: FieldName, block: Buffer, end: number, neverIndex: boolean): Field {
     const text = this.readString(block, end);
     const flaws = text !== block && decoded.isPrinted ? 0 : flawsIn(text, this.textStart, this.textEnd);
     return internField(name, text, this.textStart, this.textEnd, flaws, neverIndex);
