@@ -26,6 +26,8 @@ function workersOf({ supervisor, context: { vitals } }: Primary) {
     serving: thread.state === 'serving',
     busyPercent: vitals.get(index, Gauge.busyPermille) / 10,
     loopDelayMs: vitals.get(index, Gauge.loopDelayMicros) / 1000,
+    queueDelayMs: vitals.get(index, Gauge.queueDelayMicros) / 1000,
+    flooded: vitals.get(index, Gauge.flooded) !== 0,
     overloaded: vitals.get(index, Gauge.cpuOverloaded) !== 0,
     shedPercent: vitals.get(index, Gauge.shedPermille) / 10,
     requestsInFlight: vitals.get(index, Gauge.requestsInFlight),

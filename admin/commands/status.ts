@@ -43,7 +43,11 @@ function noticeList({ notices, noticeCounts }: Status): string[] {
 function workerTable({ workers }: Status): string[] {
   const rows = workers.map((worker) => [
     worker.index,
-    !worker.serving ? 'not serving' : worker.overloaded ? `shedding ${figure(worker.shedPercent)}%` : 'serving',
+    !worker.serving
+      ? 'not serving'
+      : worker.overloaded
+        ? `${worker.flooded ? 'flooded, ' : ''}shedding ${figure(worker.shedPercent)}%`
+        : 'serving',
     `${Math.round(worker.busyPercent)}%`,
     milliseconds(worker.loopDelayMs),
     worker.requestsInFlight,

@@ -1,3 +1,5 @@
+import { performance } from 'node:perf_hooks';
+
 // Shifts performance.now(), whose zero may differ by thread, onto the monotonic clock that all threads share.
 const ORIGIN = Number(process.hrtime.bigint()) / 1e6 - performance.now();
 
@@ -24,6 +26,9 @@ export const clock = {
   },
 };
 clock.update();
+
+/** How often this thread's event loop has turned. */
+export const loopTurns = (): number => performance.nodeTiming.uvMetricsInfo.loopCount;
 
 let readAt = -1;
 let epochMs = 0;

@@ -23,6 +23,9 @@ function frameLength(bytes: Buffer, at: number): number {
 export class FrameReader {
   /** When the first bytes of an incomplete frame came, or Infinity. */
   partialSince = Infinity;
+  /** What the last `read` left because of `stop`. The next must begin with those bytes. */
+  unreadBytes = 0;
+  private isStopped = false;
   private readonly sink: FrameSink;
   private prefaceLeft: number;
   private partial: Buffer | null = null;
@@ -40,17 +43,24 @@ export class FrameReader {
       if (bytes[at] !== expected) throw new ConnectionError(ErrorCode.protocol, 'not an HTTP/2 preface');
     }
     if (this.partialLength > 0) at = this.continuePartial(bytes, at, length);
-    while (length - at >= FRAME_HEADER_BYTES) {
+    while (length - at >= FRAME_HEADER_BYTES && !this.isStopped) {
       const end = at + frameLength(bytes, at);
       if (end > length) break;
       this.emit(bytes, at, end);
       at = end;
     }
-    if (at < length) {
+    this.unreadBytes = this.isStopped ? length - at : 0;
+    this.isStopped = false;
+    if (at + this.unreadBytes < length) {
       this.partial ??= Buffer.allocUnsafeSlow(FRAME_HEADER_BYTES + MAX_PAYLOAD_BYTES);
       this.partialLength = bytes.copy(this.partial, 0, at, length);
       this.partialSince = clock.now;
     }
+  }
+
+  /** Ends `read` after the frame that is being dealt with. */
+  stop(): void {
+    this.isStopped = true;
   }
 
   /** Frees the copy buffer, so that an idle connection holds none. */

@@ -1,6 +1,7 @@
 import type { FieldList } from './field-list.ts';
 import { HpackEncoder } from './hpack/encoder.ts';
 import { Output } from './output.ts';
+import type { PreparedResponse } from './prepared-response.ts';
 import { Flag, Frame, FRAME_HEADER_BYTES, MAX_PAYLOAD_BYTES } from './protocol.ts';
 
 const SIZE_UPDATE_BYTES = 6;
@@ -11,6 +12,10 @@ function writeFrameHeader(to: Buffer, at: number, length: number, type: number, 
   to[at + 2] = length;
   to[at + 3] = type;
   to[at + 4] = flags;
+  writeStreamId(to, at, id);
+}
+
+function writeStreamId(to: Buffer, at: number, id: number): void {
   to[at + 5] = id >> 24;
   to[at + 6] = id >> 16;
   to[at + 7] = id >> 8;
@@ -20,6 +25,9 @@ function writeFrameHeader(to: Buffer, at: number, length: number, type: number, 
 /** Builds frames straight into the output. It knows their layout and nothing of stream states or windows. */
 export class FrameWriter extends Output {
   readonly encoder = new HpackEncoder();
+  /** A response that has come twice in a row, and its frames. They hold while the encoder's version does. */
+  private repeated: { response: PreparedResponse; version: number; frames: Buffer } | null = null;
+  private lastResponse: PreparedResponse | null = null;
 
   headers(streamId: number, list: FieldList, endStream: boolean, delayMs = 0): void {
     const flags = endStream ? Flag.endStream : 0;
@@ -36,6 +44,19 @@ export class FrameWriter extends Output {
   frame(type: number, flags: number, streamId: number, source: Buffer, start: number, end: number, delayMs = 0): void {
     const at = this.begin(end - start, type, flags, streamId, delayMs);
     if (end > start) source.copy(this.chunk, at, start, end);
+  }
+
+  response(streamId: number, response: PreparedResponse): void {
+    const { repeated } = this;
+    if (repeated?.response !== response || repeated.version !== this.encoder.version)
+      return this.encodeResponse(streamId, response);
+    const { frames } = repeated;
+    this.reserve(frames.length);
+    const { chunk, at } = this;
+    chunk.set(frames, at);
+    writeStreamId(chunk, at, streamId);
+    writeStreamId(chunk, at + FRAME_HEADER_BYTES + (frames[1] << 8) + frames[2], streamId);
+    this.at += frames.length;
   }
 
   reset(streamId: number, code: number): void {
@@ -76,6 +97,19 @@ export class FrameWriter extends Output {
     writeFrameHeader(this.chunk, this.at, length, type, flags, streamId);
     this.at += FRAME_HEADER_BYTES + length;
     return this.at - length;
+  }
+
+  private encodeResponse(streamId: number, response: PreparedResponse): void {
+    const { head, body } = response;
+    const { version } = this.encoder;
+    const isRepeat = response === this.lastResponse;
+    // Both frames must lie in one chunk to be copied from there.
+    if (isRepeat) this.reserve(2 * FRAME_HEADER_BYTES + head.bytes + SIZE_UPDATE_BYTES + body.length);
+    const start = this.at;
+    this.headers(streamId, head, false);
+    this.frame(Frame.data, Flag.endStream, streamId, body, 0, body.length);
+    this.lastResponse = response;
+    if (isRepeat) this.repeated = { response, version, frames: Buffer.from(this.chunk.subarray(start, this.at)) };
   }
 
   private splitHeaders(streamId: number, list: FieldList, flags: number): void {

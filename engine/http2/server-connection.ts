@@ -3,6 +3,7 @@ import { QUICK_RESET_MS } from './budgets.ts';
 import { clock, FLOAT_ZERO } from './clock.ts';
 import { Connection, type ConnectionOptions } from './connection.ts';
 import type { Head } from './head.ts';
+import { sendPrepared, type PreparedResponse } from './prepared-response.ts';
 import { ConnectionError, ErrorCode, MAX_STREAM_ID, Setting } from './protocol.ts';
 import { DEAF, Stream } from './stream.ts';
 
@@ -11,6 +12,10 @@ export interface ServerOptions extends ConnectionOptions {
 }
 
 export interface ServerEvents {
+  /** While this is true, `screen` sees each request before anything is made for it. */
+  readonly screens?: boolean;
+  /** An answer to the request, or null to have it go on to `onRequest`. */
+  screen?(head: Head): PreparedResponse | null;
   /** Sets `stream.handler` before it returns, if it wants the body. `head.tooLarge` is for it to answer. */
   onRequest(stream: Stream, head: Head, last: boolean): void;
   /** `error` is what we sent in GOAWAY, if the connection ended through a fault. */
@@ -64,7 +69,7 @@ export class ServerConnection extends Connection {
 
   override receive(bytes: Buffer, length: number): void {
     super.receive(bytes, length);
-    if (this.writer.blockedSince !== 0 && this.writer.unsentBytes > PAUSE_AT_BYTES && !this.closed) this.socket.pause();
+    if (this.writer.blockedSince !== 0 && this.isFull && !this.closed) this.socket.pause();
   }
 
   override sweep(): void {
@@ -86,11 +91,9 @@ export class ServerConnection extends Connection {
       this.sendReset(id, ErrorCode.protocol);
       return this.budgets.spendFault();
     }
-    const stream = new Stream(this, id);
-    stream.expectedBytes = head.contentLength;
-    stream.receivedEnd = last;
-    this.streams.add(stream);
-    this.events.onRequest(stream, head, last);
+    const { events } = this;
+    if (events.screens && this.isScreenedOut(id, head, last)) return;
+    events.onRequest(this.openStream(id, head, last), head, last);
   }
 
   onReset(stream: Stream): void {
@@ -127,8 +130,17 @@ export class ServerConnection extends Connection {
     super.sendReset(id, code);
   }
 
+  /** Nothing more should be read for now. */
+  protected get isFull(): boolean {
+    return this.writer.blockedSince !== 0 && this.writer.unsentBytes > PAUSE_AT_BYTES;
+  }
+
+  protected resumeIfRoom(): void {
+    if (this.socket.isPaused() && !this.isFull) this.socket.resume();
+  }
+
   protected override onSocketRoom(): void {
-    if (this.writer.unsentBytes <= PAUSE_AT_BYTES && this.socket.isPaused()) this.socket.resume();
+    this.resumeIfRoom();
     super.onSocketRoom();
   }
 
@@ -143,6 +155,28 @@ export class ServerConnection extends Connection {
 
   protected onTerminated(_reason: string, error: ConnectionError | null): void {
     this.events.onClose(error);
+  }
+
+  private openStream(id: number, head: Head, last: boolean): Stream {
+    const stream = new Stream(this, id);
+    stream.expectedBytes = head.contentLength;
+    stream.receivedEnd = last;
+    this.streams.add(stream);
+    return stream;
+  }
+
+  private isScreenedOut(id: number, head: Head, last: boolean): boolean {
+    const answer = this.events.screen!(head);
+    if (answer === null) return false;
+    const { length } = answer.body;
+    const fits = length > 0 && length <= Math.min(this.sendWindow, this.peerInitialWindow) && this.writer.hasRoom();
+    // A stream is needed only to swallow the request's body, or to hold the answer's.
+    if (!last || !fits) return (sendPrepared(this.openStream(id, head, last), answer), true);
+    this.writer.response(id, answer);
+    this.sendWindow -= length;
+    this.budgets.noteData(length);
+    this.budgets.finishedRequests++;
+    return true;
   }
 
   private onLaterHead(id: number, head: Head, last: boolean): void {

@@ -51,6 +51,8 @@ export class OverloadMonitor {
     perResource('scp_resource_usage_ratio', 'Share of its limit in use', (name) => this.usagePercent[name] / 100);
     perWorker('scp_worker_overloaded', '1 while the worker is short of CPU', Gauge.cpuOverloaded, 1);
     perWorker('scp_worker_shed_ratio', 'Share of its requests that it sheds for lack of CPU', Gauge.shedPermille, 1000);
+    perWorker('scp_worker_flooded', '1 while the worker has no time to refuse all of its excess', Gauge.flooded, 1);
+    perWorker('scp_worker_queue_delay_seconds', 'How long requests wait to be read', Gauge.queueDelayMicros, 1e6);
     metrics.gauge({ name: 'process_open_fds', help: 'Open file descriptors', labels: [] }, () => [
       [[], this.descriptors.count()],
     ]);
@@ -102,7 +104,7 @@ export class OverloadMonitor {
     if (!this.calibrated) return;
     usagePercent.memory = this.memory.read(workers, memory, this.holds('memory'));
     usagePercent.fileDescriptors = (100 * this.descriptors.count()) / (fileDescriptors.limit ?? this.descriptors.limit);
-    this.record('cpu', this.overloadedWorkers() > 0);
+    this.record('cpu', this.workersWith(Gauge.cpuOverloaded) > 0);
     this.record('memory', this.memoryRule.judge(usagePercent.memory, memory));
     this.record('fileDescriptors', this.descriptorRule.judge(usagePercent.fileDescriptors, fileDescriptors));
     await this.act();
@@ -125,7 +127,7 @@ export class OverloadMonitor {
     const { relief } = this;
     relief.update(this.holds('fileDescriptors'), this.usagePercent.fileDescriptors, configuration.overload);
     const exhausted = this.holds('memory');
-    const allOverloaded = this.holds('cpu') && this.overloadedWorkers() === this.workers.length;
+    const allOverloaded = this.holds('cpu') && this.workersWith(Gauge.cpuOverloadLasts) === this.workers.length;
     vitals.refusesConnections = refuseConnections && (exhausted || allOverloaded || relief.refusesConnections);
     vitals.refusesDials = relief.refusesDials;
 
@@ -135,8 +137,8 @@ export class OverloadMonitor {
     if (oci !== this.oci) await workers.publish(OWN_OCI, (this.oci = oci));
   }
 
-  private overloadedWorkers(): number {
-    return this.workers.filter(({ index }) => this.context.vitals.get(index, Gauge.cpuOverloaded) !== 0).length;
+  private workersWith(flag: Gauge): number {
+    return this.workers.filter(({ index }) => this.context.vitals.get(index, flag) !== 0).length;
   }
 
   /** Of the requests to all workers. */

@@ -19,6 +19,12 @@ export const Gauge = {
   shedPermille: 8,
   /** Requests that reach it, shed or not. */
   demandPerSecond: 9,
+  /** How long the oldest request that it has yet to read has waited. */
+  queueDelayMicros: 10,
+  /** 1 while its lack of CPU has outlasted a burst. */
+  cpuOverloadLasts: 11,
+  /** 1 while it has no time even to refuse all that comes. */
+  flooded: 12,
 } as const;
 export type Gauge = (typeof Gauge)[keyof typeof Gauge];
 

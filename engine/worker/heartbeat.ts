@@ -1,11 +1,9 @@
 import { ByteQueue } from '../http2/byte-queue.ts';
-import { clock } from '../http2/clock.ts';
+import { clock, loopTurns } from '../http2/clock.ts';
 import { Gauge, HEARTBEAT_MS, type Vitals } from '../telemetry/vitals.ts';
 import type { Pipeline } from './proxy/pipeline.ts';
 
 type Watched = Pick<Pipeline, 'deadlines' | 'pools' | 'admission'> & { readonly vitals: Vitals };
-
-const loopTurns = (): number => performance.nodeTiming.uvMetricsInfo.loopCount;
 
 /** Shows the primary that this worker's event loop turns, and how it fares. */
 export function startHeartbeat(index: number, { vitals, deadlines, pools, admission }: Watched): NodeJS.Timeout {
@@ -29,6 +27,6 @@ export function startHeartbeat(index: number, { vitals, deadlines, pools, admiss
     vitals.set(index, Gauge.requestsInFlight, deadlines.size);
     vitals.set(index, Gauge.producerConnections, pools.dialer.connections.size);
     vitals.set(index, Gauge.bufferedKiB, Math.ceil(ByteQueue.heldBytes / 1024));
-    admission.shedder.regulate(elapsedMs);
+    admission.shedder.regulate();
   }, HEARTBEAT_MS);
 }

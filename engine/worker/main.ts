@@ -10,6 +10,7 @@ import { Admission } from './admission/admission.ts';
 import type { WorkerContext } from './context.ts';
 import { Consumers } from './downstream/consumers.ts';
 import { closableOf, closeIdle } from './downstream/idle-connections.ts';
+import { Intake } from './downstream/intake.ts';
 import { startHeartbeat } from './heartbeat.ts';
 import type { FromWorker, ToWorker, WorkerTask } from './messages/link.ts';
 import { CLOSE_IDLE } from './messages/overload.ts';
@@ -18,6 +19,7 @@ import { Reporter } from './messages/reporter.ts';
 import { EXPLAIN } from './messages/routing.ts';
 import { Observer } from './observe/observer.ts';
 import { Deadlines } from './proxy/deadlines.ts';
+import { EarlyRefusals } from './proxy/early-refusals.ts';
 import { explain } from './proxy/explain.ts';
 import { NrfNotifications } from './proxy/nrf-notifications.ts';
 import type { Pipeline } from './proxy/pipeline.ts';
@@ -86,8 +88,13 @@ export default async function forward({
   const own = new OwnAddresses(config.scp, signalling, admin, machineAddresses(), config.nrf.advertisedOrigin);
   const pipeline = buildPipeline(context, own);
   const { pools, observer } = pipeline;
-  const consumers = new Consumers(context, (peer, exchange, head, last) =>
-    new Transaction(pipeline, peer, exchange, head, last).start(),
+  const refusals = new EarlyRefusals(pipeline);
+  const consumers = new Consumers(
+    context,
+    new Intake(pipeline.admission.shedder),
+    refusals,
+    (peer, exchange, head, last) =>
+      new Transaction(pipeline, peer, exchange, head, last).start(refusals.handedOn.pop()),
   );
   const toldToDrain = Promise.withResolvers<void>();
   const heartbeat = startHeartbeat(index, { ...pipeline, vitals });

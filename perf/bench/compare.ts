@@ -2,7 +2,7 @@
 import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { PRODUCER_STREAMS, startCannedProducers } from '../load/canned-producer.ts';
+import { PRODUCER_STREAMS, startCannedProducers, type CannedSetup } from '../load/canned-producer.ts';
 import { FRAME_BYTES } from '../load/frames.ts';
 import type { Length } from '../load/generator.ts';
 import { cellsOf, measure, type Figures, type Load } from '../load/measure.ts';
@@ -53,7 +53,7 @@ export interface Comparison {
   answerBytes?: number;
   tls?: boolean;
   /** In place of one nghttpd, so many canned producers. They answer only GETs, in cleartext. */
-  canned?: { count: number; delayMs?: number };
+  canned?: CannedSetup;
   /** `apiRoot` is the first of the producers' `apiRoots`. What is put on `stack` lasts until the comparison ends. */
   stage: (apiRoot: string, stack: AsyncDisposableStack, apiRoots: string[]) => Contest | Promise<Contest>;
 }
@@ -112,17 +112,17 @@ async function compare(
 ): Promise<Findings> {
   await using stack = new AsyncDisposableStack();
   const tls = secure ? await makeCertificate(stack.use(new Scratch()).path) : undefined;
-  const producerPorts = await Promise.all(Array.from({ length: canned?.count ?? 1 }, () => freePort()));
+  const answer = jsonOfSize(answerBytes);
+  const apiRoots = canned
+    ? stack.use(await startCannedProducers(answer, canned)).apiRoots
+    : [`${tls ? 'https' : 'http'}://${LOOPBACK}:${await freePort()}`];
+  const producerPorts = apiRoots.map((apiRoot) => Number(new URL(apiRoot).port));
   const [producerPort] = producerPorts;
-  const apiRoots = producerPorts.map((port) => `${tls ? 'https' : 'http'}://${LOOPBACK}:${port}`);
   const contest = await stage(apiRoots[0], stack, apiRoots);
   const entrants = contest.entrants.filter(({ proxy }) => plan.only.includes(proxy));
   if (entrants.length === 0) return { tables: [], notes: ['Skipped: none of the chosen proxies takes part.'] };
 
-  const answer = jsonOfSize(answerBytes);
-  if (canned) {
-    stack.use(await startCannedProducers(answer, { ports: producerPorts, delayMs: canned.delayMs }));
-  } else {
+  if (!canned) {
     const cores = splitCores(Math.max(...entrants.map(({ workers = 1 }) => workers))).load;
     const paths = entrants.flatMap(({ load }) => load.traffic.paths);
     const answers = stack.use(new Answers(paths, answer));

@@ -68,8 +68,8 @@ function encodeBlock(encoder: Encoder, fields: HeaderLine[]): Buffer {
 }
 
 export interface CannedSetup {
-  /** Of each producer. 0 takes a free one. */
-  ports: number[];
+  /** Each has a port of its own. */
+  count: number;
   /** From a request to its answer. */
   delayMs?: number;
 }
@@ -77,18 +77,18 @@ export interface CannedSetup {
 /** They run in this process. The answer must fit in one frame. */
 export async function startCannedProducers(
   answer: Buffer,
-  { ports, delayMs = 0 }: CannedSetup,
+  { count, delayMs = 0 }: CannedSetup,
 ): Promise<{ apiRoots: string[] } & Disposable> {
   using stack = new DisposableStack();
   const connections = new Map<Socket, CannedConnection>();
   stack.defer(() => connections.keys().forEach((socket) => socket.destroy()));
   const apiRoots: string[] = [];
-  for (const port of ports) {
+  while (apiRoots.length < count) {
     const server = createServer({ noDelay: true }, (socket) => {
       connections.set(socket, new CannedConnection(socket, answer, delayMs));
       socket.on('close', () => connections.delete(socket));
     });
-    await once(server.listen(port, LOOPBACK), 'listening');
+    await once(server.listen(0, LOOPBACK), 'listening');
     stack.defer(() => void server.close());
     apiRoots.push(`http://${LOOPBACK}:${(server.address() as AddressInfo).port}`);
   }
@@ -105,6 +105,6 @@ export async function startCannedProducers(
 
 /** One that answers at once. */
 export async function startCannedProducer(answer: Buffer): Promise<{ apiRoot: string } & Disposable> {
-  const producers = await startCannedProducers(answer, { ports: [0] });
+  const producers = await startCannedProducers(answer, { count: 1 });
   return { ...producers, apiRoot: producers.apiRoots[0] };
 }

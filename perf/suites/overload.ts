@@ -9,22 +9,28 @@ import { watchCost } from '../load/measure.ts';
 import { SESSION_REQUESTS, SubscriberSessions } from '../load/sessions.ts';
 import { Tally } from '../load/tally.ts';
 import { jsonOfSize, modelD, scriptOf } from '../load/traffic.ts';
-import { atLeast, atMost, goal, numberText, type Check, type Findings, type Row } from '../report/results.ts';
-import { median } from '../report/statistics.ts';
+import { atLeast, atMost, goal, numberText, plotOf, type Findings, type Row } from '../report/results.ts';
+import { median, sum } from '../report/statistics.ts';
 import { PinnedProcess } from '../rig/processes.ts';
 import type { Context, Suite } from './suite.ts';
 import { openTarget, type LoadTarget } from './target.ts';
-import { flatMemory, intervalFor, noneFailed, record, tallyCells, timelinePlots } from './timeline.ts';
+import { flatMemory, noneFailed, tallyCells } from './timeline.ts';
 
 const SECONDS = 30;
-const WARM_UP_MS = 3000;
-const CAPACITY_ROUNDS = 5;
-const CAPACITY_ROUND_MS = 400;
-const BEFORE_SURGE_MS = 1000;
+/** A shared machine's speed drifts by half within seconds, so the capacity is measured before and after each surge. */
+const SURGE_SECONDS = 3;
+const WARM_UP_MS = 5000;
+const SETTLE_MS = 200;
+const CAPACITY_MS = 500;
+const BEFORE_SURGE_MS = 500;
 const SIDE_PER_SECOND = 2000;
 const PROBES_PER_SECOND = 200;
 const RECOVERY_MS = 2000;
+/** Shedding is over when nothing has failed for so long. */
+const RECOVERED_MS = 300;
+const POLL_MS = 20;
 const URGENT_P99_MS = 50;
+const ONSET_MS = 300;
 const MOST_MIB = 250;
 
 const withPriority = (priority: number): Script => scriptOf(modelD({ '3gpp-sbi-message-priority': `${priority}` }));
@@ -38,144 +44,195 @@ function requestsRow(name: string, tally: Tally): Row {
 
 async function startTarget(context: Context): Promise<LoadTarget> {
   const { apiRoot } = context.stack.use(await startCannedProducer(jsonOfSize(ANSWER_BYTES)));
-  return openTarget(context, { workers: 1, config: { ...thousand('UDM', apiRoot), overload: {} } });
+  // A circuit counts the requests to one FQDN, or else to one address, and here all have the same address.
+  const nfProfiles = thousand('UDM', apiRoot).nfProfiles.map((profile, at) => ({ ...profile, fqdn: `udm${at}.test` }));
+  return openTarget(context, { workers: 1, config: { nfProfiles, overload: {} } });
 }
 
 /** As the benchmark's `model-d` has it: by CPU, not by the rate reached, which the generator may have limited. */
 async function findCapacity(target: LoadTarget, flood: Flood): Promise<number> {
   flood.offer({ streams: 32 });
-  await sleep(WARM_UP_MS);
-  const costs = [];
-  for (let round = 0; round < CAPACITY_ROUNDS; round++) {
-    const cost = await watchCost(target);
-    flood.take();
-    await sleep(CAPACITY_ROUND_MS);
-    const { ordinary, urgent } = flood.take();
-    costs.push((await cost(ordinary.succeeded + urgent.succeeded, 0)).cpuMicroseconds);
+  await sleep(SETTLE_MS);
+  const cost = await watchCost(target);
+  flood.take();
+  await sleep(CAPACITY_MS);
+  const { ordinary, urgent } = flood.take();
+  return 1e6 / (await cost(ordinary.succeeded + urgent.succeeded, 0)).cpuMicroseconds;
+}
+
+/** How long the least urgent requests, which are the last to be let in again, go on being shed. */
+async function recoveryMs(probe: Generator): Promise<number> {
+  const startedAt = performance.now();
+  let lastFailedAt = startedAt;
+  probe.start({ rate: PROBES_PER_SECOND });
+  while (performance.now() < Math.min(lastFailedAt + RECOVERED_MS, startedAt + 2 * RECOVERY_MS)) {
+    await sleep(POLL_MS);
+    if (probe.takeRecent().failed > 0) lastFailedAt = performance.now();
   }
-  return 1e6 / median(costs);
+  await probe.stop();
+  return lastFailedAt - startedAt;
 }
 
-/** Returns a measure of how long the least urgent requests, which are the last to be let in again, go on being shed. */
-async function openProbe(target: LoadTarget, stack: AsyncDisposableStack): Promise<() => Promise<number>> {
-  const script = withPriority(31);
-  let lastFailedAt = 0;
-  const answered = (status: number) => status === 200 || (lastFailedAt = performance.now());
-  const probe = stack.use(await Generator.connect(target.url, 1, (serial) => ({ ...script(serial), answered })));
-  return async () => {
-    const startedAt = performance.now();
-    await probe.run({ rate: PROBES_PER_SECOND }, { seconds: (1.25 * RECOVERY_MS) / 1000 });
-    return Math.max(0, lastFailedAt - startedAt);
-  };
-}
-
-interface Surge {
-  ordinary: Tally;
-  urgent: Tally;
+interface Surge extends Pick<FloodTallies, 'ordinary' | 'urgent'> {
   /** Of the traffic that had a connection of its own. */
   side: Tally;
-  usefulPercent: number;
+  capacity: number;
+  usefulPerSecond: number;
   sentPercent: number;
-  /** What every surge reports. */
-  findings: Required<Findings>;
+  onsetMs: number;
+  recoveryMs: number;
+  /** Requests that failed at half the capacity. */
+  falseAlarms: number;
+  residentMiB: number;
 }
 
 /** From half the capacity to `times` as much, with `sideScript` on a connection of its own. */
-async function surge(context: Context, times: number, sideScript: Script): Promise<Surge> {
-  const { stack, progress, duration: seconds = SECONDS } = context;
-  const target = await startTarget(context);
-  const flood = stack.use(await Flood.connect(target.url, modelD()));
-  const beside = stack.use(await Generator.connect(target.url, 1, sideScript));
-  const recovery = await openProbe(target, stack);
-  progress('finding the capacity');
-  const capacity = await findCapacity(target, flood);
+async function surge(target: LoadTarget, flood: Flood, capacity: number, times: number, sideScript: Script) {
+  using beside = await Generator.connect(target.url, 1, sideScript);
+  using probe = await Generator.connect(target.url, 1, withPriority(31));
   flood.offer({ rate: capacity / 2 });
   await sleep(BEFORE_SURGE_MS);
+  const falseAlarms = flood.take().ordinary.failed;
 
-  const costOf = await watchCost(target);
-  const calm = flood.take();
-  const spans: FloodTallies[] = [];
-  const takeRecent = (): Tally => {
-    const span = flood.take();
-    spans.push(span);
-    return Tally.sum([span.ordinary, span.urgent]);
-  };
   const startedAt = performance.now();
   flood.offer({ rate: times * capacity });
   beside.start({ rate: SIDE_PER_SECOND });
-  const intervalMs = intervalFor(seconds);
-  const samples = await record(target, { takeRecent }, { work: sleep(seconds * 1000), intervalMs, progress });
+  await sleep(SURGE_SECONDS * 1000);
   const { unsent } = flood;
+  const { residentMiB } = await target.usage();
   const [{ total: side }] = await Promise.all([beside.stop(), flood.stop()]);
-  const elapsed = (performance.now() - startedAt) / 1000;
-  takeRecent();
+  const seconds = (performance.now() - startedAt) / 1000;
+  const { ordinary, urgent, firstRefusalAt } = flood.take();
+  const { succeeded, requests } = Tally.sum([ordinary, urgent, side]);
+  return {
+    ordinary,
+    urgent,
+    side,
+    capacity,
+    falseAlarms,
+    residentMiB,
+    usefulPerSecond: succeeded / seconds,
+    sentPercent: (100 * requests) / (requests + unsent),
+    onsetMs: firstRefusalAt - startedAt,
+    recoveryMs: await recoveryMs(probe),
+  } satisfies Surge;
+}
 
-  const [ordinary, urgent] = (['ordinary', 'urgent'] as const).map((kind) => Tally.sum(spans.map((it) => it[kind])));
-  const total = Tally.sum([ordinary, urgent, side]);
-  const cost = await costOf(total.requests, total.requests / elapsed);
-  const useful = total.succeeded / elapsed;
-  const onsetMs = Math.min(...spans.map(({ firstRefusalAt }) => firstRefusalAt)) - startedAt;
+/** `sideScript` is called for each surge. */
+async function runSurges(context: Context, times: number, sideScript: () => Script): Promise<Surge[]> {
+  const { stack, progress, duration: seconds = SECONDS } = context;
+  const target = await startTarget(context);
+  const flood = stack.use(await Flood.connect(target.url, modelD()));
+  progress('warming up');
+  flood.offer({ streams: 32 });
+  await sleep(WARM_UP_MS);
+  const surges: Surge[] = [];
+  for (let before = await findCapacity(target, flood); surges.length * SURGE_SECONDS < seconds;) {
+    const outcome = await surge(target, flood, before, times, sideScript());
+    const after = await findCapacity(target, flood);
+    surges.push({ ...outcome, capacity: (before + after) / 2 });
+    progress(`surge ${surges.length}: ${numberText(usefulPercent(surges.at(-1)!))}% useful`);
+    before = after;
+  }
+  return surges;
+}
+
+const usefulPercent = ({ usefulPerSecond, capacity }: Surge): number => (100 * usefulPerSecond) / capacity;
+
+/** `watched` is the urgent traffic whose latency counts. Figures are the medians of the surges; counts are sums. */
+function findingsOf(context: Context, surges: Surge[], watched: 'urgent' | 'side', leastUseful: number) {
+  const middle = (figure: (one: Surge) => number): number => median(surges.map(figure));
+  const all = (kind: 'ordinary' | 'urgent' | 'side'): Tally => Tally.sum(surges.map((one) => one[kind]));
+  const kinds = { 'priority 0': all('urgent'), 'priority 24': all('ordinary'), 'own connection': all('side') };
+  const urgentName = watched === 'side' ? 'priority 0 on its own connection' : 'priority 0';
+  const capacity = middle((one) => one.capacity);
   const phases = [
     { name: 'capacity', cells: { cpuMicroseconds: 1e6 / capacity, requestsPerSecond: capacity } },
-    { name: 'overload, all answers', cells: cost, informative: true },
-    { name: 'overload, successes', cells: { requestsPerSecond: useful } },
+    { name: 'overload, successes', cells: { requestsPerSecond: middle((one) => one.usefulPerSecond) } },
   ];
-  const kinds = { 'priority 0': urgent, 'priority 24': ordinary, 'own connection': side };
-  const findings = {
+  const surgeRow = (one: Surge, index: number): Row => {
+    const { sentPercent, onsetMs, residentMiB } = one;
+    const { p50Ms, p99Ms } = one[watched].latency;
+    const cells = { requestsPerSecond: one.capacity, usefulPercent: usefulPercent(one), sentPercent, onsetMs };
+    return { name: `${index + 1}`, cells: { ...cells, p50Ms, p99Ms, residentMiB }, informative: true };
+  };
+  const each = { heading: 'surge', rows: surges.map(surgeRow) };
+  return {
     tables: [
       { heading: 'phase', rows: phases },
+      each,
       { heading: 'requests', rows: Object.entries(kinds).map(([name, tally]) => requestsRow(name, tally)) },
     ],
     checks: [
-      goal(atMost('from the surge to the first refusal', onsetMs, 300, ' ms', 0)),
-      goal(atMost('requests refused at half the capacity', calm.ordinary.failed, 0, '', 0)),
+      goal(atLeast('useful throughput, of capacity', middle(usefulPercent), leastUseful, '%', 1)),
+      goal(
+        atMost(
+          `${urgentName}, p99`,
+          middle((one) => one[watched].latency.p99Ms),
+          URGENT_P99_MS,
+          ' ms',
+          1,
+        ),
+      ),
+      atMost(
+        'priority 0 requests that failed',
+        all('urgent').failed + (watched === 'side' ? all('side').failed : 0),
+        0,
+        '',
+        0,
+      ),
+      goal(
+        atMost(
+          'from the surge to the first refusal',
+          middle((one) => one.onsetMs),
+          ONSET_MS,
+          ' ms',
+          0,
+        ),
+      ),
+      goal(atMost('requests refused at half the capacity', sum(surges.map((one) => one.falseAlarms)), 0, '', 0)),
       goal(atMost('peak memory', context.started.at(-1)!.memoryMiB('VmHWM'), MOST_MIB, ' MiB', 0)),
-      flatMemory(samples),
-      atMost('requests without an answer', total.unanswered, 0, '', 0),
-      atMost('shedding after the load ended', await recovery(), RECOVERY_MS, ' ms', 0),
+      flatMemory(surges),
+      atMost('requests without an answer', Tally.sum(Object.values(kinds)).unanswered, 0, '', 0),
+      atMost('shedding after the load ended', Math.max(...surges.map((one) => one.recoveryMs)), RECOVERY_MS, ' ms', 0),
     ],
-    plots: timelinePlots(samples),
-    notes: [`${numberText(times * capacity)} requests/s fell due, and ${numberText(unsent)} in all were never sent.`],
-    details: { samples },
-  };
-  const sentPercent = (100 * total.requests) / (total.requests + unsent);
-  return { ordinary, urgent, side, usefulPercent: (100 * useful) / capacity, sentPercent, findings };
+    plots: [
+      plotOf('Useful throughput, % of capacity', each, ['usefulPercent']),
+      plotOf('Urgent requests, ms', each, ['p50Ms', 'p99Ms']),
+    ],
+    notes: [`For each surge: the capacity, and the latency of ${urgentName} from when it was due.`],
+  } satisfies Findings;
 }
 
-const usefulShare = (percent: number, least: number): Check =>
-  goal(atLeast('useful throughput, of capacity', percent, least, '%', 1));
-
-const urgentChecks = (name: string, tally: Tally): Check[] => [
-  goal(atMost(`${name}, p99 from when it was due`, tally.latency.p99Ms, URGENT_P99_MS, ' ms', 1)),
-  atMost(`${name}, requests that failed`, tally.failed, 0, '', 0),
-];
-
 export const overload: Suite = {
-  summary: `One worker offered twice its capacity for ${SECONDS} s, with 1% at priority 0 on the same 16 connections`,
+  summary: `One worker offered twice its capacity, ${SURGE_SECONDS} s at a time, with 1% at priority 0 on the same 16 connections`,
   ownProxy: true,
   async run(context) {
-    const sessions = new SubscriberSessions();
-    const { ordinary, urgent, usefulPercent, sentPercent, findings } = await surge(context, 2, sessions.script);
-    const completed = (100 * sessions.completed) / (sessions.completed + sessions.failed);
-    const claim = `${SESSION_REQUESTS}-request sessions that completed (${numberText(completed, 1)}%), against single requests`;
-    const checks = [
-      usefulShare(usefulPercent, 75),
-      ...urgentChecks('priority 0', urgent),
-      goal(atLeast(claim, completed / shareOf(ordinary), 0.8, '×')),
-      goal(atLeast('offered requests that the worker took in', sentPercent, 99, '%', 1)),
-    ];
-    return { ...findings, checks: [...checks, ...findings.checks] };
+    const sessions: SubscriberSessions[] = [];
+    const surges = await runSurges(context, 2, () => sessions[sessions.push(new SubscriberSessions()) - 1].script);
+    const findings = findingsOf(context, surges, 'urgent', 75);
+    const completed = median(surges.map(({ ordinary }, at) => sessions[at].completedPercent / shareOf(ordinary)));
+    findings.checks.push(
+      goal(
+        atLeast(
+          `share of ${SESSION_REQUESTS}-request sessions completed, against single requests`,
+          completed,
+          0.8,
+          '×',
+        ),
+      ),
+      goal(
+        atLeast('offered requests that the worker took in', median(surges.map((one) => one.sentPercent)), 99, '%', 1),
+      ),
+    );
+    return findings;
   },
 };
 
 export const flooded: Suite = {
-  summary: `One worker offered ten times its capacity for ${SECONDS} s, and priority 0 on a connection of its own`,
+  summary: `One worker offered ten times its capacity, ${SURGE_SECONDS} s at a time, and priority 0 on a connection of its own`,
   ownProxy: true,
-  async run(context) {
-    const { side, usefulPercent, findings } = await surge(context, 10, withPriority(0));
-    const checks = [usefulShare(usefulPercent, 70), ...urgentChecks('priority 0 on its own connection', side)];
-    return { ...findings, checks: [...checks, ...findings.checks] };
-  },
+  run: async (context) => findingsOf(context, await runSurges(context, 10, () => withPriority(0)), 'side', 70),
 };
 
 const RIVALS = 12;

@@ -25,7 +25,7 @@ export const intervalFor = (seconds: number): number => Math.max((seconds * 1000
 /** Samples until `work` is done, and once more. Rejects as soon as `work` does. */
 export async function record(
   subject: Subject,
-  generator: Pick<Generator, 'takeRecent'>,
+  generator: Generator,
   { work, intervalMs, progress }: { work: Promise<unknown>; intervalMs: number; progress: (line: string) => void },
 ): Promise<TimelineSample[]> {
   const samples: TimelineSample[] = [];

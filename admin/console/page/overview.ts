@@ -77,14 +77,15 @@ function workerTable({ workers }: Status): Child {
     !worker.serving
       ? badge('bad', 'not serving')
       : worker.overloaded
-        ? badge('warn', `shedding ${figure(worker.shedPercent)}%`)
+        ? badge('warn', `${worker.flooded ? 'flooded, ' : ''}shedding ${figure(worker.shedPercent)}%`)
         : badge('good', 'serving'),
     gauge(`Worker ${worker.index} busy`, worker.busyPercent),
     milliseconds(worker.loopDelayMs),
+    milliseconds(worker.queueDelayMs),
     figure(worker.requestsInFlight),
     `${figure(worker.consumerConnections)} in, ${figure(worker.producerConnections)} out`,
   ]);
-  return table(['Worker', 'State', 'Busy', 'Delay#', 'In flight#', 'Connections#'], rows);
+  return table(['Worker', 'State', 'Busy', 'Delay#', 'Queue#', 'In flight#', 'Connections#'], rows);
 }
 
 function overloadTable({ overload }: Status): Child {

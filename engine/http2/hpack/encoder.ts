@@ -71,6 +71,8 @@ function writeRepeatedLiteral(target: Buffer, at: number, field: Field): number 
 
 /** Encodes the header blocks of one direction of a connection. A field never takes more than `field.size` bytes. */
 export class HpackEncoder {
+  /** While it stays the same, a block that was encoded can be sent again as it is. */
+  version = 0;
   private readonly table = new DynamicTable();
   private readonly ring = this.table.ring;
   /** From `field.slot` to the ring position where that field may be: finding a field takes no hashing. */
@@ -85,6 +87,7 @@ export class HpackEncoder {
     const limit = Math.min(bytes, DEFAULT_TABLE_BYTES);
     if (limit === this.peerLimit) return;
     this.peerLimit = limit;
+    this.version++;
     this.smallestLimit = this.smallestLimit < 0 ? limit : Math.min(limit, this.smallestLimit);
   }
 
@@ -96,6 +99,7 @@ export class HpackEncoder {
       at = writeInteger(target, at, 0x20, 0x1f, capacity);
     }
     this.smallestLimit = -1;
+    this.version++;
     return at;
   }
 
@@ -141,6 +145,7 @@ export class HpackEncoder {
       field.slot = lastSlot = (lastSlot % (SLOTS - 1)) + 1;
     }
     this.table.insert(field);
+    this.version++;
     this.positions[field.slot] = this.table.newest;
   }
 }

@@ -1,11 +1,12 @@
 import { clock } from '../../http2/clock.ts';
 import type { FieldList } from '../../http2/field-list.ts';
-import { constantField, type Field, fieldName } from '../../http2/field.ts';
+import { constantField, fieldName } from '../../http2/field.ts';
 import { Allowances } from '../../routing/allowances.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import type { WorkerContext } from '../context.ts';
 import { OWN_OCI, RATE_LIMITS } from '../messages/overload.ts';
 import type { Peer } from '../message/peer.ts';
+import type { RequestGlance } from '../message/request-glance.ts';
 import type { SbiRequest } from '../message/request.ts';
 import type { Target } from '../message/target.ts';
 import type { LimitPreview } from './limit.ts';
@@ -21,12 +22,16 @@ export class Admission {
   private readonly vitals: WorkerContext['vitals'];
   /** Null while there are no limits. */
   private limiter: RateLimiter | null = null;
-  private oci: Field | null = null;
+  /** Ours, or nothing. A member that changed would have V8 recompile every response's path as overload begins. */
+  private readonly oci = [constantField(OCI, '')].slice(1);
 
   constructor(context: WorkerContext) {
     this.vitals = context.vitals;
     this.shedder = new Shedder(context);
-    context.primary.subscribe(OWN_OCI, (value) => (this.oci = value === '' ? null : constantField(OCI, value)));
+    context.primary.subscribe(OWN_OCI, (value) => {
+      this.oci.length = 0;
+      if (value !== '') this.oci.push(constantField(OCI, value));
+    });
     context.primary.subscribe(RATE_LIMITS, ({ limits, allowances }) => {
       const any = Object.values(limits).some((list) => list.length > 0);
       this.limiter = any
@@ -35,21 +40,29 @@ export class Admission {
     });
   }
 
+  /** The value that `addResponseFields` adds, or ''. */
+  get ownOci(): string {
+    return this.oci.length === 0 ? '' : this.oci[0].value;
+  }
+
   /** Descriptors are so short that a request is shed if it needs a new connection. */
   get refusesDials(): boolean {
     return this.vitals.refusesDials;
   }
 
-  /**
-   * Once per request, when its head has been read. In this order, what a consumer sends beyond its limit causes nobody
-   * else to be shed, and what is shed uses up no service's limit.
-   */
+  /** Before `admit`, while the worker sheds. What a consumer sends beyond its limit causes nobody else to be shed. */
+  screen(request: RequestGlance, peer: Peer): Problem | null {
+    const quota = this.limiter?.ofConsumer(request, peer);
+    return quota?.preview().refusal ? quota.spend() : this.shedder.judge(request);
+  }
+
+  /** Once per request that was not shed, when its head has been read. */
   admit(request: SbiRequest, peer: Peer): Problem | null {
-    const { limiter, shedder } = this;
+    const { limiter } = this;
     const refusal = limiter?.ofConsumer(request, peer)?.spend() ?? null;
-    // An NRF need not repeat a notification, and routing would be wrong without it.
     if (refusal !== null || request.model === 'nrf-callback') return refusal;
-    return shedder.admit(request.urgency) ?? limiter?.ofService(request)?.spend() ?? null;
+    this.shedder.onAdmitted(request.urgency);
+    return limiter?.ofService(request)?.spend() ?? null;
   }
 
   /** Before each attempt. On a refusal the next producer is tried; if there is none, the refusal is the answer. */
@@ -72,6 +85,6 @@ export class Admission {
 
   /** Completes the header list of every final response, relayed or our own. */
   addResponseFields(list: FieldList): void {
-    if (this.oci !== null) list.add(this.oci);
+    list.addAll(this.oci);
   }
 }

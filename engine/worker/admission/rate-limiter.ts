@@ -54,7 +54,10 @@ export class RateLimiter {
     this.serviceNames = new Set([...services, ...producers].map(({ service }) => service));
   }
 
-  ofConsumer(request: SbiRequest, peer: { readonly forwardedFor: { readonly value: string } }): Quota | null {
+  ofConsumer(
+    request: Pick<SbiRequest, 'userAgent'>,
+    peer: { readonly forwardedFor: { readonly value: string } },
+  ): Quota | null {
     if (this.consumers.length === 0) return null;
     const userAgent = this.readsUserAgent ? (request.userAgent?.value ?? '') : '';
     let quotas = this.byPeer.get(peer);

@@ -1,11 +1,18 @@
 import { OVERLOAD_CHECKS } from '../../config/admission-terms.ts';
 import type { OverloadConfig } from '../../config/sections/overload.ts';
+import { FLOAT_ZERO, wallClock } from '../../http2/clock.ts';
 import { constantProblem, type Problem } from '../../sbi/problem.ts';
 import { COUNTERS } from '../../telemetry/families.ts';
-import { Gauge, Overload } from '../../telemetry/vitals.ts';
+import { Gauge, Overload, type Vitals } from '../../telemetry/vitals.ts';
 import type { WorkerContext } from '../context.ts';
 import { OVERLOAD_SETTINGS } from '../messages/overload.ts';
+import { REHEARSALS } from '../message/rehearsal.ts';
+import type { RequestGlance } from '../message/request-glance.ts';
 import { CpuRegulator, URGENCIES } from './cpu-regulator.ts';
+import { LoadMeter } from './load-meter.ts';
+import { SubscriberCut } from './subscriber-cut.ts';
+
+const SHORTEST_READING_MS = 5;
 
 /** The answer for one combination of causes, and the counter cells for it, by urgency. */
 interface Refusal {
@@ -17,30 +24,53 @@ interface Refusal {
 /** Turns requests away while the SCP is overloaded. */
 export class Shedder {
   private readonly context: WorkerContext;
+  private readonly vitals: Vitals;
+  private readonly meter = new LoadMeter();
+  private readonly cut = new SubscriberCut();
   private regulator = new CpuRegulator();
+  /** The regulator's. */
+  private cutoff = URGENCIES;
+  private rehearsalsLeft = REHEARSALS;
+  // Since the last reading.
   private readonly arrivals = new Uint32Array(URGENCIES);
+  private refused = 0;
+  private queueDelayMs = FLOAT_ZERO;
+  private queuedBytes = 0;
   private settings!: OverloadConfig;
   private protectedMask = 0;
+  private sparedMask = 0;
   private refusals: Refusal[] = [];
 
   constructor(context: WorkerContext) {
     this.context = context;
+    this.vitals = context.vitals;
     this.apply(context.config.overload);
     context.primary.subscribe(OVERLOAD_SETTINGS, (settings) => this.apply(settings));
   }
 
-  admit(urgency: number): Problem | null {
-    const { regulator } = this;
+  /** While it is false, no request needs to be judged. */
+  get screens(): boolean {
+    return (this.rehearsalsLeft | (URGENCIES - this.cutoff) | (this.vitals.overload & Overload.memory)) !== 0;
+  }
+
+  judge(request: RequestGlance): Problem | null {
+    const { urgency } = request;
+    const { cutoff } = this;
     // Memory leaves no room to regulate: whatever is admitted may be what the process dies of.
-    const exhausted = this.context.vitals.overload & Overload.memory;
-    this.arrivals[urgency]++;
-    if (exhausted === 0 && urgency < regulator.cutoff) return null;
+    const exhausted = this.vitals.overload & Overload.memory;
+    if (this.rehearsalsLeft > 0) this.rehearsalsLeft--;
     if (this.isSpared(urgency)) return null;
-    if (exhausted !== 0) return this.refuse(exhausted, urgency);
-    // By chance, not by count: every nth request could always be the same consumer's.
-    return urgency === regulator.cutoff && Math.random() < regulator.passShare
-      ? null
-      : this.refuse(Overload.cpu, urgency);
+    if (exhausted === 0 && (urgency < cutoff || (urgency === cutoff && this.cut.passes(request.subscriberHash))))
+      return null;
+    this.arrivals[urgency]++;
+    this.refused++;
+    this.meter.onRefusal();
+    return this.refuse(exhausted || Overload.cpu, urgency);
+  }
+
+  onAdmitted(urgency: number): void {
+    this.arrivals[urgency]++;
+    this.meter.onAdmission();
   }
 
   /** For a request that needs a new connection while `Vitals.refusesDials`. */
@@ -48,25 +78,43 @@ export class Shedder {
     return this.isSpared(urgency) ? null : this.refuse(Overload.fileDescriptors, urgency);
   }
 
-  /** Takes the heartbeat's latest measurements from Vitals, and publishes what follows from them. */
-  regulate(elapsedMs: number): void {
-    const { regulator, arrivals } = this;
-    const { vitals, index } = this.context;
-    const usagePercent = Math.max(vitals.get(index, Gauge.busyPermille), vitals.coresPermille) / 10;
-    const loopDelayMs = vitals.get(index, Gauge.loopDelayMicros) / 1000;
-    regulator.update({ elapsedMs, usagePercent, loopDelayMs, arrivals }, this.settings.cpu, this.protectedMask);
+  noteQueue(delayMs: number, bytes: number): void {
+    this.queueDelayMs = delayMs;
+    this.queuedBytes = bytes;
+  }
+
+  /** Measures, and publishes what follows. At each heartbeat, and more often while requests pour in. */
+  regulate(): void {
+    const { regulator, arrivals, meter, vitals } = this;
+    if (meter.sinceReadMs < SHORTEST_READING_MS) return;
+    meter.read();
+    const { elapsedMs } = meter;
+    const usagePercent = Math.max(meter.busyPercent, vitals.coresPermille / 10);
+    const queue = { delayMs: this.queueDelayMs * meter.cpuShare, bytes: this.queuedBytes };
+    const refusals = {
+      count: this.refused,
+      cpuShare: (this.refused * meter.refusalMs) / (meter.cpuShare * elapsedMs),
+    };
+    const reading = { elapsedMs, usagePercent, loopDelayMs: meter.turnCpuMs, arrivals, queue, refusals };
+    regulator.update(reading, this.settings.cpu, this.protectedMask);
+    if (regulator.overloaded) this.cut.aimAt(regulator.passShare, elapsedMs, wallClock());
     arrivals.fill(0);
+    this.refused = 0;
     this.report();
   }
 
   private isSpared(urgency: number): boolean {
-    return (this.protectedMask & (1 << urgency)) !== 0 || !this.settings.actions.rejectRequests;
+    return (this.sparedMask & (1 << urgency)) !== 0;
   }
 
   private report(): void {
     const { regulator } = this;
     const { vitals, index } = this.context;
+    this.cutoff = regulator.cutoff;
     vitals.set(index, Gauge.cpuOverloaded, Number(regulator.overloaded));
+    vitals.set(index, Gauge.cpuOverloadLasts, Number(regulator.isLasting));
+    vitals.set(index, Gauge.flooded, Number(regulator.isFlooded));
+    vitals.set(index, Gauge.queueDelayMicros, Math.min(1000 * this.queueDelayMs, 2 ** 31 - 1));
     vitals.set(index, Gauge.shedPermille, Math.ceil(regulator.shedShare * 1000));
     vitals.set(index, Gauge.demandPerSecond, Math.ceil(regulator.demand));
   }
@@ -74,6 +122,7 @@ export class Shedder {
   private apply(settings: OverloadConfig): void {
     this.settings = settings;
     this.protectedMask = settings.protectedPriorities.reduce((mask, priority) => mask | (1 << priority), 0);
+    this.sparedMask = settings.actions.rejectRequests ? this.protectedMask : -1;
     this.refusals = [];
     if (settings.cpu.onsetPercent < 100) return;
     this.regulator = new CpuRegulator();

@@ -5,6 +5,7 @@ import { NO_BYTES } from '../../http2/byte-queue.ts';
 import { clock } from '../../http2/clock.ts';
 import { constantField, type Field } from '../../http2/field.ts';
 import type { Head } from '../../http2/head.ts';
+import type { PreparedResponse } from '../../http2/prepared-response.ts';
 import type { ConnectionError } from '../../http2/protocol.ts';
 import type { ServerEvents, ServerOptions } from '../../http2/server-connection.ts';
 import { withSharedReads } from '../../http2/socket-reads.ts';
@@ -18,6 +19,7 @@ import { Http1Connection, type Http1Events } from './http1/connection.ts';
 import type { Http1Parser } from './http1/parser.ts';
 import { sniff } from './http1/sniff.ts';
 import type { Closable } from './idle-connections.ts';
+import type { Intake } from './intake.ts';
 
 const CLEARTEXT = constantField(NAMES.forwardedProto, 'http');
 const SECURE = constantField(NAMES.forwardedProto, 'https');
@@ -30,15 +32,23 @@ const READING_MS = 500;
 
 export type RequestHandler = (peer: Peer, exchange: Exchange, head: Head, last: boolean) => void;
 
+/** As in ServerEvents. */
+export interface RequestScreen {
+  readonly screens: boolean;
+  screen(peer: Peer, head: Head): PreparedResponse | null;
+}
+
 /** What the consumers of one worker share. */
 export interface Ingress {
   readonly settings: Config['signalling'];
   readonly reporter: Reporter;
   readonly handshakes: Handshakes;
+  readonly intake: Intake;
   readonly http1Parser: Http1Parser;
   readonly via: Record<'1.0' | '1.1' | 'http2', Field>;
   readonly gateway: Gateway;
   readonly http2Options: ServerOptions;
+  readonly refusals: RequestScreen;
   readonly onRequest: RequestHandler;
   /** Watches a consumer that is leaving, until it has closed. */
   seeOff(consumer: Consumer): void;
@@ -118,6 +128,14 @@ export class Consumer implements ServerEvents, Http1Events, Peer, Closable {
     return (this.http2 ?? this.http1)?.busyAt ?? this.acceptedAt;
   }
 
+  get screens(): boolean {
+    return this.ingress.refusals.screens;
+  }
+
+  screen(head: Head): PreparedResponse | null {
+    return this.ingress.refusals.screen(this, head);
+  }
+
   onRequest(exchange: Exchange, head: Head, last: boolean): void {
     this.ingress.onRequest(this, exchange, head, last);
   }
@@ -189,7 +207,7 @@ export class Consumer implements ServerEvents, Http1Events, Peer, Closable {
     if (protocol === 'undecided') return;
     clock.update();
     if (protocol === 'http2') {
-      this.http2 = new ConsumerConnection(socket, ingress.http2Options, this);
+      this.http2 = new ConsumerConnection(socket, ingress.http2Options, this, ingress.intake);
       this.http2.receive(bytes, bytes.length);
       if (this.draining) this.http2.drain();
     } else {

@@ -10,9 +10,10 @@ import { Gauge } from '../../telemetry/vitals.ts';
 import type { WorkerContext } from '../context.ts';
 import { GATEWAY } from '../messages/edge.ts';
 import { NAMES } from '../message/header-names.ts';
-import { Consumer, type Ingress, type RequestHandler } from './consumer.ts';
+import { Consumer, type Ingress, type RequestHandler, type RequestScreen } from './consumer.ts';
 import { Handshakes } from './handshakes.ts';
 import { Http1Parser } from './http1/parser.ts';
+import type { Intake } from './intake.ts';
 
 const LEAVING_TICK_MS = 20;
 
@@ -20,8 +21,10 @@ const LEAVING_TICK_MS = 20;
 export class Consumers implements Ingress {
   readonly settings: Config['signalling'];
   readonly reporter: WorkerContext['reporter'];
+  readonly refusals: RequestScreen;
   readonly onRequest: RequestHandler;
   readonly handshakes: Handshakes;
+  readonly intake: Intake;
   readonly http1Parser: Http1Parser;
   readonly via: Record<'1.0' | '1.1' | 'http2', Field>;
   // The primary publishes what these two come from before it hands over a socket.
@@ -33,12 +36,14 @@ export class Consumers implements Ingress {
   private readonly onClosed: () => void;
   private draining = false;
 
-  constructor(context: WorkerContext, onRequest: RequestHandler) {
+  constructor(context: WorkerContext, intake: Intake, refusals: RequestScreen, onRequest: RequestHandler) {
     const { signalling } = context.config;
     const via = (version: string): Field => constantField(NAMES.via, `${version} ${scpName(context.config.scp.fqdn)}`);
     this.via = { '1.0': via('1.0'), '1.1': via('1.1'), http2: via('2.0') };
     this.settings = signalling;
     this.reporter = context.reporter;
+    this.intake = intake;
+    this.refusals = refusals;
     this.onRequest = onRequest;
     this.onClosed = () => context.vitals.add(context.index, Gauge.consumerConnections, -1);
     this.handshakes = new Handshakes(context);

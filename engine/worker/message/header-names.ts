@@ -85,7 +85,7 @@ export const NAMES = {
   targetApiRoot: named('3gpp-sbi-target-apiroot', Role.targetApiRoot),
 };
 
-const CORRELATION_INFO = named('3gpp-sbi-correlation-info');
+export const CORRELATION_INFO = named('3gpp-sbi-correlation-info');
 for (const name of [NAMES.location, NAMES.requestId, NAMES.senderTimestamp, CORRELATION_INFO]) name.isVolatile = true;
 
 // What we read or change in a producer's response. Most responses have none of these.

@@ -1,5 +1,6 @@
 import type { FieldList } from '../../http2/field-list.ts';
 import type { Head } from '../../http2/head.ts';
+import type { ServiceRules } from '../../routing/rules.ts';
 import type { SkipReason } from '../../routing/selection.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import type { EndpointUse } from '../../telemetry/endpoint-rows.ts';
@@ -13,7 +14,7 @@ import type { Target } from '../message/target.ts';
 import type { ObservedTransaction } from './observed.ts';
 import { passContextOn } from './propagation.ts';
 import { Recorder } from './recorder.ts';
-import { RequestCounters } from './tally.ts';
+import { countEarlyRefusal, RequestCounters } from './tally.ts';
 import type { Direction } from './trace.ts';
 import { addressOf, TrafficCells } from './traffic-cells.ts';
 
@@ -32,6 +33,8 @@ export class Observer {
   private readonly recorder: Recorder;
   /** Made once per cause, as refusing must stay cheap under overload. */
   private readonly refusals = new Map<string | number, { offset: number; message: string }>();
+  private lastProblem: Problem | null = null;
+  private lastProblemCell = 0;
 
   constructor(
     context: Omit<WorkerContext, 'vitals'>,
@@ -45,6 +48,11 @@ export class Observer {
       rowsInFlight,
     });
     this.recorder = new Recorder(context);
+  }
+
+  /** Traces, the access log or a followed subscriber may want single transactions. */
+  get isRecording(): boolean {
+    return this.recorder.isOn;
   }
 
   /** Once per request, when it has been classified, and before any other call for it. */
@@ -123,9 +131,20 @@ export class Observer {
     const { problem, abortedBy } = transaction;
     const tally = tallyOf(transaction);
     tally.onEnd(transaction);
-    if (problem !== null) this.onRefusal(tally.service.name, transaction.peer.forwardedFor.value, problem);
+    if (problem !== null) this.countRefusal(problem);
+    if (problem !== null) this.logRefusal(tally.service.name, transaction.peer.forwardedFor.value, problem);
     if (abortedBy !== '') this.reporter.sheet.count(COUNTERS.aborted, abortedBy);
     if (tally.recording !== null) this.recorder.end(transaction, tally.recording);
+  }
+
+  /** In place of all the above, for a request that gets no transaction. */
+  onEarlyRefusal(service: ServiceRules, head: Head, problem: Problem): void {
+    countEarlyRefusal(this.reporter.sheet.cells, this.traffic.ofService(service), head, problem.status);
+    this.countRefusal(problem);
+  }
+
+  onEarlyException(err: unknown): void {
+    this.reporter.log('error', 'a request met a bug', { err });
   }
 
   sweep(now: number): void {
@@ -145,15 +164,26 @@ export class Observer {
     this.reporter.log(level, `an attempt failed: ${kind}`, () => ({ service, ...fieldsOf(destination), detail }));
   }
 
-  private onRefusal(service: string, consumer: string, { status, cause, detail }: Problem): void {
-    const { reporter } = this;
+  private refusalOf({ status, cause }: Problem): { offset: number; message: string } {
     const key = cause ?? status;
     let refusal = this.refusals.get(key);
     if (refusal === undefined) {
-      const offset = reporter.sheet.offsetOf(COUNTERS.problems.name, [`${key}`]);
+      const offset = this.reporter.sheet.offsetOf(COUNTERS.problems.name, [`${key}`]);
       this.refusals.set(key, (refusal = { offset, message: `answered with an error: ${key}` }));
     }
-    reporter.sheet.cells[refusal.offset]++;
+    return refusal;
+  }
+
+  private countRefusal(problem: Problem): void {
+    if (problem !== this.lastProblem)
+      [this.lastProblem, this.lastProblemCell] = [problem, this.refusalOf(problem).offset];
+    this.reporter.sheet.cells[this.lastProblemCell]++;
+  }
+
+  logRefusal(service: string, consumer: string, problem: Problem): void {
+    const { reporter } = this;
+    const { status, detail } = problem;
+    const refusal = this.refusalOf(problem);
     reporter.log(status >= 500 ? 'warn' : 'debug', refusal.message, () => ({
       'client.address': consumer,
       'http.response.status_code': status,

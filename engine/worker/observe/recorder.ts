@@ -57,6 +57,10 @@ export class Recorder {
     primary.subscribe(FOLLOWING, (following) => this.apply(this.logging, following));
   }
 
+  get isOn(): boolean {
+    return this.recordsAll || this.sampler !== null;
+  }
+
   /** Null if nobody can want this request. */
   begin(request: SbiRequest): Recording | null {
     const trace = this.sampler === null ? null : this.sampler.sample(request);

@@ -9,6 +9,17 @@ import { NO_ROW, type ServiceCells } from './traffic-cells.ts';
 
 const timeCell = (ms: number): number => doublingBucket(ms) * ENDPOINT_ROW.timeStride;
 
+/** What RequestCounters would count of a request that is refused as soon as its head has come. */
+export function countEarlyRefusal(cells: Float64Array, service: ServiceCells, head: Head, status: number): void {
+  const { row, noEndpointRow } = service;
+  cells[row + SERVICE_ROW.requests]++;
+  cells[row + SERVICE_ROW.requestSizes + sizeBucket(head.contentLength)]++;
+  cells[noEndpointRow + ENDPOINT_ROW.routingFailed]++;
+  cells[service.refusalRow(status)]++;
+  cells[noEndpointRow + ENDPOINT_ROW.answered]++;
+  countLatency(cells, row + SERVICE_ROW.duration, 0);
+}
+
 /** Counts the steps of one transaction. It is the transaction's memo, and all that an ordinary request allocates here. */
 export class RequestCounters {
   readonly service: ServiceCells;

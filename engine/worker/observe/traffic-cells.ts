@@ -29,6 +29,8 @@ export class ServiceCells {
   private readonly endpoints: EndpointRows;
   private lastStatus = 0;
   private lastAnswerRow = 0;
+  private refusalStatus = 0;
+  private lastRefusalRow = 0;
   private unroutedRow = NO_ROW;
   private overflowedRow = NO_ROW;
 
@@ -55,6 +57,12 @@ export class ServiceCells {
   answerRow(status: number): number {
     if (status !== this.lastStatus) [this.lastStatus, this.lastAnswerRow] = [status, this.answers.rowOf(status)];
     return this.lastAnswerRow;
+  }
+
+  /** The same, remembered apart: in overload, refusals and other answers come mixed. */
+  refusalRow(status: number): number {
+    if (status !== this.refusalStatus) [this.refusalStatus, this.lastRefusalRow] = [status, this.answers.rowOf(status)];
+    return this.lastRefusalRow;
   }
 
   replyRow(endpointRow: number, status: number): number {

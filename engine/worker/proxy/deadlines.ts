@@ -7,7 +7,8 @@ export interface Timed {
 }
 
 const TICK_MS = 10;
-const FIRST_CAPACITY = 1024;
+/** Small, so that V8 has seen it grow before a surge makes it. */
+const FIRST_CAPACITY = 16;
 
 /**
  * The requests in flight, and their time-outs. Nearly every request ends in time, so setting or moving a deadline costs

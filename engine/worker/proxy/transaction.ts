@@ -114,12 +114,13 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
     return clock.now >= this.startedAt + this.request.allowedMs;
   }
 
-  start(): void {
+  /** `shed` is the answer to one that EarlyRefusals wants recorded. */
+  start(shed?: Problem): void {
     this.consumer.handler = this;
     this.parts.deadlines.add(this);
     this.request.consumerInFlight = ++this.peer.inFlight;
     try {
-      this.admit();
+      this.admit(shed);
     } catch (error) {
       this.onException(error);
     }
@@ -127,10 +128,11 @@ export class Transaction implements StreamHandler, AttemptOwner, Queued, Timed, 
 
   // ── 1. Admit: read the head, and decide whether the request is taken on.
 
-  private admit(): void {
+  private admit(shed: Problem | undefined): void {
     const { parts, request } = this;
     const { maxBodyBytes } = parts.config.signalling;
-    let problem = readRequest(request, parts);
+    const flaw = readRequest(request, parts);
+    let problem = shed ?? flaw;
     const { isNotification } = request;
     parts.observer.onRequest(this);
     if (problem === null && isNotification) problem = parts.notifications.refusal(request);

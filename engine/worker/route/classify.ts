@@ -14,7 +14,7 @@ import { ownerTokenIn } from './named-producer.ts';
 /** A deployment's prefix may put this many segments before the API's name. */
 const MAX_PREFIX_SEGMENTS = 8;
 
-function findApi(request: RoutedRequest, generation: Generation): void {
+export function findApi(request: Pick<RoutedRequest, 'path' | 'api' | 'serviceAt'>, generation: Generation): void {
   const { path } = request;
   for (let at = 0, skipped = 0; at >= 0 && skipped <= MAX_PREFIX_SEGMENTS; at = path.indexOf('/', at + 1), skipped++) {
     const api = generation.apiAt(path, at);

@@ -3,12 +3,14 @@ import { LiveState } from '../../routing/live-state.ts';
 import type { OwnAddresses } from '../../routing/own-addresses.ts';
 import { Key } from '../../routing/table/layout.ts';
 import { reclaimSuperseded } from '../../routing/table/table-set.ts';
+import { withoutPrefix } from '../../sbi/path.ts';
 import type { Problem } from '../../sbi/problem.ts';
 import type { WorkerContext } from '../context.ts';
 import { ROUTING } from '../messages/routing.ts';
+import type { RequestGlance } from '../message/request-glance.ts';
 import type { Origin } from '../message/target.ts';
-import type { RoutedRequest } from './api-routes.ts';
-import { classify } from './classify.ts';
+import type { ApiRoutes, RoutedRequest } from './api-routes.ts';
+import { classify, findApi } from './classify.ts';
 import { DiscoveryClient } from './discovery.ts';
 import { Generation } from './generation.ts';
 import { RoutePlan, type PlanListener } from './plan.ts';
@@ -42,6 +44,14 @@ export class RequestRouter {
 
   classify(request: RoutedRequest): Problem | null {
     return classify(request, this.generation, this.own, this.config.scp.apiPrefix);
+  }
+
+  /** Finds the API of a request that may be shed, which needs no more of `classify`. */
+  locate(request: RequestGlance<ApiRoutes>): void {
+    request.path = withoutPrefix(request.path, this.config.scp.apiPrefix);
+    request.api = this.generation.noApi;
+    request.serviceAt = 0;
+    findApi(request, this.generation);
   }
 
   /** With a listener it is a dry run, which changes nothing and asks no NRF. */

@@ -4,6 +4,8 @@ import type { Gateway } from '../../../config/policy.ts';
 import { clock } from '../../../http2/clock.ts';
 import type { ConnectionOptions } from '../../../http2/connection.ts';
 import { Head } from '../../../http2/head.ts';
+import { sendPrepared } from '../../../http2/prepared-response.ts';
+import type { ServerEvents } from '../../../http2/server-connection.ts';
 import type { Exchange } from '../../../http2/stream.ts';
 import { problemBody, type Problem } from '../../../sbi/problem.ts';
 import { Http1Exchange } from './exchange.ts';
@@ -21,7 +23,7 @@ const HEAD_STALLED: Problem = { status: 408, detail: 'The request head took long
 
 export type Http1Options = Omit<ConnectionOptions, 'initialWindowSize'>;
 
-export interface Http1Events {
+export interface Http1Events extends Required<Pick<ServerEvents, 'screens' | 'screen'>> {
   readonly gateway: Gateway;
   onRequest(exchange: Exchange, head: Head, last: boolean): void;
 }
@@ -113,7 +115,9 @@ export class Http1Connection {
     const scheme = 'encrypted' in socket ? 'https' : 'http';
     const head = requestHead(request, { limits: options, scheme, gateway: events.gateway });
     if (!(head instanceof Head)) return exchange.refuse(head);
-    events.onRequest(exchange, head, !exchange.hasBody);
+    const answer = events.screens ? events.screen(head) : null;
+    if (answer === null) events.onRequest(exchange, head, !exchange.hasBody);
+    else sendPrepared(exchange, answer);
     const awaitsContinue = request.headers.expect !== undefined && request.httpVersion === '1.1';
     if (awaitsContinue && !response.headersSent) response.writeContinue();
   }
