@@ -36,7 +36,10 @@ function withState({ live, slot }: Endpoint, change: () => void): void {
 export const concurrencyLimitOf = ({ live, slot }: Endpoint, now: number): number =>
   live.isTroubled(slot) && now < live.pressure(slot, Pressure.limitUntil) ? live.pressure(slot, Pressure.limit) : 0;
 
-export const isLimited = (endpoint: Endpoint, now: number): boolean => concurrencyLimitOf(endpoint, now) % Infinity > 0;
+export function isLimited(endpoint: Endpoint, now: number): boolean {
+  const limit = concurrencyLimitOf(endpoint, now);
+  return limit > 0 && limit < Infinity;
+}
 
 export const isShedding = ({ live, slot }: Endpoint, now: number): boolean =>
   now < live.pressure(slot, Pressure.sheddingUntil);

@@ -3,6 +3,7 @@ import type { Head } from '../../http2/head.ts';
 import { MIN_CONCURRENCY } from '../../routing/concurrency-limit.ts';
 import { pause } from '../../routing/health.ts';
 import type { Endpoint } from '../../routing/instance.ts';
+import { UNTRACKED_SLOT } from '../../routing/live-state.ts';
 import { isInUrgentReserve, limitMetBy, type PendingLimit } from '../../routing/pending.ts';
 import { isRetryBudgetSpent, settleRetryBudget } from '../../routing/retry-budget.ts';
 import { concurrencyLimitOf, endLimit } from '../../routing/shared-limit.ts';
@@ -14,7 +15,8 @@ import type { SbiRequest } from '../message/request.ts';
 import type { Attempt } from './attempt.ts';
 import { EndpointQueue, type Lateness } from './endpoint-queue.ts';
 
-const FORGET_MS = 60_000;
+/** A queue keeps its endpoint's generation of the table alive, so an idle one goes soon. */
+const FORGET_MS = 5000;
 
 type Hindrance = 'retry-budget' | 'concurrency-limit' | 'wait';
 
@@ -75,15 +77,15 @@ export class Backpressure {
 
   onAttemptEnd(attempt: Attempt, response: Head | null): void {
     const { endpoint } = attempt.route;
-    if (endpoint === null) return;
+    if (endpoint === null || endpoint.slot === UNTRACKED_SLOT) return;
     const isTroubled = attempt.previous !== null || attempt.status >= 429 || endpoint.live.isTroubled(endpoint.slot);
     if (isTroubled) this.noteOutcome(attempt, endpoint, response);
-    if (attempt.pendingWhenSent < MIN_CONCURRENCY && !isTroubled) return;
-    if (!endpoint.rules.adaptsConcurrency) return;
+    const isWatched =
+      attempt.pendingWhenSent >= MIN_CONCURRENCY || (isTroubled && concurrencyLimitOf(endpoint, clock.now) > 0);
+    if (!isWatched || !endpoint.rules.adaptsConcurrency) return;
     const queue = this.queueOf(endpoint);
     // Other errors may come quicker than any work could be done.
-    if (attempt.isRefusal || (response !== null && attempt.status < 500))
-      queue.onAnswer(attempt.startedAt, attempt.pendingWhenSent, attempt.isRefusal);
+    if (attempt.isRefusal || (response !== null && attempt.status < 500)) queue.onAnswer(attempt);
     queue.serveSoon();
   }
 
@@ -107,7 +109,7 @@ export class Backpressure {
 
   queueOf(endpoint: Endpoint): EndpointQueue {
     const kept = endpoint.queue as EndpointQueue | null;
-    if (kept !== null && !kept.forgotten) return kept;
+    if (kept !== null && !kept.forgotten && kept.endpoint === endpoint) return kept;
     const queue = this.queues.get(endpoint.slot) ?? new EndpointQueue(endpoint, this.lateness);
     this.queues.set(endpoint.slot, queue);
     queue.endpoint = endpoint;

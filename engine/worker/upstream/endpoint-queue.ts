@@ -17,6 +17,7 @@ import {
   updateLimit,
 } from '../../routing/shared-limit.ts';
 import { LEAST_URGENT } from '../../sbi/headers/priority.ts';
+import type { Attempt } from './attempt.ts';
 
 const TICK_MS = 5;
 const MIN_SHORT_QUEUE = 16;
@@ -27,6 +28,8 @@ export interface Queued {
   /** Once, unless it is withdrawn first. It must not throw. */
   onTurn(hasPlace: boolean): void;
 }
+
+type Answered = Pick<Attempt, 'startedAt' | 'pendingWhenSent' | 'isRefusal'>;
 
 /** What a worker knows of its own delays. */
 export interface Lateness {
@@ -91,8 +94,7 @@ export class EndpointQueue {
     this.publish();
   }
 
-  /** `pending`: how many were when the request was sent. */
-  onAnswer(sentAt: number, pending: number, isRefusal: boolean): void {
+  onAnswer({ startedAt: sentAt, pendingWhenSent: pending, isRefusal }: Answered): void {
     const { endpoint, detector } = this;
     const { now } = clock;
     const hasLimit = isLimited(endpoint, now);

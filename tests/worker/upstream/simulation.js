@@ -117,7 +117,7 @@ export function simulate({
   function answer(request) {
     const { queue, sentAt, pending, answer } = request;
     release(queue.endpoint);
-    queue.onAnswer(sentAt, pending, answer.refused ?? false);
+    queue.onAnswer({ startedAt: sentAt, pendingWhenSent: pending, isRefusal: answer.refused ?? false });
     queue.serveSoon();
     end(request, answer.refused ? 'refused by the producer' : 'served');
   }
