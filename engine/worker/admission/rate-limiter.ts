@@ -55,7 +55,7 @@ export class RateLimiter {
   }
 
   ofConsumer(
-    request: Pick<SbiRequest, 'userAgent'>,
+    request: Pick<SbiRequest, 'userAgent' | 'api' | 'urgency'>,
     peer: { readonly forwardedFor: { readonly value: string } },
   ): Quota | null {
     if (this.consumers.length === 0) return null;

@@ -3,7 +3,7 @@ import { ByteQueue } from '../../http2/byte-queue.ts';
 import { clock } from '../../http2/clock.ts';
 import type { Head } from '../../http2/head.ts';
 import { ServerConnection, type ServerEvents, type ServerOptions } from '../../http2/server-connection.ts';
-import type { Intake, Queued } from './intake.ts';
+import type { Intake, BackloggedConnection } from './intake.ts';
 
 /** A read up to this size holds only a few requests. */
 const LIGHT_BYTES = 512;
@@ -26,7 +26,7 @@ class WaitingBytes extends ByteQueue {
 }
 
 /** A consumer's HTTP/2 connection. It takes its turn in the `Intake`, and can tell when nothing more is on its way. */
-export class ConsumerConnection extends ServerConnection implements Queued {
+export class ConsumerConnection extends ServerConnection implements BackloggedConnection {
   /** How long the consumer took to acknowledge our first SETTINGS; 0 until it has. */
   roundTripMs = 0;
   private greetedAt: number | null = clock.now;

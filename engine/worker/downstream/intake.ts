@@ -8,7 +8,7 @@ export interface QueueGauge {
 }
 
 /** A connection that has bytes waiting. */
-export interface Queued {
+export interface BackloggedConnection {
   /** When the oldest of them came. */
   readonly waitingSince: number;
   readonly waitingBytes: number;
@@ -35,8 +35,8 @@ export class Intake {
   isQueueing = true;
   private readonly gauge: QueueGauge;
   /** Connections with only a few requests waiting, which go first; and the others. */
-  private readonly light = new Set<Queued>();
-  private readonly heavy = new Set<Queued>();
+  private readonly light = new Set<BackloggedConnection>();
+  private readonly heavy = new Set<BackloggedConnection>();
   private isScheduled = false;
   private rehearsalsLeft = REHEARSALS;
   private leftInSlice = SLICE_REQUESTS;
@@ -53,7 +53,7 @@ export class Intake {
     return --this.leftInSlice === 0 && this.endSlice();
   }
 
-  add(connection: Queued, isLight: boolean): void {
+  add(connection: BackloggedConnection, isLight: boolean): void {
     (isLight ? this.light : this.heavy).add(connection);
     if (!this.isScheduled) setImmediate(this.serve);
     this.isScheduled = this.isQueueing = true;
