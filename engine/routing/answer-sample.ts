@@ -1,3 +1,5 @@
+const MIN_REFUSALS = 16;
+
 /** What an endpoint's answers over a short time say about its queue. All members are numbers, to fit shared memory. */
 export class AnswerSample {
   /** All that it served, and those of them that were timed. */
@@ -34,9 +36,14 @@ export class AnswerSample {
     if (other.quickestMs < this.quickestMs) this.setQuickest(other.quickestMs, other.ownDelayMs);
   }
 
-  /** It serves some requests, and refuses too many of the others for that to be chance. */
+  /** A third or more. */
+  get refusesMany(): boolean {
+    return this.refused > 0 && 2 * this.refused >= this.served;
+  }
+
+  /** It refuses too many for chance, and serves others. */
   get looksFull(): boolean {
-    return this.served > 0 && this.refused >= 4 && this.refused * 4 >= this.timed + this.refused;
+    return this.served > 0 && this.refusesMany && this.refused >= MIN_REFUSALS;
   }
 
   clear(): void {

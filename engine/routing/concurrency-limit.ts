@@ -8,6 +8,7 @@
 // By Little's law, a producer that serves r requests in a millisecond holds r more for each millisecond of latency. Cuts
 // and rises are worked out from that, not as shares of what is pending, so long polls keep their places.
 import type { AnswerSample } from './answer-sample.ts';
+import { RefusalCeiling } from './refusal-ceiling.ts';
 
 export const MIN_CONCURRENCY = 4;
 
@@ -22,15 +23,10 @@ const PROBE_EVERY_MS = 5000;
 const PROBE_EVERY_LATENCIES = 50;
 /** So many rounds may be above the target in a row, or tell nothing during a probe. */
 const MAX_ODD_ROUNDS = 4;
-/** The share of where refusals began that the limit is cut to, and the time in which it grows back. */
-const BELOW_CEILING = 0.8;
-const REGROW_MS = 5000;
-/** If so many cuts in a row do not end the refusals, those are not for want of room. */
-const MAX_CUTS = 3;
 /** How long a false alarm is remembered. */
 const MEMORY_MS = 30_000;
 
-/** All members are numbers, to fit shared memory, and all begin as 0. */
+/** All members but `ceiling` are numbers, to fit shared memory, and all begin as 0. */
 export class ConcurrencyLimit {
   /** Infinity once it has been lifted. */
   limit = 0;
@@ -50,19 +46,16 @@ export class ConcurrencyLimit {
   /** The most that it has served in a round of the probe. */
   private bestPerMs = 0;
   private oddRounds = 0;
-  /** With so many pending it refused requests. */
-  private ceiling = 0;
-  private ceilingAt = 0;
-  private cuts = 0;
-  private ignoresRefusalsUntil = 0;
+  readonly ceiling = new RefusalCeiling();
 
   /** False if a probe has lately shown that this is how the producer is without a queue. */
   begin(sample: AnswerSample, servedPerMs: number, pending: number, now: number, targetMs: number): boolean {
     const knownMs = now - this.baseAt < MEMORY_MS ? this.baseMs : 0;
-    if (sample.looksFull ? now < this.ignoresRefusalsUntil : sample.quickestMs < 1.5 * knownMs + targetMs) return false;
-    this.isConfirmed = this.beforeMs = this.bestPerMs = this.oddRounds = this.ceiling = this.cuts = 0;
+    const isFull = this.ceiling.begin(sample, now);
+    if (!isFull && (sample.looksFull || sample.quickestMs < 1.5 * knownMs + targetMs)) return false;
+    this.isConfirmed = this.beforeMs = this.bestPerMs = this.oddRounds = 0;
     [this.isProbing, this.baseMs, this.heardAt, this.limit] = [1, knownMs, now, sample.pending];
-    const wanted = sample.looksFull ? this.cutForRefusals(sample, now) : this.probe(sample, servedPerMs, now, targetMs);
+    const wanted = isFull ? Infinity : this.probe(sample, servedPerMs, now, targetMs);
     this.beginRound(wanted, sample.quickestMs, pending / servedPerMs, now);
     return true;
   }
@@ -73,14 +66,16 @@ export class ConcurrencyLimit {
     // Long polls have taken every place, or the producer has stopped. Neither is for this limit to deal with.
     if (now - this.heardAt >= this.silenceMs && pending >= this.limit)
       [this.limit, this.heardAt] = [2 * this.limit, now];
-    const isFull = round.looksFull && now >= this.ignoresRefusalsUntil;
     const isTimed = round.timed >= (elapsedMs < 2 * this.silenceMs ? MIN_TIMED : 1);
-    if (elapsedMs < MIN_ROUND_MS || !(isFull || isTimed)) return false;
-    if (this.cuts > 0 && round.refused === 0) [this.isConfirmed, this.cuts] = [1, 0];
-    const servedPerMs = round.served / elapsedMs;
-    if (this.isProbing) this.bestPerMs = Math.max(this.bestPerMs, servedPerMs);
+    const isFull = this.ceiling.isHit(round, now);
+    if (!isFull && (elapsedMs < MIN_ROUND_MS || !isTimed)) return false;
+    const verdict = this.ceiling.update(round, now);
+    if (verdict === 'confirmed') this.isConfirmed = 1;
+    const servedPerMs = round.served / Math.max(1, elapsedMs);
+    if (this.isProbing && !isFull) this.bestPerMs = Math.max(this.bestPerMs, servedPerMs);
     let wanted: number;
-    if (isFull) wanted = this.cutForRefusals(round, now);
+    if (verdict === 'mistaken' && !this.isConfirmed) wanted = Infinity;
+    else if (isFull) wanted = this.limit;
     else if (this.isProbing) wanted = this.probe(round, servedPerMs, now, targetMs);
     else wanted = this.steer(round, servedPerMs, now, targetMs);
     this.beginRound(wanted, round.timed > 0 ? round.quickestMs : 0, pending / servedPerMs, now);
@@ -88,9 +83,7 @@ export class ConcurrencyLimit {
   }
 
   private beginRound(wanted: number, latencyMs: number, drainMs: number, now: number): void {
-    // It grows ever faster, so that a ceiling which has gone is soon forgotten.
-    const share = BELOW_CEILING + (1 - BELOW_CEILING) * ((now - this.ceilingAt) / REGROW_MS) ** 4;
-    this.limit = Math.max(MIN_CONCURRENCY, Math.round(Math.min(wanted, this.ceiling * share || Infinity)));
+    this.limit = Math.max(MIN_CONCURRENCY, Math.round(Math.min(wanted, this.ceiling.limitAt(now))));
     // Some producers answer nothing until they have worked through all that they have.
     this.silenceMs = Math.max(MIN_SILENCE_MS, 2 * latencyMs, Math.min(MAX_DRAIN_MS, 2 * drainMs));
     this.roundBeganAt = now;
@@ -113,7 +106,7 @@ export class ConcurrencyLimit {
     const wanted = Math.max(wasCut && !hasFallen && !isBlurred ? this.beforePending : this.limit, this.bestPerMs * ms);
     [this.baseMs, this.baseAt] = [ms - ownDelayMs, now];
     this.isProbing = this.beforeMs = this.bestPerMs = this.oddRounds = 0;
-    return this.isConfirmed || this.cuts > 0 ? wanted : Infinity;
+    return this.isConfirmed || this.ceiling.isInDoubt ? wanted : Infinity;
   }
 
   private steer(round: AnswerSample, servedPerMs: number, now: number, targetMs: number): number {
@@ -130,12 +123,5 @@ export class ConcurrencyLimit {
     }
     const wanted = pending + Math.min(pending / ms, servedPerMs) * (allowedMs - queuedMs);
     return ms - this.baseMs < allowedMs / 4 ? Math.max(wanted, 1.5 * pending, this.limit) : wanted;
-  }
-
-  /** It sets the ceiling, and wants no limit beside that. */
-  private cutForRefusals({ refusedPending }: AnswerSample, now: number): number {
-    [this.ceiling, this.ceilingAt] = [refusedPending, now];
-    if (++this.cuts > MAX_CUTS) [this.ceiling, this.cuts, this.ignoresRefusalsUntil] = [0, 0, now + MEMORY_MS];
-    return Infinity;
   }
 }

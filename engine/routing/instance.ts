@@ -27,6 +27,8 @@ export class Endpoint {
   answers = 0;
   /** The worker's means of sending to it. */
   target: unknown = null;
+  /** With fewer pending it has shown no queue, so this thread looks at only some of those answers. */
+  calmPending = 0;
   /** The worker's queue for it. */
   queue: unknown = null;
 

@@ -53,13 +53,13 @@ export const Pressure = {
   isConfirmed: 5,
   roundBeganAt: 6,
   /** From here on, what the limit is worked out from. */
-  limitState: 8,
+  limitState: 7,
 } as const;
 
 export const Congestion = { none: 0, rerouting: 1, throttling: 2 } as const;
 
 const RECORD_BYTES = 64;
-const PRESSURE_MEMBERS = 32;
+export const PRESSURE_MEMBERS = 32;
 const COMMON_BYTES = MAX_SLOTS * (RECORD_BYTES + 8 * PRESSURE_MEMBERS + 1);
 /** Three columns of Int32. */
 const WORKER_BYTES = MAX_SLOTS * 3 * 4;

@@ -1,6 +1,7 @@
 // Notices that a queue may be building at a producer: its latency climbs step by step, with the requests pending.
 // A producer that is slow, or becomes so at once, shows no such stairs. It only suspects; ConcurrencyLimit makes sure.
 import { AnswerSample } from './answer-sample.ts';
+import { MIN_CONCURRENCY } from './concurrency-limit.ts';
 import type { Endpoint } from './instance.ts';
 
 const MIN_WINDOW_MS = 5;
@@ -13,6 +14,10 @@ const MIN_PENDING = 16;
 
 /** Each of many workers sees only a part of the answers. */
 const answersNeeded = ({ live }: Endpoint): number => Math.max(3, 8 / live.workers);
+
+/** Whether the detector needs an answer whose request was sent with so many pending. Most it does not. */
+export const isWorthTiming = ({ calmPending, answers }: Endpoint, pending: number): boolean =>
+  calmPending === 0 ? pending >= MIN_CONCURRENCY : pending > calmPending || answers === 0;
 
 export class QueueDetector {
   readonly sample = new AnswerSample();
@@ -27,7 +32,9 @@ export class QueueDetector {
   private steps = 0;
 
   hasWindow(now: number, endpoint: Endpoint): boolean {
-    return now >= this.windowEndsAt && this.sample.timed + this.sample.refused >= answersNeeded(endpoint);
+    if (now < this.windowEndsAt) return false;
+    const { timed, refused, refusesMany, looksFull } = this.sample;
+    return refusesMany ? looksFull : timed + refused >= answersNeeded(endpoint);
   }
 
   /** Once for each window. */
@@ -36,6 +43,8 @@ export class QueueDetector {
     const toleranceMs = endpoint.rules.targetDelayMs + ownDelayMs;
     const isTimed = timed >= answersNeeded(endpoint);
     if (isTimed) this.climb(now, quickestMs, pending);
+    const isCalm = this.steps === 0 && this.floorPending >= MIN_PENDING && this.sample.refused === 0;
+    endpoint.calmPending = isCalm ? this.floorPending + (this.floorPending >> 2) : 0;
     if (looksFull) return refusedPending >= MIN_PENDING;
     if (!isTimed || pending < MIN_PENDING || quickestMs < toleranceMs) return false;
     // Latency may have leapt there with no steps between.
@@ -61,6 +70,6 @@ export class QueueDetector {
     } else if (ms >= this.stepMs + riseMs) {
       [this.stepMs, this.steppedAt] = [ms, now];
       this.steps++;
-    }
+    } else if (this.steps === 0) this.floorPending = pending;
   }
 }

@@ -2,7 +2,7 @@
 import { AnswerSample } from './answer-sample.ts';
 import { ConcurrencyLimit } from './concurrency-limit.ts';
 import type { Endpoint } from './instance.ts';
-import { Pressure } from './live-state.ts';
+import { Pressure, PRESSURE_MEMBERS } from './live-state.ts';
 import { configuredMaximum } from './pending.ts';
 
 /** A limit lapses when it has kept no request waiting for so long. */
@@ -16,9 +16,13 @@ const UNCONFIRMED_ALLOWANCE = 4;
 
 const state = new ConcurrencyLimit();
 const round = new AnswerSample();
-const MEMBERS = [state, round].flatMap((object) =>
-  Object.keys(object).map((name) => ({ object: object as unknown as Record<string, number>, name })),
+const MEMBERS = [state, state.ceiling, round].flatMap((object) =>
+  Object.entries(object)
+    .filter(([, value]) => typeof value === 'number')
+    .map(([name]) => ({ object: object as unknown as Record<string, number>, name })),
 );
+
+if (Pressure.limitState + MEMBERS.length > PRESSURE_MEMBERS) throw new Error('the live state has no room for a limit');
 
 /** Runs `change` on `state` and `round` as they are for this endpoint. */
 function withState({ live, slot }: Endpoint, change: () => void): void {

@@ -1,10 +1,10 @@
 import { clock, wallClock } from '../../http2/clock.ts';
 import type { Head } from '../../http2/head.ts';
-import { MIN_CONCURRENCY } from '../../routing/concurrency-limit.ts';
 import { pause } from '../../routing/health.ts';
 import type { Endpoint } from '../../routing/instance.ts';
 import { UNTRACKED_SLOT } from '../../routing/live-state.ts';
 import { isInUrgentReserve, limitMetBy, type PendingLimit } from '../../routing/pending.ts';
+import { isWorthTiming } from '../../routing/queue-detector.ts';
 import { isRetryBudgetSpent, settleRetryBudget } from '../../routing/retry-budget.ts';
 import { concurrencyLimitOf, endLimit } from '../../routing/shared-limit.ts';
 import { parseRetryAfter } from '../../sbi/headers/retry-after.ts';
@@ -81,7 +81,8 @@ export class Backpressure {
     const isTroubled = attempt.previous !== null || attempt.status >= 429 || endpoint.live.isTroubled(endpoint.slot);
     if (isTroubled) this.noteOutcome(attempt, endpoint, response);
     const isWatched =
-      attempt.pendingWhenSent >= MIN_CONCURRENCY || (isTroubled && concurrencyLimitOf(endpoint, clock.now) > 0);
+      isWorthTiming(endpoint, attempt.pendingWhenSent) ||
+      (isTroubled && (attempt.isRefusal || concurrencyLimitOf(endpoint, clock.now) > 0));
     if (!isWatched || !endpoint.rules.adaptsConcurrency) return;
     const queue = this.queueOf(endpoint);
     // Other errors may come quicker than any work could be done.

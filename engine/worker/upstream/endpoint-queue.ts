@@ -103,6 +103,7 @@ export class EndpointQueue {
     else if (isRefusal) sample.addRefused(pending);
     // A request and its answer each wait for a turn of our loop.
     else sample.addServed(now - sentAt, pending, 2 * this.lateness.lateMs);
+    if (isRefusal || hasLimit) endpoint.calmPending = 0;
     if (hasLimit) return this.keepTicking();
     if (!detector.hasWindow(now, endpoint)) return;
     if (detector.suspects(now, endpoint)) beginLimit(endpoint, sample, now - detector.windowBeganAt, now);

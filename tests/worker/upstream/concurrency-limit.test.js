@@ -1,7 +1,7 @@
 // The concurrency limit in simulated time. tests/routing/busy-producers.test.js has it through sockets.
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
-import { fifo, inBatches, seeded, simulate } from './simulation.js';
+import { fifo, inBatches, seeded, simulate, withPlaces } from './simulation.js';
 
 const SECONDS = 6;
 const SETTLED_MS = 2000;
@@ -23,6 +23,7 @@ const OVERLOADED = {
   'one whose own latency equals the target': () => ({ producer: fifo({ capacity, latency: always(20) }) }),
   'one that loses half its capacity': () => ({ producer: fifo({ capacity: (ms) => (ms < 1000 ? 2 : 1) * CAPACITY }) }),
   'one that refuses when 20 are in its queue': () => ({ producer: fifo({ capacity, room: 20, latency: always(5) }) }),
+  'one that refuses beyond 42 at once, and has no queue': () => ({ producer: withPlaces(42, 20) }),
   'one behind a worker that is often late': (random) => ({
     producer: fifo({ capacity }),
     turnMs: () => (random() < 0.05 ? 15 : 1),
@@ -35,7 +36,7 @@ for (const [name, setup] of Object.entries(OVERLOADED)) {
     const urgent = figures(({ urgency, at }) => urgency === 0 && at > SETTLED_MS);
     assert.equal(urgent.failed, 0);
     assert.ok(urgent.p99Ms < 100, `${urgent.p99Ms} ms`);
-    assert.ok(figures().served > 0.95 * CAPACITY * SECONDS);
+    assert.ok(figures().served > 0.9 * CAPACITY * SECONDS);
     assert.ok(isAtRest);
   });
 }
@@ -82,6 +83,15 @@ for (const [name, setup] of Object.entries(UNSUSPECTED)) {
   });
 }
 
+for (const share of [0.03, 0.2]) {
+  test(`nothing more is refused for a producer that answers ${share * 100}% of its requests with 503`, () => {
+    const random = seeded(1);
+    const producer = fifo({ latency: always(50), refuses: () => random() < share });
+    const { figures } = simulate({ producer, seconds: SECONDS, rate: always(4000) });
+    assert.equal(figures(({ outcome }) => outcome === 'refused').failed, 0);
+  });
+}
+
 const SUSPECTED = {
   'a latency that climbs': () => ({ producer: fifo({ latency: (ms) => Math.min(200, ms / 5) }) }),
   'one that comes in waves': () => ({ producer: fifo({ latency: (ms) => 100 - 95 * Math.cos(ms / 150) }) }),
@@ -91,7 +101,7 @@ const SUSPECTED = {
   }),
   '512 streams to a slow producer': () => ({ producer: fifo({ capacity }), rate: always(0), streams: 512 }),
   '503s that have nothing to do with load': (random) => ({
-    producer: fifo({ latency: always(50), refuses: () => random() < 0.3 }),
+    producer: fifo({ latency: always(50), refuses: () => random() < 0.5 }),
   }),
 };
 

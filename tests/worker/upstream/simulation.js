@@ -1,8 +1,10 @@
 // Workers' queues in front of one producer, on a clock that the test turns. Nothing here depends on the machine's speed.
 import { ROUTING_OPTIONS } from '../../../engine/config/resources/routing-options.ts';
 import { clock } from '../../../engine/http2/clock.ts';
+import { noteAnswer } from '../../../engine/routing/health.ts';
 import { LiveState } from '../../../engine/routing/live-state.ts';
 import { hold, release } from '../../../engine/routing/pending.ts';
+import { isWorthTiming } from '../../../engine/routing/queue-detector.ts';
 import { ServiceRules } from '../../../engine/routing/rules.ts';
 import { concurrencyLimitOf } from '../../../engine/routing/shared-limit.ts';
 import { EndpointQueue } from '../../../engine/worker/upstream/endpoint-queue.ts';
@@ -21,6 +23,14 @@ export function fifo({ capacity = () => Infinity, latency = () => 0, room = Infi
     if (refuses(now) || ((busyUntil - now) * capacity(now)) / 1000 >= room) return { at: now, refused: true };
     busyUntil = Math.max(busyUntil, now) + 1000 / capacity(now);
     return { at: busyUntil + latency(now) };
+  };
+}
+
+export function withPlaces(places, ms) {
+  let ends = [];
+  return (now) => {
+    ends = ends.filter((at) => at > now);
+    return ends.length === places ? { at: now, refused: true } : { at: ends[ends.push(now + ms) - 1] };
   };
 }
 
@@ -77,7 +87,10 @@ export function simulate({
   clock.update();
   const queues = Array.from({ length: workers }, (_, worker) => {
     const live = new LiveState(buffer, worker);
-    return new EndpointQueue({ live, rules, instanceSlot: 2, slot: 3, circuitSlot: 4, protection: null }, lateness);
+    return new EndpointQueue(
+      { live, rules, instanceSlot: 2, slot: 3, circuitSlot: 4, protection: null, answers: 0, calmPending: 0 },
+      lateness,
+    );
   });
 
   const end = (request, outcome) => (Object.assign(request, { outcome, ms: now - request.at }), open--);
@@ -116,8 +129,11 @@ export function simulate({
 
   function answer(request) {
     const { queue, sentAt, pending, answer } = request;
-    release(queue.endpoint);
-    queue.onAnswer({ startedAt: sentAt, pendingWhenSent: pending, isRefusal: answer.refused ?? false });
+    const { endpoint } = queue;
+    release(endpoint);
+    noteAnswer(endpoint, clock.now - sentAt);
+    if (isWorthTiming(endpoint, pending) || answer.refused || concurrencyLimitOf(endpoint, clock.now) > 0)
+      queue.onAnswer({ startedAt: sentAt, pendingWhenSent: pending, isRefusal: answer.refused ?? false });
     queue.serveSoon();
     end(request, answer.refused ? 'refused by the producer' : 'served');
   }
