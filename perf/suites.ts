@@ -46,7 +46,7 @@ const readCommand = (): Command =>
     .option('--max-rate <count>', 'the highest rate in latency', numberWithin(1, 1e6), 1e6)
     .option(
       '--duration <seconds>',
-      'length of overload, soak and discovery-caches (default: 60, 1200, 120)',
+      'length of overload, soak and new-subscribers (default: 60, 1200, 120)',
       numberWithin(1, 604_800),
     )
     .option('--changes <count>', 'configuration changes in failover', numberWithin(2, 1e6), 1000)
