@@ -1,3 +1,4 @@
+import { parseRetryAfter } from '../sbi/headers/retry-after.ts';
 import type { Reply } from './client.ts';
 
 /** A slip in an NRF's header must not cut us off from it for good. */
@@ -7,10 +8,7 @@ const MAX_HOLDS = 256;
 /** How long a 429 or a 503 asks us to wait (RFC 9110 section 10.2.3); 0 if it does not say. */
 export function retryAfterMs({ status, headers }: Reply): number {
   if (status !== 429 && status !== 503) return 0;
-  const text = headers['retry-after']?.trim() ?? '';
-  const now = Date.parse(headers.date ?? '') || Date.now();
-  const waitMs = /^\d+(\.\d+)?$/.test(text) ? Number(text) * 1000 : Date.parse(text) - now;
-  return waitMs > 0 ? Math.min(waitMs, MAX_WAIT_MS) : 0;
+  return Math.min(parseRetryAfter(headers['retry-after'] ?? '', headers.date ?? '', Date.now()), MAX_WAIT_MS);
 }
 
 /** An NRF may limit management, discovery and tokens apart. */

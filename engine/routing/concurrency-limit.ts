@@ -85,16 +85,18 @@ export class ConcurrencyLimit {
   private beginRound(wanted: number, latencyMs: number, drainMs: number, now: number): void {
     this.limit = Math.max(MIN_CONCURRENCY, Math.round(Math.min(wanted, this.ceiling.limitAt(now))));
     // Some producers answer nothing until they have worked through all that they have.
-    this.silenceMs = Math.max(MIN_SILENCE_MS, 2 * latencyMs, Math.min(MAX_DRAIN_MS, 2 * drainMs));
+    this.silenceMs = Math.max(MIN_SILENCE_MS, 2 * latencyMs, Math.min(MAX_DRAIN_MS, 2 * drainMs || 0));
     this.roundBeganAt = now;
   }
 
   private probe(round: AnswerSample, servedPerMs: number, now: number, targetMs: number): number {
     const { quickestMs: ms, pending, ownDelayMs } = round;
+    // Most of the time may have been our own.
     const isBlurred = ownDelayMs > Math.max(targetMs, ms) / 2;
     const perMs = Math.min(pending / ms, servedPerMs);
     const hasFallen = !isBlurred && ms <= FALLEN * this.beforeMs;
     const wasCut = this.beforeMs > 0 && this.beforePending - pending >= 0.3 * perMs * this.beforeMs;
+    // A latency that stays proves something only after a cut that was deep enough.
     const tellsNothing = isBlurred || !(hasFallen || wasCut);
     if (hasFallen) this.isConfirmed = 1;
     const goesOn = tellsNothing ? ++this.oddRounds <= MAX_ODD_ROUNDS : hasFallen;
@@ -103,6 +105,7 @@ export class ConcurrencyLimit {
       [this.beforeMs, this.beforePending] = [ms - ownDelayMs, pending];
       return pending - perMs * Math.max(ms / 2, this.isConfirmed ? ms - this.baseMs - targetMs : 0);
     }
+    // The probe is over. Its last cut is undone if that only cost throughput.
     const wanted = Math.max(wasCut && !hasFallen && !isBlurred ? this.beforePending : this.limit, this.bestPerMs * ms);
     [this.baseMs, this.baseAt] = [ms - ownDelayMs, now];
     this.isProbing = this.beforeMs = this.bestPerMs = this.oddRounds = 0;

@@ -75,9 +75,7 @@ export const keepsReserve = ({ live, circuitSlot }: Endpoint, now: number): bool
 
 /** The share of each limit that is kept from a request of this urgency. Where none is ever urgent, that is nothing. */
 export const percentKeptFrom = ({ live, circuitSlot, rules }: Endpoint, urgency: number, now: number): number =>
-  urgency > rules.urgentUpTo && now < live.time(circuitSlot, Time.urgentUntil)
-    ? rules.options.urgentReserve.percent
-    : 0;
+  urgency > rules.urgentUpTo && now < live.time(circuitSlot, Time.urgentUntil) ? rules.urgentPercent : 0;
 
 /** The limit that would turn one more request of this urgency away, whoever its consumer is. */
 export const limitMetBy = (urgency: number, endpoint: Endpoint, now: number): PendingLimit | null =>
@@ -85,7 +83,7 @@ export const limitMetBy = (urgency: number, endpoint: Endpoint, now: number): Pe
 
 /** Some of what is pending has places that only urgent requests get. */
 export function isInUrgentReserve(endpoint: Endpoint): boolean {
-  return limitPassed(endpoint, 0, false, endpoint.rules.options.urgentReserve.percent) !== null;
+  return limitPassed(endpoint, 0, false, endpoint.rules.urgentPercent) !== null;
 }
 
 /** A consumer may have all of a limit until another needs some of it. */
@@ -106,13 +104,13 @@ function noteUrgent({ live, circuitSlot }: Endpoint, now: number): void {
 
 function limitFor(endpoint: Endpoint, claimant: Claimant, now: number): PendingLimit | null {
   const { urgency = Infinity } = claimant;
-  const { urgentUpTo, options } = endpoint.rules;
-  if (urgency <= urgentUpTo && options.urgentReserve.percent > 0 && !claimant.isStreaming) {
+  const { urgentUpTo, urgentPercent } = endpoint.rules;
+  if (urgency <= urgentUpTo && urgentPercent > 0 && !claimant.isStreaming) {
     noteUrgent(endpoint, now);
     return limitPassed(endpoint, 0);
   }
   // Most requests are far from every limit, and need not fetch the circuit's record.
-  if (limitPassed(endpoint, 0, true, options.urgentReserve.percent) === null) return null;
+  if (limitPassed(endpoint, 0, true, urgentPercent) === null) return null;
   const percent = percentKeptFrom(endpoint, urgency, now);
   const limit = limitPassed(endpoint, 0, true, percent);
   return limit !== null && claimsReserve(endpoint, claimant, now) ? limitPassed(endpoint, 0, false, percent) : limit;

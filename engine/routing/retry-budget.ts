@@ -11,11 +11,11 @@ const debtMs = ({ live, slot }: Endpoint, now: number): number =>
   live.isTroubled(slot) ? Math.max(0, live.pressure(slot, Pressure.retriesPaidAt) - now) : 0;
 
 export const isRetryBudgetSpent = (endpoint: Endpoint, now: number): boolean =>
-  endpoint.rules.options.retryBudget.enabled && debtMs(endpoint, now) >= CREDIT_MS;
+  endpoint.rules.retryBudget.enabled && debtMs(endpoint, now) >= CREDIT_MS;
 
 /** At the end of an attempt. */
 export function settleRetryBudget(endpoint: Endpoint, isRetry: boolean, hasFailed: boolean, now: number): void {
-  const { enabled, percent, minPerSecond } = endpoint.rules.options.retryBudget;
+  const { enabled, percent, minPerSecond } = endpoint.rules.retryBudget;
   const before = debtMs(endpoint, now);
   const retries = !isRetry ? -percent / 100 : hasFailed ? 1 : -1;
   if (!enabled || (before === 0 && retries <= 0)) return;

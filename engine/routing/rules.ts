@@ -1,4 +1,5 @@
 // The operator's policy, worked out once into the form that requests read.
+import { BACKPRESSURE_DEFAULTS } from '../config/backpressure-defaults.ts';
 import { durationMs } from '../config/duration.ts';
 import type { MessagePriorityRule, Policy, ServiceGroup, TrafficOverride } from '../config/policy.ts';
 import { rerouteStatuses } from '../config/reroute-codes.ts';
@@ -33,6 +34,8 @@ export class ServiceRules {
   readonly hashesSubscribers: boolean;
   /** Requests from urgency 0 to this one are urgent. */
   readonly urgentUpTo: number;
+  readonly urgentPercent: number;
+  readonly retryBudget: typeof BACKPRESSURE_DEFAULTS.retryBudget;
   readonly adaptsConcurrency: boolean;
   readonly targetDelayMs: number;
   readonly maxQueueMs: number;
@@ -55,7 +58,8 @@ export class ServiceRules {
   constructor(name: string, policy: Policy) {
     const options =
       (Object.hasOwn(policy.routingOptions, name) && policy.routingOptions[name]) || policy.routingOptions.default;
-    const { srv, pod, adaptiveConcurrency, urgentReserve, retryAfter } = options;
+    const { srv, pod } = options;
+    const { adaptiveConcurrency, urgentReserve, retryBudget, retryAfter } = { ...BACKPRESSURE_DEFAULTS, ...options };
     this.name = name;
     this.nfType = nfTypeOfService(name) ?? '';
     this.options = options;
@@ -68,6 +72,8 @@ export class ServiceRules {
     this.measuresLatency = [srv, pod].some((level) => level.loadBalancingAlgorithm === 'Transaction_Latency');
     this.hashesSubscribers = srv.loadBalancingAlgorithm === 'Subscriber_Hash';
     this.urgentUpTo = urgentReserve.maxPriority;
+    this.urgentPercent = urgentReserve.percent;
+    this.retryBudget = retryBudget;
     this.adaptsConcurrency = adaptiveConcurrency.enabled;
     this.targetDelayMs = durationMs(adaptiveConcurrency.targetDelay);
     this.maxQueueMs = durationMs(adaptiveConcurrency.maxQueueTime);

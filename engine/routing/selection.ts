@@ -77,7 +77,7 @@ export class Selection {
   /** The named instance, if it was passed over for its load alone. Of all such it is the first to be used after all. */
   congested: Instance | null = null;
   private hasMetCongestion = false;
-  /** The endpoints that were passed over only for being ejected, or for their Retry-After. */
+  /** The endpoints that were passed over only for being ejected, and those for their Retry-After. */
   ejected: Endpoint[] | null = null;
   private paused: Endpoint[] | null = null;
   private readonly facts: SelectionFacts;

@@ -62,6 +62,16 @@ for (const kind of ['consumers', 'services', 'producers']) {
   });
 }
 
+test('a bad setting is refused by name, and one that is set brings the defaults of its section', async () => {
+  await assert.rejects(
+    core.options({ adaptiveConcurrency: { targetDelay: '0ms' } }),
+    /adaptiveConcurrency.targetDelay/,
+  );
+  await assert.rejects(core.options({ urgentReserve: { percent: 51 } }), /urgentReserve.percent/);
+  await core.options({ retryAfter: { max: '5s' } });
+  assert.deepEqual((await core.api.get('routingoptions/default')).retryAfter, { enabled: true, max: '5s' });
+});
+
 const sendMany = (count, headers) => Promise.all(times(count, () => core.send(headers)));
 
 test('when every producer fails, retries stop at the budget, but not those of urgent requests', async () => {

@@ -4,6 +4,7 @@ import { conform } from '../conform.ts';
 import { refuseFaults, type Fault } from '../errors.ts';
 import { REROUTABLE_STATUSES, REROUTE_NAMES, type RerouteName } from '../reroute-codes.ts';
 import { faultIf, section } from '../sections/parts.ts';
+import { BACKPRESSURE_SECTIONS } from './backpressure.ts';
 import type { ResourceKind } from './kind.ts';
 import { about, count, duration, durationFaults, errorStatus, percent, strict } from './parts.ts';
 import { DEFAULT_SERVICE, serviceName, settledServiceName } from './service-name.ts';
@@ -120,39 +121,7 @@ export const RoutingOptionsSchema = strict({
     }),
   ),
   responseTimeout: about('For one attempt', duration('1s')),
-  adaptiveConcurrency: section({
-    enabled: about(
-      'Limit the requests pending at an endpoint that has a queue, and let the rest wait here by priority',
-      Type.Boolean({ default: true }),
-    ),
-    targetDelay: about('How long requests should wait in the queue at the producer', duration('20ms')),
-    maxQueueTime: about(
-      'How long a request that is not urgent may wait here while others are refused',
-      duration('100ms'),
-    ),
-  }),
-  urgentReserve: section({
-    maxPriority: about(
-      'Requests with a message priority from 0 to this one are urgent',
-      Type.Integer({ minimum: 0, maximum: 31, default: 3 }),
-    ),
-    percent: about(
-      'The share of maxPendingResponses and http2MaxRequests that is kept for them; 0 keeps none',
-      Type.Integer({ minimum: 0, maximum: 50, default: 5 }),
-    ),
-  }),
-  retryBudget: section({
-    enabled: about(
-      'Stop rerouting to an endpoint at which rerouted requests fail too',
-      Type.Boolean({ default: true }),
-    ),
-    percent: about('Retries that may fail at an endpoint, as a share of its first attempts', percent(20)),
-    minPerSecond: about('Retries that may fail at an endpoint beside that share', count(10, 1_000_000)),
-  }),
-  retryAfter: section({
-    enabled: about('Leave an endpoint alone for as long as its 503 or 429 asks', Type.Boolean({ default: true })),
-    max: about('The longest that one Retry-After is followed', duration('30s')),
-  }),
+  ...BACKPRESSURE_SECTIONS,
   exceptions: section({
     resourceExhausted: about('When the SCP has no room for a request', exception('Abandon', '503')),
     noProducerResponse: about('When the last attempt timed out', exception('Send_Answer')),
@@ -173,9 +142,9 @@ function faultsIn(options: RoutingOptions): Fault[] {
   return [
     ...durationFaults('responseTimeout', responseTimeout),
     ...durationFaults('totalTransactionLifetime', totalTransactionLifetime),
-    ...durationFaults('adaptiveConcurrency.targetDelay', adaptiveConcurrency.targetDelay),
-    ...durationFaults('adaptiveConcurrency.maxQueueTime', adaptiveConcurrency.maxQueueTime),
-    ...durationFaults('retryAfter.max', retryAfter.max),
+    ...durationFaults('adaptiveConcurrency.targetDelay', adaptiveConcurrency?.targetDelay),
+    ...durationFaults('adaptiveConcurrency.maxQueueTime', adaptiveConcurrency?.maxQueueTime),
+    ...durationFaults('retryAfter.max', retryAfter?.max),
     ...(['alternateRouting', 'throttle'] as const).flatMap((action) =>
       faultIf(
         congestion[`${action}AbatementThresholdPercent`] > congestion[`${action}OnsetThresholdPercent`],

@@ -62,7 +62,7 @@ export class EndpointQueue {
     return this.timer === null;
   }
 
-  /** While it sheds, about as many may wait as the producer serves in one latency; of urgent ones, more. */
+  /** How many more wait than may while it sheds: as many as the limit, or of urgent ones the configured maximum. */
   private get excess(): number {
     const { live, slot, rules } = this.endpoint;
     if (this.waiting.size === 0 || this.waiting.leastUrgent!.urgency <= rules.urgentUpTo)
@@ -129,10 +129,10 @@ export class EndpointQueue {
     const now = clock.update();
     while (waiting.size > 0 && this.mayGo(waiting.mostUrgent!.urgency)) this.release(waiting.mostUrgent!, true);
     if (waiting.size > 0 && isOverflowing(this.endpoint)) beginShedding(this.endpoint, now);
-    let left = isShedding(this.endpoint, now) ? MAX_SHED_AT_ONCE : -1;
-    for (; left > 0 && this.excess > 0; left--) this.release(waiting.leastUrgent!, false);
+    const sheds = isShedding(this.endpoint, now);
+    for (let n = 0; sheds && n < MAX_SHED_AT_ONCE && this.excess > 0; n++) this.release(waiting.leastUrgent!, false);
     this.isServeDue = false;
-    if (left === 0) this.serveSoon();
+    if (sheds && this.excess > 0) this.serveSoon();
   };
 
   private readonly tick = (): void => {
