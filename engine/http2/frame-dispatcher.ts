@@ -37,8 +37,8 @@ function unpaddedEnd(bytes: Buffer, start: number, end: number): number {
  */
 export class FrameDispatcher implements FrameSink {
   readonly reader: FrameReader;
+  readonly decoder = new HpackDecoder();
   private readonly connection: Connection;
-  private readonly decoder = new HpackDecoder();
   /** Requests differ in their paths, so only responses are looked at. */
   private readonly lastHead: LastHead | null;
   private openBlock: OpenHeaderBlock | null = null;

@@ -3,6 +3,7 @@ import { QUICK_RESET_MS } from './budgets.ts';
 import { clock, FLOAT_ZERO } from './clock.ts';
 import { Connection, type ConnectionOptions } from './connection.ts';
 import type { Head } from './head.ts';
+import { heldPath } from './held-path.ts';
 import { sendPrepared, type PreparedResponse } from './prepared-response.ts';
 import { ConnectionError, ErrorCode, MAX_STREAM_ID, Setting } from './protocol.ts';
 import { DEAF, Stream } from './stream.ts';
@@ -14,7 +15,7 @@ export interface ServerOptions extends ConnectionOptions {
 export interface ServerEvents {
   /** While this is true, `screen` sees each request before anything is made for it. */
   readonly screens?: boolean;
-  /** An answer to the request, or null to have it go on to `onRequest`. */
+  /** An answer to the request, or null to have it go on to `onRequest`. Its path may be in `heldPath`. */
   screen?(head: Head): PreparedResponse | null;
   /** Sets `stream.handler` before it returns, if it wants the body. `head.tooLarge` is for it to answer. */
   onRequest(stream: Stream, head: Head, last: boolean): void;
@@ -68,6 +69,7 @@ export class ServerConnection extends Connection {
   }
 
   override receive(bytes: Buffer, length: number): void {
+    this.followScreening();
     super.receive(bytes, length);
     if (this.writer.blockedSince !== 0 && this.isFull && !this.closed) this.socket.pause();
   }
@@ -91,9 +93,8 @@ export class ServerConnection extends Connection {
       this.sendReset(id, ErrorCode.protocol);
       return this.budgets.spendFault();
     }
-    const { events } = this;
-    if (events.screens && this.isScreenedOut(id, head, last)) return;
-    events.onRequest(this.openStream(id, head, last), head, last);
+    if (this.dispatcher.decoder.holdsPath && this.isScreenedOut(id, head, last)) return;
+    this.events.onRequest(this.openStream(id, head, last), head, last);
   }
 
   onReset(stream: Stream): void {
@@ -165,9 +166,15 @@ export class ServerConnection extends Connection {
     return stream;
   }
 
+  /** Only between header blocks can it begin or end. */
+  private followScreening(): void {
+    this.dispatcher.decoder.holdsPath = this.events.screens === true;
+  }
+
   private isScreenedOut(id: number, head: Head, last: boolean): boolean {
     const answer = this.events.screen!(head);
-    if (answer === null) return false;
+    this.followScreening();
+    if (answer === null) return (heldPath.release(head), false);
     const { length } = answer.body;
     const fits = length > 0 && length <= Math.min(this.sendWindow, this.peerInitialWindow) && this.writer.hasRoom();
     // A stream is needed only to swallow the request's body, or to hold the answer's.

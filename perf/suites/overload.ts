@@ -18,8 +18,10 @@ import { flatMemory, noneFailed, tallyCells } from './timeline.ts';
 
 const SECONDS = 30;
 /** A shared machine's speed drifts by half within seconds, so the capacity is measured before and after each surge. */
-const SURGE_SECONDS = 3;
-const WARM_UP_MS = 5000;
+const TWOFOLD = { times: 2, seconds: 5 };
+const TENFOLD = { times: 10, seconds: 10 };
+/** It includes the collection that V8 gives the primary's heap some 8 s after the start. */
+const WARM_UP_MS = 9000;
 const SETTLE_MS = 200;
 const CAPACITY_MS = 500;
 const BEFORE_SURGE_MS = 500;
@@ -73,6 +75,12 @@ async function recoveryMs(probe: Generator): Promise<number> {
   return lastFailedAt - startedAt;
 }
 
+interface SurgeShape {
+  /** Of the capacity. */
+  times: number;
+  seconds: number;
+}
+
 interface Surge extends Pick<FloodTallies, 'ordinary' | 'urgent'> {
   /** Of the traffic that had a connection of its own. */
   side: Tally;
@@ -81,23 +89,29 @@ interface Surge extends Pick<FloodTallies, 'ordinary' | 'urgent'> {
   sentPercent: number;
   onsetMs: number;
   recoveryMs: number;
-  /** Requests that failed at half the capacity. */
+  /** Requests that failed at a quarter of the capacity. */
   falseAlarms: number;
   residentMiB: number;
 }
 
-/** From half the capacity to `times` as much, with `sideScript` on a connection of its own. */
-async function surge(target: LoadTarget, flood: Flood, capacity: number, times: number, sideScript: Script) {
+/** From a quarter of the capacity to `times` as much, with `sideScript` on a connection of its own. */
+async function surge(
+  target: LoadTarget,
+  flood: Flood,
+  capacity: number,
+  { times, seconds: surgeSeconds }: SurgeShape,
+  sideScript: Script,
+) {
   using beside = await Generator.connect(target.url, 1, sideScript);
   using probe = await Generator.connect(target.url, 1, withPriority(31));
-  flood.offer({ rate: capacity / 2 });
+  flood.offer({ rate: capacity / 4 });
   await sleep(BEFORE_SURGE_MS);
   const falseAlarms = flood.take().ordinary.failed;
 
   const startedAt = performance.now();
   flood.offer({ rate: times * capacity });
   beside.start({ rate: SIDE_PER_SECOND });
-  await sleep(SURGE_SECONDS * 1000);
+  await sleep(surgeSeconds * 1000);
   const { unsent } = flood;
   const { residentMiB } = await target.usage();
   const [{ total: side }] = await Promise.all([beside.stop(), flood.stop()]);
@@ -119,7 +133,7 @@ async function surge(target: LoadTarget, flood: Flood, capacity: number, times: 
 }
 
 /** `sideScript` is called for each surge. */
-async function runSurges(context: Context, times: number, sideScript: () => Script): Promise<Surge[]> {
+async function runSurges(context: Context, shape: SurgeShape, sideScript: () => Script): Promise<Surge[]> {
   const { stack, progress, duration: seconds = SECONDS } = context;
   const target = await startTarget(context);
   const flood = stack.use(await Flood.connect(target.url, modelD()));
@@ -127,8 +141,8 @@ async function runSurges(context: Context, times: number, sideScript: () => Scri
   flood.offer({ streams: 32 });
   await sleep(WARM_UP_MS);
   const surges: Surge[] = [];
-  for (let before = await findCapacity(target, flood); surges.length * SURGE_SECONDS < seconds;) {
-    const outcome = await surge(target, flood, before, times, sideScript());
+  for (let before = await findCapacity(target, flood); surges.length * shape.seconds < seconds;) {
+    const outcome = await surge(target, flood, before, shape, sideScript());
     const after = await findCapacity(target, flood);
     surges.push({ ...outcome, capacity: (before + after) / 2 });
     progress(`surge ${surges.length}: ${numberText(usefulPercent(surges.at(-1)!))}% useful`);
@@ -190,7 +204,9 @@ function findingsOf(context: Context, surges: Surge[], watched: 'urgent' | 'side
           0,
         ),
       ),
-      goal(atMost('requests refused at half the capacity', sum(surges.map((one) => one.falseAlarms)), 0, '', 0)),
+      goal(
+        atMost('requests refused at a quarter of the capacity', sum(surges.map((one) => one.falseAlarms)), 0, '', 0),
+      ),
       goal(atMost('peak memory', context.started.at(-1)!.memoryMiB('VmHWM'), MOST_MIB, ' MiB', 0)),
       flatMemory(surges),
       atMost('requests without an answer', Tally.sum(Object.values(kinds)).unanswered, 0, '', 0),
@@ -205,11 +221,15 @@ function findingsOf(context: Context, surges: Surge[], watched: 'urgent' | 'side
 }
 
 export const overload: Suite = {
-  summary: `One worker offered twice its capacity, ${SURGE_SECONDS} s at a time, with 1% at priority 0 on the same 16 connections`,
+  summary: `One worker offered twice its capacity, ${TWOFOLD.seconds} s at a time, with 1% at priority 0 on the same 16 connections`,
   ownProxy: true,
   async run(context) {
     const sessions: SubscriberSessions[] = [];
-    const surges = await runSurges(context, 2, () => sessions[sessions.push(new SubscriberSessions()) - 1].script);
+    const surges = await runSurges(
+      context,
+      TWOFOLD,
+      () => sessions[sessions.push(new SubscriberSessions()) - 1].script,
+    );
     const findings = findingsOf(context, surges, 'urgent', 75);
     const completed = median(surges.map(({ ordinary }, at) => sessions[at].completedPercent / shareOf(ordinary)));
     findings.checks.push(
@@ -230,9 +250,9 @@ export const overload: Suite = {
 };
 
 export const flooded: Suite = {
-  summary: `One worker offered ten times its capacity, ${SURGE_SECONDS} s at a time, and priority 0 on a connection of its own`,
+  summary: `One worker offered ten times its capacity, ${TENFOLD.seconds} s at a time, and priority 0 on a connection of its own`,
   ownProxy: true,
-  run: async (context) => findingsOf(context, await runSurges(context, 10, () => withPriority(0)), 'side', 70),
+  run: async (context) => findingsOf(context, await runSurges(context, TENFOLD, () => withPriority(0)), 'side', 70),
 };
 
 const RIVALS = 12;

@@ -1,4 +1,5 @@
 import {
+  NameKind,
   nameRegistry,
   peerFieldName,
   SIGHTINGS_TO_INDEX,
@@ -6,10 +7,11 @@ import {
   type Field,
   type FieldName,
 } from '../field.ts';
+import { heldPath } from '../held-path.ts';
 import { readLatin1 } from '../node-internals.ts';
 import { ConnectionError, ErrorCode } from '../protocol.ts';
 import { DynamicTable } from './dynamic-table.ts';
-import { decoded, decodeHuffman } from './huffman.ts';
+import { decoded, decodeHuffman, keepDecoded } from './huffman.ts';
 import { flawsIn, internField } from './intern.ts';
 import { isWorthKeeping, RecentSecrets } from './recent-secrets.ts';
 import { DEFAULT_TABLE_BYTES, FIRST_DYNAMIC_INDEX, STATIC_TABLE } from './static-table.ts';
@@ -22,6 +24,8 @@ const corrupt = (reason: string): ConnectionError => new ConnectionError(ErrorCo
 
 /** Decodes the header blocks of one direction of a connection (RFC 7541 section 6). */
 export class HpackDecoder {
+  /** A :path that does not enter the table is left in `heldPath`. */
+  holdsPath = false;
   private readonly table = new DynamicTable();
   private namesVersion = nameRegistry.version;
   private secrets: RecentSecrets | null = null;
@@ -82,6 +86,8 @@ export class HpackDecoder {
       nameIndex === 0
         ? peerFieldName(readLatin1(this.readString(block, end), this.textStart, this.textEnd))
         : this.lookUp(nameIndex).name;
+    if (this.holdsPath && name.kind === NameKind.path && prefixMask === 0x0f)
+      return this.readPath(name, block, end, neverIndex);
     return name.secret ? this.readSecret(name, block, end) : this.readValue(name, block, end, neverIndex);
   }
 
@@ -96,6 +102,15 @@ export class HpackDecoder {
     const field = this.readValue(name, block, end, true);
     secrets?.keep(field, block, start, valueEnd);
     return field;
+  }
+
+  private readPath(name: FieldName, block: Buffer, end: number, neverIndex: boolean): Field {
+    const text = this.readString(block, end);
+    const { textStart, textEnd } = this;
+    const flaws = text !== block && decoded.isPrinted ? 0 : flawsIn(text, textStart, textEnd);
+    const standIn = flaws === 0 ? heldPath.hold(text, textStart, textEnd, neverIndex) : null;
+    if (standIn !== null && text !== block) keepDecoded();
+    return standIn ?? internField(name, text, textStart, textEnd, flaws, neverIndex);
   }
 
   private readValue(name: FieldName, block: Buffer, end: number, neverIndex: boolean): Field {

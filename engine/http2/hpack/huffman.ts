@@ -77,6 +77,15 @@ export const decoded = {
   isPrinted: true,
 };
 
+let kept = Buffer.allocUnsafeSlow(4096);
+
+/** Has the last result stay where it is until this is called again. */
+export function keepDecoded(): void {
+  const { bytes } = decoded;
+  decoded.bytes = kept;
+  kept = bytes;
+}
+
 /** Decodes source[start, end). */
 export function decodeHuffman(source: Uint8Array, start: number, end: number): void {
   // No code is shorter than 5 bits, and `writePair` may write two bytes too many.

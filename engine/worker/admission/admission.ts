@@ -22,13 +22,15 @@ export class Admission {
   private readonly vitals: WorkerContext['vitals'];
   /** Null while there are no limits. */
   private limiter: RateLimiter | null = null;
-  /** Ours, or nothing. A member that changed would have V8 recompile every response's path as overload begins. */
+  /** Ours, or nothing. Changed in place: a new value in a member has V8 recompile its readers just as overload begins. */
   private readonly oci = [constantField(OCI, '')].slice(1);
+  private readonly ociValue = [''];
 
   constructor(context: WorkerContext) {
     this.vitals = context.vitals;
     this.shedder = new Shedder(context);
     context.primary.subscribe(OWN_OCI, (value) => {
+      this.ociValue[0] = value;
       this.oci.length = 0;
       if (value !== '') this.oci.push(constantField(OCI, value));
     });
@@ -42,7 +44,7 @@ export class Admission {
 
   /** The value that `addResponseFields` adds, or ''. */
   get ownOci(): string {
-    return this.oci.length === 0 ? '' : this.oci[0].value;
+    return this.ociValue[0];
   }
 
   /** Descriptors are so short that a request is shed if it needs a new connection. */

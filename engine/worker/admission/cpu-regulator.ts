@@ -51,8 +51,13 @@ const RESTART_RATE = 20;
 const MAX_LEAP = 4;
 /** A worker that has been catching up for so long is flooded, and stops trying to answer everything. */
 const FLOODED_AFTER_MS = 500;
-/** It then admits this share of what it reads, or twice `keepPercent` of its capacity if that is less. */
+/**
+ * It then admits a share of what it reads, or twice `keepPercent` of its capacity if that is less. The first share still
+ * lets it overtake twice its capacity; if it has not after LONG_FLOOD_MS, the second gets more work done.
+ */
 const FLOODED_SHARE = 1 / 3;
+const LONG_FLOOD_SHARE = 1 / 2;
+const LONG_FLOOD_MS = 1500;
 
 const isBusy = ({ usagePercent }: CpuReading, { onsetPercent }: CpuSettings): boolean =>
   onsetPercent < 100 && usagePercent >= onsetPercent;
@@ -164,7 +169,11 @@ export class CpuRegulator {
     const error = minLoopDelayMs === 0 ? usageError : Math.min(usageError, delayError);
 
     if (error > 0) this.allowance = Math.min(this.allowance, this.demand);
-    const perMs = byQueue ? QUEUE_GAIN_PER_MS * (error + DELAY_WEIGHT * this.standing.lateness) : GAIN_PER_MS * error;
+    // With no queue, short turns show how much is to spare: their fixed cost makes a worker look busy at any load.
+    const spare = byQueue ? Math.max(0, 1 - (delayMs + loopDelayMs) / wantedMs) ** 2 : 0;
+    const perMs = byQueue
+      ? QUEUE_GAIN_PER_MS * (error + DELAY_WEIGHT * (this.standing.lateness - spare))
+      : GAIN_PER_MS * error;
     const integral = perMs * Math.min(elapsedMs, 2 * SMOOTHING_MS);
     this.allowance *= Math.exp(-integral - DAMPING * (error - this.lastError));
     this.lastError = error;
@@ -184,11 +193,12 @@ export class CpuRegulator {
   /** The rate to admit now. Urgent requests wait in a late queue like any other, so useful work gives way to clear it. */
   private catchUp({ elapsedMs, queue }: CpuReading, settings: CpuSettings): number {
     const kept = this.keptRate(settings);
-    const keptInFlood = Math.min(2 * kept, FLOODED_SHARE * this.demand);
+    const share = this.catchingUpMs > LONG_FLOOD_MS ? LONG_FLOOD_SHARE : FLOODED_SHARE;
+    const keptInFlood = Math.min(2 * kept, share * this.demand);
     const wanted = Math.max(kept, this.allowance * (1 - this.standing.lateness));
     const isBehind = queue !== undefined && wanted < keptInFlood && (this.standing.isWaiting || wanted === kept);
     const behindMs = this.catchingUpMs + (isBehind ? 1 : -SETBACK) * elapsedMs;
-    this.catchingUpMs = Math.max(0, Math.min(behindMs, 1.5 * FLOODED_AFTER_MS));
+    this.catchingUpMs = Math.max(0, Math.min(behindMs, LONG_FLOOD_MS + FLOODED_AFTER_MS));
     this.isFlooded = this.catchingUpMs > FLOODED_AFTER_MS && wanted <= keptInFlood;
     if (!this.isFlooded) return wanted;
     return (this.allowance = keptInFlood);

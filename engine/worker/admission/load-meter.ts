@@ -48,7 +48,7 @@ export class LoadMeter {
     this.recentCpuMs = this.recentCpuMs * kept + cpuMs - this.cpuMs;
     this.recentBusyMs = this.recentBusyMs * kept + active;
     this.busyPercent = 100 * utilization;
-    this.turnCpuMs = (cpuMs - this.cpuMs) / Math.max(1, turns - this.turns);
+    this.turnCpuMs = (active * this.cpuShare) / Math.max(1, turns - this.turns);
     [this.readAt, this.usage, this.cpuMs, this.turns] = [clock.now, usage, cpuMs, turns];
   }
 

@@ -10,8 +10,8 @@ const WINDOW_MS = 40;
 /** A queue that a window leaves at less than this share of its size is what a burst or a stall left, and will go. */
 const SHRINKING = 0.95;
 
-/** A hiccup may take the delay to this many times what is allowed. It is worked off gently, which spares sessions. */
-const TOLERATED = 1.75;
+/** A hiccup is worked off gently, which spares sessions: all that can go does only at this many times the delay allowed. */
+const UTMOST = 2.5;
 /** After this, a queue may hide a longer one in its consumers, whose streams have run out. */
 const PATIENCE_MS = 150;
 
@@ -35,7 +35,7 @@ export class StandingQueue {
     const wasWaiting = this.isWaiting;
     this.isWaiting = allowedMs > 0 && delayMs >= allowedMs / 2;
     this.waitingMs = this.isWaiting ? this.waitingMs + elapsedMs : 0;
-    const byDelay = isLate ? delayMs / allowedMs - TOLERATED : 0;
+    const byDelay = isLate ? (delayMs / allowedMs - 1) / (UTMOST - 1) : 0;
     this.lateness = Math.min(1, Math.max(0, byDelay, this.waitingMs / PATIENCE_MS - 1));
     this.onTimeMs = this.lateness > 0 ? 0 : this.onTimeMs + elapsedMs;
     this.windowMs += elapsedMs;
@@ -55,6 +55,6 @@ export class StandingQueue {
 
   /** How far back an average should reach: not into the time when the queue was late, when all rates were different. */
   memoryMs(leastMs: number, mostMs: number): number {
-    return Math.min(mostMs, leastMs + this.onTimeMs / 2);
+    return Math.min(mostMs, Math.max(leastMs, this.onTimeMs / 2 - leastMs));
   }
 }

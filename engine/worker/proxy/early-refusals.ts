@@ -29,7 +29,7 @@ interface PreparedRefusal extends PreparedResponse {
  */
 export class EarlyRefusals {
   private readonly parts: Pipeline;
-  private readonly glance = new RequestGlance<ApiRoutes>();
+  private readonly glance: RequestGlance<ApiRoutes>;
   private readonly prepared = new WeakMap<Problem, PreparedRefusal>();
   private latest: PreparedRefusal | null = null;
   private nextSampleAt = FLOAT_ZERO;
@@ -38,6 +38,7 @@ export class EarlyRefusals {
 
   constructor(parts: Pipeline) {
     this.parts = parts;
+    this.glance = new RequestGlance(parts.router);
   }
 
   get screens(): boolean {
@@ -50,7 +51,6 @@ export class EarlyRefusals {
     const { glance, parts } = this;
     try {
       glance.read(head);
-      parts.router.locate(glance);
       // An NRF need not repeat a notification, and routing would be wrong without it.
       if (glance.api.text === '' && glance.path.includes(CALLBACK_PREFIX)) return null;
       const problem = parts.admission.screen(glance, peer);

@@ -1,20 +1,29 @@
 import assert from 'node:assert/strict';
 import { test } from 'uvu';
 import { Field, fieldName } from '../../../engine/http2/field.ts';
+import { heldPath } from '../../../engine/http2/held-path.ts';
 import { SubscriberCut } from '../../../engine/worker/admission/subscriber-cut.ts';
 import { ServiceApi } from '../../../engine/worker/message/api.ts';
 import { RequestGlance } from '../../../engine/worker/message/request-glance.ts';
 import { times } from '../../support/values.js';
 
-const API = new ServiceApi('/nudm-sdm/v2', 'nudm-sdm', 2, {});
+const API = new ServiceApi('/nudm-sdm/v2', 'nudm-sdm', 2, { name: 'nudm-sdm' });
 const SUPIS = times(4000, (index) => `imsi-00101${`${index}`.padStart(10, '0')}`);
 
+const glance = new RequestGlance({ generation: { id: 1 }, locate: (request) => (request.api = API) });
+
+/** It is the same whether the path is a string or still bytes. */
 function hashOf(rest, headers = {}) {
-  const glance = new RequestGlance();
   const fields = Object.entries(headers).map(([name, value]) => new Field(fieldName(name), value));
-  glance.read({ path: { value: API.text + rest }, fields });
-  glance.api = API;
-  return glance.subscriberHash;
+  const path = Buffer.from(API.text + rest);
+  const [first, second] = [new Field(fieldName(':path'), `${path}`), heldPath.hold(path, 0, path.length, false)].map(
+    (field) => {
+      glance.read({ path: field, fields });
+      return glance.subscriberHash;
+    },
+  );
+  assert.equal(second, first);
+  return first;
 }
 
 const HASHES = SUPIS.map((supi) => hashOf(`/${supi}/am-data`));

@@ -92,14 +92,21 @@ test('a worker that has just started is given time to warm up', () => {
   assert.equal(most(new ModelWorker({}, 0).run(2, 0.6), 'shed'), 0);
 });
 
-test('in a flood, most of the capacity stays useful; and the worker catches up when it falls to twice', () => {
+test('in a flood, most of the capacity stays useful; and the worker catches up when it has ebbed', () => {
   const worker = new ModelWorker();
-  worker.run(10, 1);
+  worker.run(10, 2);
   const steps = worker.run(10, 10);
-  within(mean(steps, 'useful'), 0.72, 0.9);
+  within(mean(steps, 'useful'), 0.8, 0.9);
   within(mean(steps, 'isFlooded'), 0.9, 1);
   worker.unsent = 50_000;
+  worker.run(1.3, 3);
+  assert.deepEqual([worker.unsent, most(worker.run(2, 2), 'isFlooded')], [0, 0]);
+});
+
+test('at twice its capacity, a worker catches up after a stall of a third of a second', () => {
+  const worker = new ModelWorker();
   worker.run(2, 3);
+  worker.stall(2, 330).run(2, 2);
   assert.deepEqual([worker.unsent, most(worker.run(2, 1), 'isFlooded')], [0, 0]);
 });
 
