@@ -10,8 +10,8 @@ import type { WorkersLink } from './workers-link.ts';
 /** Ends in .ts in a checkout and in .js once compiled. */
 const moduleUrl = (path: string): string => new URL(path + extname(import.meta.url), import.meta.url).href;
 
-/** Large enough that a request's garbage dies young with 5,000 in flight. Any more only takes memory and cache. */
-const YOUNG_GENERATION_MB = 36;
+/** Two halves of 8 MiB. Twice that saves no CPU that can be measured, with 500 requests in flight or with 6,000. */
+const YOUNG_GENERATION_MB = 24;
 /** A thread that is stuck in a system call cannot be stopped, and must not hold up its replacement. */
 const TERMINATION_MS = 1000;
 
