@@ -61,7 +61,8 @@ export class QueueDetector {
   }
 
   private climb(now: number, ms: number, pending: number): void {
-    const riseMs = Math.max(MIN_STEP_MS, this.floorMs / 8);
+    // Steps grow with the latency, or the scatter after one leap would pass for more of them.
+    const riseMs = Math.max(MIN_STEP_MS, this.stepMs / 8);
     const hasDropped =
       ms < this.floorMs || (this.steps > 0 && ms < Math.max(this.floorMs + riseMs / 2, this.stepMs / 2));
     if (hasDropped || now - this.steppedAt > SETTLED_MS) {
