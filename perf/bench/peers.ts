@@ -1,4 +1,5 @@
 // scp5g, routing every request, beside proxies that forward without looking.
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -12,6 +13,7 @@ import { profilesOf, type Fleet } from '../rig/topology.ts';
 import { betterPeer, comparison, type Entrant, type Result } from './compare.ts';
 
 const MIB = 1024 * 1024;
+const BEARER = `Bearer ${randomBytes(450).toString('base64url')}`;
 const EVERY_PROXY: ProxyName[] = ['scp5g', 'haproxy', 'nghttpx', 'relay'];
 /** The relay would pass TLS through without opening it, and cannot spread a connection's requests. */
 const WITHOUT_RELAY = EVERY_PROXY.slice(0, -1);
@@ -88,6 +90,13 @@ export const PEER_WORKLOADS = {
     stage: (apiRoot) => ({
       entrants: side(busy(modelD()), thousand('UDM', apiRoot), WITHOUT_RELAY),
       judge: (results) => efficiency(results, 1.6),
+    }),
+  }),
+  token: comparison({
+    summary: 'As model-d, with an access token of 600 bytes that is sent in full each time',
+    stage: (apiRoot) => ({
+      entrants: side(busy(modelD({ authorization: BEARER })), thousand('UDM', apiRoot), WITHOUT_RELAY),
+      judge: (results) => efficiency(results, 1),
     }),
   }),
   'single-stream': comparison({
