@@ -43,7 +43,7 @@ export class ConcurrencyLimit {
   /** The latency and the pending requests before the probe's last cut. */
   private beforeMs = 0;
   private beforePending = 0;
-  /** The most that it has served in a round of the probe. */
+  /** The most that it has served in a round of the latest probe. */
   private bestPerMs = 0;
   private oddRounds = 0;
   readonly ceiling = new RefusalCeiling();
@@ -70,7 +70,9 @@ export class ConcurrencyLimit {
     const isFull = this.ceiling.isHit(round, now);
     if (!isFull && (elapsedMs < MIN_ROUND_MS || !isTimed)) return false;
     const verdict = this.ceiling.update(round, now);
-    if (verdict === 'confirmed') this.isConfirmed = 1;
+    // What was pending before the cut took several latencies to be answered. No delay of our own blurs that.
+    const hasDrained = this.isProbing && round.served >= 4 * round.pending && elapsedMs >= 3 * round.quickestMs;
+    if (verdict === 'confirmed' || hasDrained) this.isConfirmed = 1;
     const servedPerMs = round.served / Math.max(1, elapsedMs);
     if (this.isProbing && !isFull) this.bestPerMs = Math.max(this.bestPerMs, servedPerMs);
     let wanted: number;
@@ -108,7 +110,7 @@ export class ConcurrencyLimit {
     // The probe is over. Its last cut is undone if that only cost throughput.
     const wanted = Math.max(wasCut && !hasFallen && !isBlurred ? this.beforePending : this.limit, this.bestPerMs * ms);
     [this.baseMs, this.baseAt] = [ms - ownDelayMs, now];
-    this.isProbing = this.beforeMs = this.bestPerMs = this.oddRounds = 0;
+    this.isProbing = this.beforeMs = this.oddRounds = 0;
     return this.isConfirmed || this.ceiling.isInDoubt ? wanted : Infinity;
   }
 
@@ -121,10 +123,12 @@ export class ConcurrencyLimit {
     const isProbeDue = now - this.baseAt > Math.max(PROBE_EVERY_MS, PROBE_EVERY_LATENCIES * this.baseMs);
     // The producer itself may have become slower or quicker.
     if (isProbeDue || queuedMs > 2 * allowedMs || this.oddRounds >= MAX_ODD_ROUNDS) {
-      [this.isProbing, this.oddRounds] = [1, 0];
+      [this.isProbing, this.oddRounds, this.bestPerMs] = [1, 0, servedPerMs];
       return this.probe(round, servedPerMs, now, targetMs);
     }
     const wanted = pending + Math.min(pending / ms, servedPerMs) * (allowedMs - queuedMs);
+    // While the producer is kept busy, delays of our own are no reason to lengthen its queue.
+    if (ms - this.baseMs > allowedMs && servedPerMs >= 0.75 * this.bestPerMs) return Math.min(wanted, this.limit);
     return ms - this.baseMs < allowedMs / 4 ? Math.max(wanted, 1.5 * pending, this.limit) : wanted;
   }
 }

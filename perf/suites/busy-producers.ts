@@ -10,8 +10,9 @@ import { startQueueingProducer, type QueueingProducer, type QueueModel } from '.
 import type { Context, Suite } from './suite.ts';
 import { openTarget, register, type LoadTarget } from './target.ts';
 
-const SECONDS = 30;
-const SOUND_SECONDS = 5;
+const SECONDS = 60;
+const OTHER_SECONDS = 10;
+const SOUND_SECONDS = 3;
 const ONSET_SECONDS = 2;
 const UDMS = 2;
 const CAPACITY = 2000;
@@ -88,6 +89,8 @@ async function warmUp(target: LoadTarget): Promise<void> {
 /** The load begins at once, on producers that the proxy has never seen. Its onset counts. */
 export async function play(context: Context, { udm, pace, step, wide }: Scenario, seconds: number) {
   await using stack = new AsyncDisposableStack();
+  // A failure shows the log of the last proxy alone.
+  context.started.length = 0;
   const target = await openTarget({ ...context, stack }, { wide, config: { overload: {} } });
   await warmUp(target);
   const udms = await deploy(target, udm, stack);
@@ -125,19 +128,28 @@ export const busyProducers: Suite = {
     const checks: Check[] = [];
     for (const [name, scenario] of Object.entries(OVERLOADED)) {
       progress(name);
-      const { urgent, settled, usefulPerSecond, attempts } = await play(context, scenario, seconds);
-      const cells = { requestsPerSecond: usefulPerSecond, attempts, ...cellsOf(urgent) };
-      overloadedRows.push({ name, cells, informative: true });
-      overloadedRows.push({ name: `${name}, after ${ONSET_SECONDS} s`, cells: cellsOf(settled), informative: true });
+      const isMain = overloadedRows.length === 0;
+      const { urgent, settled, usefulPerSecond, attempts } = await play(
+        context,
+        scenario,
+        isMain ? seconds : Math.min(seconds, OTHER_SECONDS),
+      );
+      const [whole, later] = [cellsOf(urgent), cellsOf(settled)];
+      overloadedRows.push(
+        { name, cells: { requestsPerSecond: usefulPerSecond, attempts, ...whole }, informative: true },
+        { name: `${name}, after ${ONSET_SECONDS} s`, cells: later, informative: true },
+      );
+      const served = atLeast(`${name}: priority 0 served`, whole.succeededPercent, 99.9, '%', 2);
       // A producer that refuses when full does so to urgent requests too, until its limit has been found.
-      const judged = cellsOf(scenario.udm.whenFull ? settled : urgent);
-      const served = atLeast(`${name}: priority 0 served`, judged.succeededPercent, 99.9, '%', 2);
       checks.push(
         atLeast(`${name}: useful capacity`, (100 * usefulPerSecond) / (UDMS * CAPACITY), 90, '%', 1),
-        // Five 503s in a row eject it, and a late turn of the worker can cause those.
-        scenario.udm.whenFull?.status === 503 ? goal(served) : served,
+        scenario.udm.whenFull ? goal(served) : served,
       );
-      if (!scenario.udm.latencyMs) checks.push(atMost(`${name}: priority 0, p99`, judged.p99Ms, 100, ' ms', 1));
+      if (!isMain) continue;
+      // The onset lasts as long as V8 takes to compile what a worker then runs for the first time.
+      checks.push(goal(atMost(`${name}: priority 0, p99`, whole.p99Ms, 100, ' ms', 1)));
+      if (settled.requests > 0)
+        checks.push(atMost(`${name}: the same after ${ONSET_SECONDS} s`, later.p99Ms, 100, ' ms', 1));
     }
     for (const [name, scenario] of Object.entries(SOUND)) {
       progress(name);

@@ -132,7 +132,6 @@ export class EndpointQueue {
     const sheds = isShedding(this.endpoint, now);
     for (let n = 0; sheds && n < MAX_SHED_AT_ONCE && this.excess > 0; n++) this.release(waiting.leastUrgent!, false);
     this.isServeDue = false;
-    if (sheds && this.excess > 0) this.serveSoon();
   };
 
   private readonly tick = (): void => {
