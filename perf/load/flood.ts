@@ -52,6 +52,14 @@ export class FloodTallies {
   firstRefusalAt = Infinity;
 }
 
+/** A time in which requests fall due at one rate. */
+interface Stretch {
+  at: number;
+  /** The serial number that is due at that time. It need not be whole. */
+  serial: number;
+  perMs: number;
+}
+
 type Settled = (isUrgent: boolean, status: number, dueAt: number, now: number) => void;
 
 class FloodConnection {
@@ -120,9 +128,10 @@ export class Flood {
   readonly #connections: FloodConnection[];
   readonly #timer = setInterval(() => this.#sendDue(), 1);
   #tallies = new FloodTallies();
-  #pace: LoadPace = { rate: 0 };
-  #pacedAt = 0;
-  #sentAtPace = 0;
+  /** In a closed loop, what each connection keeps in flight; else 0. */
+  #streams = 0;
+  /** In an open loop: from the stretch of the next request to send, to the one that holds now. */
+  #stretches: Stretch[] = [];
   #serial = 0;
   #turn = 0;
   #error?: Error;
@@ -150,16 +159,21 @@ export class Flood {
 
   /** Requests that are due and have found no free stream. */
   get unsent(): number {
-    const pace = this.#pace;
-    return 'rate' in pace ? Math.floor(((performance.now() - this.#pacedAt) * pace.rate) / 1000) - this.#sentAtPace : 0;
+    return Math.floor(this.#dueBy(performance.now())) - this.#serial;
   }
 
   /** From now on. What is unsent is given up. */
   offer(pace: LoadPace): void {
-    this.#pace = pace;
-    this.#pacedAt = performance.now();
-    this.#sentAtPace = 0;
+    this.#streams = 'streams' in pace ? pace.streams : 0;
+    this.#stretches = [];
+    if ('rate' in pace) this.changeRate(pace.rate);
     this.#connections.forEach(this.#refill);
+  }
+
+  /** In an open loop. What is unsent stays due. */
+  changeRate(rate: number): void {
+    const at = performance.now();
+    this.#stretches.push({ at, serial: this.#dueBy(at), perMs: rate / 1000 });
   }
 
   /** What has ended since the last call. */
@@ -192,23 +206,30 @@ export class Flood {
   };
 
   readonly #refill = (connection: FloodConnection): void => {
-    const pace = this.#pace;
-    if ('streams' in pace) {
-      const now = performance.now();
-      while (connection.inFlight < pace.streams) this.#send(connection, now);
-    }
+    const now = performance.now();
+    while (connection.inFlight < this.#streams) this.#send(connection, now);
     connection.framer.flush();
   };
 
+  #dueBy(time: number): number {
+    const latest = this.#stretches.at(-1);
+    return latest ? latest.serial + (time - latest.at) * latest.perMs : this.#serial;
+  }
+
+  #nextDueAt(): number {
+    const stretches = this.#stretches;
+    const next = this.#serial + 1;
+    while (stretches.length > 1 && stretches[1].serial < next) stretches.shift();
+    return stretches[0].at + (next - stretches[0].serial) / stretches[0].perMs;
+  }
+
   #sendDue(): void {
-    const pace = this.#pace;
-    if (!('rate' in pace)) return;
     const connections = this.#connections;
     for (let due = this.unsent, full = 0; due > 0 && full < CONNECTIONS;) {
       const connection = connections[this.#turn++ % CONNECTIONS];
       full = connection.inFlight < connection.maxStreams ? 0 : full + 1;
       if (full > 0) continue;
-      this.#send(connection, this.#pacedAt + (++this.#sentAtPace * 1000) / pace.rate);
+      this.#send(connection, this.#nextDueAt());
       due--;
     }
     for (const { framer } of connections) framer.flush();

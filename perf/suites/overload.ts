@@ -12,18 +12,19 @@ import { jsonOfSize, modelD, scriptOf } from '../load/traffic.ts';
 import { atLeast, atMost, goal, numberText, plotOf, type Findings, type Row } from '../report/results.ts';
 import { median, sum } from '../report/statistics.ts';
 import { PinnedProcess } from '../rig/processes.ts';
+import { Speedometer } from '../rig/speedometer.ts';
 import type { Context, Suite } from './suite.ts';
 import { openTarget, type LoadTarget } from './target.ts';
 import { flatMemory, noneFailed, tallyCells } from './timeline.ts';
 
 const SECONDS = 30;
-/** A shared machine's speed drifts by half within seconds, so the capacity is measured before and after each surge. */
 const TWOFOLD = { times: 2, seconds: 5 };
 const TENFOLD = { times: 10, seconds: 10 };
 /** It includes the collection that V8 gives the primary's heap some 8 s after the start. */
 const WARM_UP_MS = 9000;
 const SETTLE_MS = 200;
-const CAPACITY_MS = 500;
+const CAPACITY_ROUNDS = 5;
+const CAPACITY_MS = 200;
 const BEFORE_SURGE_MS = 500;
 const SIDE_PER_SECOND = 2000;
 const PROBES_PER_SECOND = 200;
@@ -51,15 +52,26 @@ async function startTarget(context: Context): Promise<LoadTarget> {
   return openTarget(context, { workers: 1, config: { nfProfiles, overload: {} } });
 }
 
-/** As the benchmark's `model-d` has it: by CPU, not by the rate reached, which the generator may have limited. */
-async function findCapacity(target: LoadTarget, flood: Flood): Promise<number> {
+interface Rig {
+  target: LoadTarget;
+  flood: Flood;
+  meter: Speedometer;
+}
+
+/** The capacity at a speed of 1. As in the benchmark it goes by CPU, not by the rate, which the generator may limit. */
+async function findCapacity({ target, flood, meter }: Rig): Promise<number> {
   flood.offer({ streams: 32 });
   await sleep(SETTLE_MS);
-  const cost = await watchCost(target);
-  flood.take();
-  await sleep(CAPACITY_MS);
-  const { ordinary, urgent } = flood.take();
-  return 1e6 / (await cost(ordinary.succeeded + urgent.succeeded, 0)).cpuMicroseconds;
+  const capacities = [];
+  for (let round = 0; round < CAPACITY_ROUNDS; round++) {
+    const cost = await watchCost(target);
+    const meanSpeed = meter.watch();
+    flood.take();
+    await sleep(CAPACITY_MS);
+    const { ordinary, urgent } = flood.take();
+    capacities.push(1e6 / (await cost(ordinary.succeeded + urgent.succeeded, 0)).cpuMicroseconds / meanSpeed());
+  }
+  return median(capacities);
 }
 
 /** How long the least urgent requests, which are the last to be let in again, go on being shed. */
@@ -96,23 +108,27 @@ interface Surge extends Pick<FloodTallies, 'ordinary' | 'urgent'> {
 
 /** From a quarter of the capacity to `times` as much, with `sideScript` on a connection of its own. */
 async function surge(
-  target: LoadTarget,
-  flood: Flood,
-  capacity: number,
+  rig: Rig,
+  unitCapacity: number,
   { times, seconds: surgeSeconds }: SurgeShape,
   sideScript: Script,
-) {
+): Promise<Surge> {
+  const { target, flood, meter } = rig;
   using beside = await Generator.connect(target.url, 1, sideScript);
   using probe = await Generator.connect(target.url, 1, withPriority(31));
-  flood.offer({ rate: capacity / 4 });
+  flood.offer({ rate: (unitCapacity * meter.speed) / 4 });
   await sleep(BEFORE_SURGE_MS);
   const falseAlarms = flood.take().ordinary.failed;
 
   const startedAt = performance.now();
-  flood.offer({ rate: times * capacity });
+  const meanSpeed = meter.watch();
+  flood.offer({ rate: times * unitCapacity * meter.speed });
+  meter.onReading = () => flood.changeRate(times * unitCapacity * meter.speed);
   beside.start({ rate: SIDE_PER_SECOND });
   await sleep(surgeSeconds * 1000);
+  meter.onReading = null;
   const { unsent } = flood;
+  const capacity = unitCapacity * meanSpeed();
   const { residentMiB } = await target.usage();
   const [{ total: side }] = await Promise.all([beside.stop(), flood.stop()]);
   const seconds = (performance.now() - startedAt) / 1000;
@@ -129,7 +145,7 @@ async function surge(
     sentPercent: (100 * requests) / (requests + unsent),
     onsetMs: firstRefusalAt - startedAt,
     recoveryMs: await recoveryMs(probe),
-  } satisfies Surge;
+  };
 }
 
 /** `sideScript` is called for each surge. */
@@ -137,16 +153,16 @@ async function runSurges(context: Context, shape: SurgeShape, sideScript: () => 
   const { stack, progress, duration: seconds = SECONDS } = context;
   const target = await startTarget(context);
   const flood = stack.use(await Flood.connect(target.url, modelD()));
+  const rig = { target, flood, meter: stack.use(new Speedometer(target.cores.proxy)) };
   progress('warming up');
   flood.offer({ streams: 32 });
   await sleep(WARM_UP_MS);
   const surges: Surge[] = [];
-  for (let before = await findCapacity(target, flood); surges.length * shape.seconds < seconds;) {
-    const outcome = await surge(target, flood, before, shape, sideScript());
-    const after = await findCapacity(target, flood);
-    surges.push({ ...outcome, capacity: (before + after) / 2 });
+  const capacities = [];
+  while (surges.length * shape.seconds < seconds) {
+    capacities.push(await findCapacity(rig));
+    surges.push(await surge(rig, median(capacities), shape, sideScript()));
     progress(`surge ${surges.length}: ${numberText(usefulPercent(surges.at(-1)!))}% useful`);
-    before = after;
   }
   return surges;
 }
