@@ -106,7 +106,9 @@ export class FrameWriter extends Output {
     // Both frames must lie in one chunk to be copied from there.
     if (isRepeat) this.reserve(2 * FRAME_HEADER_BYTES + head.bytes + SIZE_UPDATE_BYTES + body.length);
     const start = this.at;
+    this.encoder.admitsAll = isRepeat;
     this.headers(streamId, head, false);
+    this.encoder.admitsAll = false;
     this.frame(Frame.data, Flag.endStream, streamId, body, 0, body.length);
     this.lastResponse = response;
     if (isRepeat) this.repeated = { response, version, frames: Buffer.from(this.chunk.subarray(start, this.at)) };

@@ -73,6 +73,8 @@ function writeRepeatedLiteral(target: Buffer, at: number, field: Field): number 
 export class HpackEncoder {
   /** While it stays the same, a block that was encoded can be sent again as it is. */
   version = 0;
+  /** A full table admits every field that has repeated, for a block that will be sent many times. */
+  admitsAll = false;
   private readonly table = new DynamicTable();
   private readonly ring = this.table.ring;
   /** From `field.slot` to the ring position where that field may be: finding a field takes no hashing. */
@@ -129,7 +131,7 @@ export class HpackEncoder {
     if (field.sightings < SIGHTINGS_TO_INDEX || field.size * 4 > this.table.capacity) {
       return writeLiteral(target, at, 0x00, 0x0f, field);
     }
-    if (!this.table.hasRoomFor(field) && ++this.turnedAway < ADMISSION_INTERVAL) {
+    if (!this.table.hasRoomFor(field) && !this.admitsAll && ++this.turnedAway < ADMISSION_INTERVAL) {
       return writeRepeatedLiteral(target, at, field);
     }
     this.turnedAway = 0;

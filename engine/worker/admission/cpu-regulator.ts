@@ -49,15 +49,13 @@ const DELAY_WEIGHT = 0.15;
 const RESTART_RATE = 20;
 /** The most that the allowance is multiplied by in one step, when usage is under half of its target. */
 const MAX_LEAP = 4;
-/** A worker that has been catching up for so long is flooded, and stops trying to answer everything. */
-const FLOODED_AFTER_MS = 500;
 /**
- * It then admits a share of what it reads, or twice `keepPercent` of its capacity if that is less. The first share still
- * lets it overtake twice its capacity; if it has not after LONG_FLOOD_MS, the second gets more work done.
+ * A worker that has been catching up for so long is flooded, and stops trying to answer everything. It could not
+ * overtake twice its capacity after that, so this must outlast a stall, and V8's compiling at the first surge.
  */
-const FLOODED_SHARE = 1 / 3;
-const LONG_FLOOD_SHARE = 1 / 2;
-const LONG_FLOOD_MS = 1500;
+const FLOODED_AFTER_MS = 1500;
+/** It then admits this share of what it reads, or twice `keepPercent` of its capacity if that is less. */
+const FLOODED_SHARE = 1 / 2;
 
 const isBusy = ({ usagePercent }: CpuReading, { onsetPercent }: CpuSettings): boolean =>
   onsetPercent < 100 && usagePercent >= onsetPercent;
@@ -193,12 +191,11 @@ export class CpuRegulator {
   /** The rate to admit now. Urgent requests wait in a late queue like any other, so useful work gives way to clear it. */
   private catchUp({ elapsedMs, queue }: CpuReading, settings: CpuSettings): number {
     const kept = this.keptRate(settings);
-    const share = this.catchingUpMs > LONG_FLOOD_MS ? LONG_FLOOD_SHARE : FLOODED_SHARE;
-    const keptInFlood = Math.min(2 * kept, share * this.demand);
+    const keptInFlood = Math.min(2 * kept, FLOODED_SHARE * this.demand);
     const wanted = Math.max(kept, this.allowance * (1 - this.standing.lateness));
     const isBehind = queue !== undefined && wanted < keptInFlood && (this.standing.isWaiting || wanted === kept);
     const behindMs = this.catchingUpMs + (isBehind ? 1 : -SETBACK) * elapsedMs;
-    this.catchingUpMs = Math.max(0, Math.min(behindMs, LONG_FLOOD_MS + FLOODED_AFTER_MS));
+    this.catchingUpMs = Math.max(0, Math.min(behindMs, 1.25 * FLOODED_AFTER_MS));
     this.isFlooded = this.catchingUpMs > FLOODED_AFTER_MS && wanted <= keptInFlood;
     if (!this.isFlooded) return wanted;
     return (this.allowance = keptInFlood);

@@ -103,10 +103,10 @@ test('in a flood, most of the capacity stays useful; and the worker catches up w
   assert.deepEqual([worker.unsent, most(worker.run(2, 2), 'isFlooded')], [0, 0]);
 });
 
-test('at twice its capacity, a worker catches up after a stall of a third of a second', () => {
+test('at twice its capacity, a worker catches up after a stall of half a second', () => {
   const worker = new ModelWorker();
   worker.run(2, 3);
-  worker.stall(2, 330).run(2, 2);
+  worker.stall(2, 500).run(2, 2);
   assert.deepEqual([worker.unsent, most(worker.run(2, 1), 'isFlooded')], [0, 0]);
 });
 
