@@ -55,7 +55,9 @@ export class ConcurrencyLimit {
     if (!isFull && (sample.looksFull || sample.quickestMs < 1.5 * knownMs + targetMs)) return false;
     this.isConfirmed = this.beforeMs = this.bestPerMs = this.oddRounds = 0;
     [this.isProbing, this.baseMs, this.heardAt, this.limit] = [1, knownMs, now, sample.pending];
-    const wanted = isFull ? Infinity : this.probe(sample, servedPerMs, now, targetMs);
+    // A short window can miss most of a slow producer's answers, and a cut too small to tell would cost a long round.
+    const perMs = sample.quickestMs > 10 * targetMs ? Infinity : servedPerMs;
+    const wanted = isFull ? Infinity : this.probe(sample, perMs, now, targetMs);
     this.beginRound(wanted, sample.quickestMs, pending / servedPerMs, now);
     return true;
   }
@@ -97,7 +99,7 @@ export class ConcurrencyLimit {
     const isBlurred = ownDelayMs > Math.max(targetMs, ms) / 2;
     const perMs = Math.min(pending / ms, servedPerMs);
     const hasFallen = !isBlurred && ms <= FALLEN * this.beforeMs;
-    const wasCut = this.beforeMs > 0 && this.beforePending - pending >= 0.3 * perMs * this.beforeMs;
+    const wasCut = this.beforeMs > 0 && this.beforePending - pending >= 0.3 * perMs * Math.max(ms, this.beforeMs);
     // A latency that stays proves something only after a cut that was deep enough.
     const tellsNothing = isBlurred || !(hasFallen || wasCut);
     if (hasFallen) this.isConfirmed = 1;
