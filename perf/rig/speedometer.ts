@@ -7,8 +7,8 @@ const TAIL_CHARACTERS = 200;
 const INTERVAL_MS = 10;
 
 /**
- * How fast some cores are right now. A virtual core loses half its speed for as long as another machine uses the same
- * physical one, and a load that is meant to be twice a proxy's capacity has to follow that. It takes about 2% of a core.
+ * How fast some cores are right now. On a shared host a virtual core can lose half its speed from one moment to
+ * the next, and a load that is meant to be twice a proxy's capacity has to follow that. It takes about 2% of a core.
  */
 export class Speedometer {
   /** In units of its own. */

@@ -193,7 +193,8 @@ export class CpuRegulator {
     const kept = this.keptRate(settings);
     const keptInFlood = Math.min(2 * kept, FLOODED_SHARE * this.demand);
     const wanted = Math.max(kept, this.allowance * (1 - this.standing.lateness));
-    const isBehind = queue !== undefined && wanted < keptInFlood && (this.standing.isWaiting || wanted === kept);
+    // Consumers with few streams cannot make the queue late, but can keep it from emptying however much is shed.
+    const isBehind = wanted < keptInFlood && (this.standing.isWaiting || (wanted === kept && (queue?.bytes ?? 0) > 0));
     const behindMs = this.catchingUpMs + (isBehind ? 1 : -SETBACK) * elapsedMs;
     this.catchingUpMs = Math.max(0, Math.min(behindMs, 1.25 * FLOODED_AFTER_MS));
     this.isFlooded = this.catchingUpMs > FLOODED_AFTER_MS && wanted <= keptInFlood;

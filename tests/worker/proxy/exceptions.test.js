@@ -112,4 +112,12 @@ test("a peer's text is no key of an object", async () => {
   }
 });
 
+test('while the worker sheds, a request whose screening throws is served, with a log line', async () => {
+  await proxy.api.patch('overload', { memory: { limitBytes: 1 } });
+  await until(async () => (await send()).status === 503);
+  assert.equal((await send({ 'x-throw': 'Admission.screen' })).status, 200);
+  await until(() => proxy.stderr.includes('injected into Admission.screen'));
+  await proxy.api.delete('overload');
+});
+
 test.run();
