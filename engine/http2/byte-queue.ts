@@ -32,10 +32,14 @@ export class ByteQueue {
   /** Empties the queue. Its owner must call this before letting go of it; the buffer may then be another queue's. */
   release(): void {
     if (this.capacity === 0) return;
-    ByteQueue.heldBytes -= this.capacity;
+    this.account(-this.capacity);
     freeListFor(this.capacity)?.give(this.buffer);
     this.buffer = NO_BYTES;
     this.start = this.end = this.capacity = 0;
+  }
+
+  protected account(bytes: number): void {
+    ByteQueue.heldBytes += bytes;
   }
 
   private makeRoom(extra: number): void {
@@ -47,7 +51,8 @@ export class ByteQueue {
     if (roomier !== this.buffer) {
       this.release();
       this.buffer = roomier;
-      ByteQueue.heldBytes += this.capacity = roomier.length;
+      this.capacity = roomier.length;
+      this.account(this.capacity);
     }
     this.start = 0;
     this.end = length;

@@ -3,9 +3,8 @@ import assert from 'node:assert/strict';
 import { Duplex } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { test } from 'uvu';
-import { ByteQueue } from '../../engine/http2/byte-queue.ts';
 import { clock, loopTurns } from '../../engine/http2/clock.ts';
-import { ConsumerConnection } from '../../engine/worker/downstream/consumer-connection.ts';
+import { ConsumerConnection, WaitingBytes } from '../../engine/worker/downstream/consumer-connection.ts';
 import { Intake } from '../../engine/worker/downstream/intake.ts';
 import { OPTIONS } from '../http2/ends.js';
 import { frame, GET, headers, PREFACE } from '../support/raw-h2.js';
@@ -48,7 +47,7 @@ test('a burst is taken in over several turns, whole and in order, however the re
   );
   const perTurn = [...Map.groupBy(taken, ({ turn }) => turn).values()].map(({ length }) => length);
   assert.ok(Math.max(...perTurn) < 1000, `${perTurn}`);
-  assert.equal(ByteQueue.heldBytes, 0);
+  assert.equal(WaitingBytes.totalBytes, 0);
 });
 
 test('busy connections take turns, and a quiet one goes before them', async () => {
@@ -93,7 +92,7 @@ test('what a consumer sent before it left is delivered, and nothing is kept of a
     taken.map(({ name }) => name),
     Array(2000).fill('leaving'),
   );
-  assert.equal(ByteQueue.heldBytes, 0);
+  assert.equal(WaitingBytes.totalBytes, 0);
 });
 
 test.run();

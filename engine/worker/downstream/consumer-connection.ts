@@ -9,11 +9,13 @@ import type { Intake, BackloggedConnection } from './intake.ts';
 const LIGHT_BYTES = 512;
 /** With so much waiting, the socket is not read. */
 const MAX_WAITING_BYTES = 512 * 1024;
-/** The same once the thread's buffers hold this share of `maxBufferedBytes`, whose rest is for bodies. */
+/** The same once all connections' waiting bytes take this share of `maxBufferedBytes`. */
 const SHARE_OF_BUFFERS = 1 / 4;
 
 /** What has come on a connection and waits its turn, with the length and time of each read. */
-class WaitingBytes extends ByteQueue {
+export class WaitingBytes extends ByteQueue {
+  /** Apart from the bodies', or a request that has been read could be refused for those that have not. */
+  static totalBytes = 0;
   readonly reads: { bytes: number; at: number }[] = [];
 
   consume(bytes: number): void {
@@ -22,6 +24,10 @@ class WaitingBytes extends ByteQueue {
     while (reads.length > 0 && reads[0].bytes <= bytes) bytes -= reads.shift()!.bytes;
     if (reads.length > 0) reads[0].bytes -= bytes;
     else this.release();
+  }
+
+  protected override account(bytes: number): void {
+    WaitingBytes.totalBytes += bytes;
   }
 }
 
@@ -84,7 +90,7 @@ export class ConsumerConnection extends ServerConnection implements BackloggedCo
 
   protected override get isFull(): boolean {
     const { waitingBytes } = this;
-    const isShort = ByteQueue.heldBytes > SHARE_OF_BUFFERS * (this.options.maxBufferedBytes ?? Infinity);
+    const isShort = WaitingBytes.totalBytes > SHARE_OF_BUFFERS * (this.options.maxBufferedBytes ?? Infinity);
     return super.isFull || waitingBytes > (isShort ? 0 : MAX_WAITING_BYTES);
   }
 
