@@ -10,7 +10,7 @@ const ORIGIN = Number(process.hrtime.bigint()) / 1e6 - performance.now();
 export const FLOAT_ZERO = -0;
 
 /**
- * The first value of a request's member that will hold `clock.now`. V8 gives a member that has only held fractions a box of
+ * The first value of a request's member that will hold `clock.now`, or Infinity. V8 gives a member that has only held fractions a box of
  * its own in every object. After this it points at the clock's number instead, which all the requests of a read share.
  */
 export const NO_TIME = null as unknown as number;
