@@ -1,6 +1,6 @@
 // Runs uvu test files, each in a process of its own, so that one file's crash or leak cannot hide another's result.
 import { spawn } from 'node:child_process';
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { availableParallelism, constants } from 'node:os';
 import { join, relative, resolve, sep } from 'node:path';
 import { parseArgs, stripVTControlCharacters } from 'node:util';
@@ -114,8 +114,8 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
 const totals = { passed: 0, failed: 0, skipped: 0 };
 const failures = [];
 
-async function work() {
-  for (let file = queue.shift(); file; file = queue.shift()) {
+async function work(files) {
+  for (let file = files.shift(); file; file = files.shift()) {
     const started = performance.now();
     const run = await execute(file, options.seconds);
     const result = judge(run, options.seconds);
@@ -128,7 +128,10 @@ async function work() {
   }
 }
 
-await Promise.all(Array.from({ length: options.jobs }, work));
+const runsAlone = (file) => /^\/\/ Runs alone: /m.test(readFileSync(file, 'utf8'));
+const { true: alone = [], false: together = [] } = Object.groupBy(queue, runsAlone);
+await work(alone);
+await Promise.all(Array.from({ length: options.jobs }, () => work(together)));
 if (failures.length) console.log(`\nFailed files:\n${failures.join('\n')}`);
 console.log(`\n${totals.passed} passed, ${totals.failed} failed${totals.skipped ? `, ${totals.skipped} skipped` : ''}`);
 process.exitCode = totals.failed === 0 && totals.passed + totals.skipped > 0 ? 0 : 1;

@@ -1,4 +1,5 @@
 // Random producer faults under traffic, on default settings. SEED=n plays another sequence, and ROUNDS=n a longer one.
+// Runs alone: the default time-outs are real time, and a proxy that other tests starve of CPU misses them.
 //
 // Each round has three services, so that one fault tests one invariant at each:
 //   alone      one producer, which has the fault           it serves again within 1 s of the fault's end
