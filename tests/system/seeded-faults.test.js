@@ -17,7 +17,7 @@ import { startProducer } from '../support/producer.js';
 import { startProxy } from '../support/proxy.js';
 import { times } from '../support/values.js';
 import { until } from '../support/wait.js';
-import { startLink } from './link.js';
+import { startLink } from '../faults/link.js';
 
 const SEED = Number(process.env.SEED ?? 11);
 const ROUNDS = Number(process.env.ROUNDS ?? 2);
