@@ -62,7 +62,7 @@ export class Admission {
   admit(request: SbiRequest, peer: Peer): Problem | null {
     const { limiter } = this;
     const refusal = limiter?.ofConsumer(request, peer)?.spend() ?? null;
-    if (refusal !== null || request.model === 'nrf-callback') return refusal;
+    if (refusal !== null || request.isNotification) return refusal;
     this.shedder.onAdmitted(request.urgency);
     return limiter?.ofService(request)?.spend() ?? null;
   }

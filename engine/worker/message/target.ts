@@ -1,5 +1,5 @@
 import { constantField, sharedField, type Field } from '../../http2/field.ts';
-import type { Head } from '../../http2/head.ts';
+import { NO_FIELDS, type Head } from '../../http2/head.ts';
 import { encodingOf } from '../../http2/hpack/encoder.ts';
 import { commonField } from '../../http2/hpack/static-table.ts';
 import type { Endpoint, Instance } from '../../routing/instance.ts';
@@ -42,7 +42,6 @@ function choiceOf({ nfInstanceId, serviceInstanceId, groupId, details }: Instanc
   return fields;
 }
 
-const NO_FIELDS: readonly Field[] = [];
 /** A compression table holds some 30 Producer-Ids. Many more would seldom be found there, and would evict what is. */
 const MAX_INDEXED_PRODUCERS = 64;
 

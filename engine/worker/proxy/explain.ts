@@ -231,7 +231,7 @@ export async function explain(query: ExplainQuery, parts: Pipeline): Promise<Exp
   const { notes } = run;
   let answer: LocalAnswer | null =
     flaw === '' ? readRequest(request, parts) : { status: 400, detail: `The request is malformed: ${flaw}` };
-  if (request.model === 'nrf-callback') notes.push('The SCP handles its own NRF callback');
+  if (request.isNotification) notes.push('The SCP handles its own NRF callback');
   else if (answer === null) {
     const limits = parts.admission.preview(request);
     notes.push(...limits.map(({ text }) => `It is held to ${text}`));
